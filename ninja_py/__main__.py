@@ -1,0 +1,3 @@
+from ninja_py.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Options, progress bars and exit codes; no logic."""

@@ -1,0 +1,367 @@
+"""Vectors of 16 lanes for kernels, lowered to whatever the processor has.
+
+The lane count is the same on every machine, and so is the order of every sum. Vectors take
+Python's arithmetic, bit and comparison operators; a scalar beside a vector is spread over its
+lanes. Loads and stores stop at the end of the array, so loops need no tail.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 16
+
+_BIT, _I32, _I64 = ir.IntType(1), ir.IntType(32), ir.IntType(64)
+
+
+class VectorType(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"vector({dtype})")
+
+
+@register_model(VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: VectorType) -> None:
+        is_mask = vector.dtype == types.boolean
+        lane = _BIT if is_mask else manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(lane, LANES))
+
+
+_MASK = VectorType(types.boolean)
+
+
+def call_llvm(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
+    signature = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+
+
+def _suffix(vector: Any) -> str:
+    return f"v{vector.count}{vector.element.intrinsic_name}"
+
+
+def _lane_numbers(numbers: Any) -> Any:
+    numbers = list(numbers)
+    return ir.Constant(ir.VectorType(_I32, len(numbers)), numbers)
+
+
+def _spread(builder: Any, scalar: Any) -> Any:
+    empty = ir.Constant(ir.VectorType(scalar.type, LANES), ir.Undefined)
+    first = builder.insert_element(empty, scalar, _I32(0))
+    return builder.shuffle_vector(first, empty, _lane_numbers([0] * LANES))
+
+
+def _cast(context: Any, builder: Any, value: Any, source: Any, target: VectorType) -> Any:
+    """Turn a scalar or a vector into a vector of type `target`."""
+    if not isinstance(source, VectorType):
+        return _spread(builder, context.cast(builder, value, source, target.dtype))
+    old, new, result = source.dtype, target.dtype, context.get_value_type(target)
+    if old == new:
+        return value
+    if old == types.boolean:
+        return (builder.uitofp if new in types.real_domain else builder.zext)(value, result)
+    if old in types.real_domain and new in types.real_domain:
+        return (builder.fpext if new.bitwidth > old.bitwidth else builder.fptrunc)(value, result)
+    if old in types.real_domain:
+        return builder.fptosi(value, result)
+    if new in types.real_domain:
+        return (builder.sitofp if old.signed else builder.uitofp)(value, result)
+    if new.bitwidth <= old.bitwidth:
+        return builder.trunc(value, result)
+    return (builder.sext if old.signed else builder.zext)(value, result)
+
+
+def _common(*operands: Any) -> VectorType | None:
+    """The one vector type among the operands, if there is just one."""
+    vectors = {operand for operand in operands if isinstance(operand, VectorType)}
+    return vectors.pop() if len(vectors) == 1 else None
+
+
+def _operands(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
+    vector = _common(*kinds)
+    assert vector is not None
+    return [_cast(context, builder, *pair, vector) for pair in zip(values, kinds, strict=True)]
+
+
+def _define_operator(function: Any, emit: Callable[..., Any], gives_mask: bool = False) -> None:
+    @type_callable(function)
+    def infer(_: Any) -> Any:
+        def typer(left: Any, right: Any) -> Any:
+            vector = _common(left, right)
+            return _MASK if vector and gives_mask else vector
+
+        return typer
+
+    @lower_builtin(function, VectorType, VectorType)
+    @lower_builtin(function, VectorType, types.Number)
+    @lower_builtin(function, types.Number, VectorType)
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = _common(*signature.args)
+        assert vector is not None
+        return emit(builder, vector.dtype, *_operands(context, builder, signature.args, values))
+
+
+def _instruction(on_floats: str, on_signed: str, on_unsigned: str, *first: str) -> Any:
+    def emit(builder: Any, dtype: Any, left: Any, right: Any) -> Any:
+        on_integers = on_signed if dtype in types.signed_domain else on_unsigned
+        name = on_floats if dtype in types.real_domain else on_integers
+        return getattr(builder, name)(*first, left, right)
+
+    return emit
+
+
+for _name, _instructions in {
+    "add": ("fadd", "add", "add"),
+    "sub": ("fsub", "sub", "sub"),
+    "mul": ("fmul", "mul", "mul"),
+    "truediv": ("fdiv", "", ""),
+    "and": ("", "and_", "and_"),
+    "or": ("", "or_", "or_"),
+    "xor": ("", "xor", "xor"),
+    "lshift": ("", "shl", "shl"),
+    "rshift": ("", "ashr", "lshr"),
+}.items():
+    for _form in (f"__{_name}__", f"__i{_name}__"):
+        _define_operator(getattr(operator, _form), _instruction(*_instructions))
+
+for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
+    _compare = _instruction("fcmp_ordered", "icmp_signed", "icmp_unsigned", _sign)
+    _define_operator(getattr(operator, _name), _compare, gives_mask=True)
+
+
+def _is_flat(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.ndim == 1 and array.layout == "C"
+
+
+def _window(context: Any, builder: Any, kinds: Any, values: Any) -> tuple[Any, Any, Any]:
+    """For `array[start:]`: a vector pointer, whether all lanes fit, and how many do."""
+    array = context.make_array(kinds[0])(context, builder, values[0])
+    start = context.cast(builder, values[1], kinds[1], types.int64)
+    vector = context.get_value_type(VectorType(kinds[0].dtype))
+    pointer = builder.bitcast(builder.gep(array.data, [start]), vector.as_pointer())
+    room = builder.sub(array.nitems, start)
+    return pointer, builder.icmp_signed(">=", room, _I64(LANES)), room
+
+
+def _each_lane_inside(builder: Any, room: Any, pointer: Any, vector: Any, loading: bool) -> Any:
+    """Move the lanes that lie inside the array, one at a time; return the vector."""
+    spare = cgutils.alloca_once_value(builder, vector)
+    lane = vector.type.element.as_pointer()
+    ends = [builder.bitcast(pointer, lane), builder.bitcast(spare, lane)]
+    source, target = ends if loading else reversed(ends)
+    with cgutils.for_range(builder, room) as loop:
+        builder.store(builder.load(builder.gep(source, [loop.index])), builder.gep(target, [loop.index]))
+    return builder.load(spare)
+
+
+@intrinsic
+def load(_: Any, array: Any, start: Any, fill: Any) -> Any:
+    """`array[start : start + LANES]`, with `fill` in the lanes past its end."""
+    if not _is_flat(array):
+        return None
+    vector = VectorType(array.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer, fits, room = _window(context, builder, signature.args, values)
+        result = cgutils.alloca_once(builder, context.get_value_type(vector))
+        with builder.if_else(fits, likely=True) as (whole, part):
+            with whole:
+                builder.store(builder.load(pointer, align=1), result)
+            with part:
+                filled = _cast(context, builder, values[2], fill, vector)
+                builder.store(_each_lane_inside(builder, room, pointer, filled, True), result)
+        return builder.load(result)
+
+    return vector(array, start, fill), emit
+
+
+@intrinsic
+def load_whole(_: Any, array: Any, start: Any) -> Any:
+    """`array[start : start + LANES]`, for arrays that are padded to whole vectors."""
+    if not _is_flat(array):
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_window(context, builder, signature.args, values)[0], align=1)
+
+    return VectorType(array.dtype)(array, start), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
+    """Write the lanes that fit to `array[start:]`, converted to its type."""
+    if not _is_flat(array):
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pointer, fits, room = _window(context, builder, signature.args, values)
+        lanes = _cast(context, builder, values[2], vector, VectorType(array.dtype))
+        with builder.if_else(fits, likely=True) as (whole, part):
+            with whole:
+                builder.store(lanes, pointer, align=1)
+            with part:
+                _each_lane_inside(builder, room, pointer, lanes, False)
+
+    return types.none(array, start, vector), emit
+
+
+@intrinsic
+def convert(_: Any, value: Any, dtype: Any) -> Any:
+    """A vector of `dtype` from another vector, or from a scalar for every lane."""
+    vector = VectorType(dtype.dtype)
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return _cast(context, builder, values[0], value, vector)
+
+    return vector(value, dtype), emit
+
+
+@intrinsic
+def reinterpret(_: Any, value: Any, dtype: Any) -> Any:
+    """The same bits as another type of the same width; for a vector or a scalar."""
+    result = VectorType(dtype.dtype) if isinstance(value, VectorType) else dtype.dtype
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], context.get_value_type(result))
+
+    return result(value, dtype), emit
+
+
+@intrinsic
+def lane_numbers(_: Any) -> Any:
+    """0, 1, ... 15."""
+    return VectorType(types.int32)(), lambda *_: _lane_numbers(range(LANES))
+
+
+@intrinsic
+def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+    vector = _common(chosen, otherwise)
+    if vector is None:
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(values[0], *_operands(context, builder, signature.args[1:], values[1:]))
+
+    return vector(mask, chosen, otherwise), emit
+
+
+@intrinsic
+def fma(_: Any, x: Any, y: Any, z: Any) -> Any:
+    """`x * y + z`, rounded once on every machine; for vectors or scalars."""
+    vector = _common(x, y, z)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if vector is None:
+            return builder.fma(*values)
+        operands = _operands(context, builder, signature.args, values)
+        kind = operands[0].type
+        return call_llvm(builder, f"llvm.fma.{_suffix(kind)}", kind, operands)
+
+    return (vector or x)(x, y, z), emit
+
+
+@intrinsic
+def popcount(_: Any, vector: Any) -> Any:
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        kind = values[0].type
+        return call_llvm(builder, f"llvm.ctpop.{_suffix(kind)}", kind, list(values))
+
+    return vector(vector), emit
+
+
+@intrinsic
+def any_lane(_: Any, mask: Any) -> Any:
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        bits = builder.bitcast(values[0], ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(mask), emit
+
+
+def _fold(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
+    while vector.type.count > 1:
+        half = vector.type.count // 2
+        low = builder.shuffle_vector(vector, vector, _lane_numbers(range(half)))
+        high = builder.shuffle_vector(vector, vector, _lane_numbers(range(half, 2 * half)))
+        vector = combine(low, high)
+    return builder.extract_element(vector, _I32(0))
+
+
+@intrinsic
+def lane_sum(_: Any, vector: Any) -> Any:
+    add = _instruction("fadd", "add", "add")
+
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        return _fold(builder, values[0], lambda x, y: add(builder, vector.dtype, x, y))
+
+    return vector.dtype(vector), emit
+
+
+def _larger(builder: Any, dtype: Any, x: Any, y: Any) -> Any:
+    greater = _instruction("fcmp_ordered", "icmp_signed", "icmp_unsigned", ">")
+    return builder.select(greater(builder, dtype, x, y), x, y)
+
+
+@intrinsic
+def maximum(_: Any, x: Any, y: Any) -> Any:
+    vector = _common(x, y)
+    if vector is None:
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _larger(builder, vector.dtype, *_operands(context, builder, signature.args, values))
+
+    return vector(x, y), emit
+
+
+@intrinsic
+def lane_max(_: Any, vector: Any) -> Any:
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        return _fold(builder, values[0], lambda x, y: _larger(builder, vector.dtype, x, y))
+
+    return vector.dtype(vector), emit
+
+
+@intrinsic
+def lookup(_: Any, table: Any, start: Any, codes: Any) -> Any:
+    """`table[start + codes]` for a 32-bit table and 32-bit codes below 32.
+
+    The table must hold 32 entries from `start`: with AVX-512 they are shuffled in registers.
+    """
+    vector = VectorType(table.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = _window(context, builder, signature.args, values)[0]
+        kind = context.get_value_type(vector)
+        if "+avx512f" in context.codegen().magic_tuple()[2].split(","):
+            low, high = (builder.load(builder.gep(pointer, [_I32(k)]), align=1) for k in (0, 1))
+            return call_llvm(builder, "llvm.x86.avx512.vpermi2var.d.512", kind, [low, values[2], high])
+        entries = builder.bitcast(pointer, kind.element.as_pointer())
+        result = ir.Constant(kind, ir.Undefined)
+        for lane in map(_I32, range(LANES)):
+            entry = builder.load(builder.gep(entries, [builder.extract_element(values[2], lane)]))
+            result = builder.insert_element(result, entry, lane)
+        return result
+
+    return vector(table, start, codes), emit
+
+
+@intrinsic
+def load_word(_: Any, text: Any, start: Any) -> Any:
+    """The eight bytes at `text[start:]` as one number, the first byte lowest."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = _window(context, builder, signature.args, values)[0]
+        return builder.load(builder.bitcast(pointer, _I64.as_pointer()), align=1)
+
+    return types.uint64(text, start), emit
+
+
+@intrinsic
+def trailing_zeros(_: Any, word: Any) -> Any:
+    return word(word), lambda _, builder, __, values: builder.cttz(values[0], _BIT(0))

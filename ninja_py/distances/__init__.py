@@ -1,0 +1,1 @@
+"""Packed sequences, distance models, and the rows computed from them."""

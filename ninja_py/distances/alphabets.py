@@ -1,0 +1,68 @@
+"""Which letters count, and how to tell DNA from protein."""
+
+import string
+from dataclasses import dataclass
+
+import numpy as np
+
+from ninja_py.arrays import Array
+
+GAP_SIGNS = "-.~?*"
+# An alignment is kept as symbols: 0 to 25 for A to Z in either case, and then the gap.
+GAP = 26
+SYMBOLS = GAP + 1
+NOT_A_SYMBOL = 255
+
+
+def _symbol_of(byte: int) -> int:
+    sign = chr(byte)
+    if sign in string.ascii_letters:
+        return ord(sign.upper()) - ord("A")
+    return GAP if sign in GAP_SIGNS else NOT_A_SYMBOL
+
+
+SYMBOL_OF_BYTE = bytes(map(_symbol_of, range(256)))
+
+
+@dataclass(frozen=True)
+class Alphabet:
+    """A core letter's code is its place in `core`; everything else is `missing`."""
+
+    name: str
+    core: str
+
+    @property
+    def missing(self) -> int:
+        return len(self.core)
+
+    @property
+    def bits(self) -> int:
+        return (len(self.core) - 1).bit_length()
+
+    def code_of_symbol(self) -> Array:
+        codes = np.full(256, self.missing, np.uint8)
+        codes[_symbols(self.core)] = range(len(self.core))
+        if self is DNA:
+            codes[_symbols("U")] = self.core.index("T")
+        return codes
+
+
+# In this order the high bit tells pyrimidines from purines.
+DNA = Alphabet("dna", "AGCT")
+PROTEIN = Alphabet("protein", "ARNDCQEGHILKMFPSTWYV")
+ALPHABETS = {alphabet.name: alphabet for alphabet in (DNA, PROTEIN)}
+
+
+def _symbols(letters: str) -> list[int]:
+    return list(letters.encode().translate(SYMBOL_OF_BYTE))
+
+
+def guess_alphabet(symbol_counts: Array) -> Alphabet:
+    """DNA if nearly all letters are bases, or many are and the rest are IUPAC codes."""
+    bases = symbol_counts[_symbols("ACGTU")].sum()
+    ambiguous = symbol_counts[_symbols("RYSWKMBDHV")].sum()
+    protein_only = symbol_counts[_symbols("EFIJLOPQZ")].sum()
+    known = bases + ambiguous + protein_only
+    nearly_all = bases >= 0.9 * known
+    many = bases >= 0.25 * known and protein_only <= 0.001 * known
+    return DNA if nearly_all or many else PROTEIN

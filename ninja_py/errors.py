@@ -1,0 +1,29 @@
+"""The failures that a user can mend. Each message gives the place, the cause and the remedy."""
+
+
+class NinjaError(Exception):
+    """Base of every expected failure."""
+
+
+class InputError(NinjaError):
+    """The input cannot be read, or would give a wrong tree."""
+
+
+class OptionError(NinjaError):
+    """An option has a bad value, or does not go with the others."""
+
+
+class ResourceError(NinjaError):
+    """The job needs more memory or disk than it may have."""
+
+
+class WorkdirError(NinjaError):
+    """The work directory is in use, damaged, or belongs to another job."""
+
+
+class AuditError(NinjaError):
+    """A brute-force check found a join that is not a minimum."""
+
+
+class Interrupted(NinjaError):
+    """The job stopped because it was asked to."""

@@ -1,0 +1,1 @@
+"""Recognising, reading and writing users' files, one module a format."""

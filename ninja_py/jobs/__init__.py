@@ -1,0 +1,1 @@
+"""The machine's limits, the work directory, checkpoints and signals."""

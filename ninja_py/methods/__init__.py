@@ -1,0 +1,1 @@
+"""The join loop, the matrix it works on, and its searches."""

@@ -1,0 +1,1 @@
+"""Ways to find the next pair to join."""

@@ -1,0 +1,55 @@
+"""What the join loop asks of a search."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from pathlib import Path
+
+from ninja_py.arrays import Array
+from ninja_py.methods.matrix import Matrix
+from ninja_py.storage.state_file import StateReader, StateWriter
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    # How many pairs of each row the gate admits at first; None for all.
+    admit: int | None
+    heap_bytes: int
+    scratch: Path
+    threads: int
+
+
+# ruff: noqa: B027
+class Search(ABC):
+    """Finds each pair to join. Its choice may depend on the matrix and on nothing else."""
+
+    def __init__(self, matrix: Matrix, settings: SearchSettings) -> None:
+        self.matrix, self.clusters, self.settings = matrix, matrix.clusters, settings
+
+    def examine(self, first: int, rows: Array) -> None:
+        """Look at a block of leaf rows before any join; on any thread, in any order."""
+
+    def take_in(self, first: int, rows: Array) -> None:
+        """The same blocks again, in order, on the main thread."""
+
+    def start(self) -> None:
+        """The row sums are known, and joining starts or resumes."""
+
+    @abstractmethod
+    def best_pair(self) -> tuple[int, int]:
+        """The two clusters to join next."""
+
+    def joined(self, x: int, y: int, row: Array) -> None:
+        """Columns x and y were joined into a cluster with this row, and the last moved to y."""
+
+    def save(self, state: StateWriter) -> None:
+        """Add whatever future choices depend on."""
+
+    def restore(self, state: StateReader) -> None:
+        """The reverse of `save`, after the clusters have been restored."""
+
+    @abstractmethod
+    def counts(self) -> dict[str, int]:
+        """Figures for the report."""
+
+    def close(self) -> None:
+        """Release scratch files."""

@@ -1,0 +1,89 @@
+"""How a running job tells of its progress, and learns that it should stop."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from ninja_py.errors import Interrupted
+
+_SECONDS_BETWEEN_UPDATES = 0.1
+
+
+@dataclass(frozen=True)
+class Progress:
+    """How far one phase has come. `total` and `seconds_left` are None where unknown."""
+
+    phase: str
+    done: int
+    total: int | None
+    seconds_left: float | None
+
+
+@dataclass
+class _Phase:
+    name: str
+    total: int | None
+    began: float
+    done_before: int
+
+
+class Monitor:
+    """Times the phases of one job, keeps its counters and passes its news on."""
+
+    def __init__(
+        self,
+        on_progress: Callable[[Progress], None] | None = None,
+        on_note: Callable[[str], None] | None = None,
+    ) -> None:
+        self.listeners = [on_progress] if on_progress else []
+        self.seconds: dict[str, float] = {}
+        self.counts: Counter[str] = Counter()
+        self.stop_requested = False
+        self._on_note = on_note
+        self._phases: list[_Phase] = []
+        self._next_update = 0.0
+
+    def note(self, message: str) -> None:
+        if self._on_note:
+            self._on_note(message)
+
+    @contextmanager
+    def phase(self, name: str, total: int | None = None, done: int = 0) -> Iterator[None]:
+        """Time a phase. The time of one that runs inside it is not counted twice."""
+        self._phases.append(_Phase(name, total, time.monotonic(), done))
+        self._announce(Progress(name, done, total, None))
+        try:
+            yield
+        finally:
+            spent = time.monotonic() - self._phases.pop().began
+            self.seconds[name] = self.seconds.get(name, 0.0) + spent
+            for outer in self._phases:
+                outer.began += spent
+        self._announce(Progress(name, total or 0, total or 0, 0.0))
+
+    def update(self, done: int) -> None:
+        """Report progress from a phase that saves its own state before it stops."""
+        now = time.monotonic()
+        if now < self._next_update:
+            return
+        self._next_update = now + _SECONDS_BETWEEN_UPDATES
+        phase = self._phases[-1]
+        left = None
+        if phase.total and done > phase.done_before:
+            left = (now - phase.began) * max(phase.total - done, 0) / (done - phase.done_before)
+        self._announce(Progress(phase.name, done, phase.total, left))
+
+    def advance(self, done: int) -> None:
+        """Report progress from a place where the job may stop with nothing to save."""
+        self.update(done)
+        self.stop_if_requested()
+
+    def stop_if_requested(self) -> None:
+        if self.stop_requested:
+            raise Interrupted("stopped by a signal")
+
+    def _announce(self, progress: Progress) -> None:
+        for listener in self.listeners:
+            listener(progress)

@@ -1,0 +1,1 @@
+"""Row stores and the array heap. Knows no biology."""

@@ -1,0 +1,216 @@
+"""External-memory array heaps: many min-heaps that share one scratch file.
+
+Each heap has a buffer in memory, a binary heap that kernels `push` to and `pop` from. A full
+buffer spills its larger half as a sorted run on disk. Runs are merged level by level, and
+their head blocks come back into the buffer when their keys are wanted. Kernels do no I/O:
+they stop when a buffer is full, or when `floors` says that the disk holds a wanted key.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
+from ninja_py.arrays import Array, lazy_zeros
+from ninja_py.compiled.jit import inline
+from ninja_py.errors import WorkdirError
+from ninja_py.storage.durable import checksum, naming, read_at, scratch_file, write_at
+
+ENTRY = np.dtype([("key", "f4"), ("d", "f4"), ("i", "u4"), ("j", "u4")], align=True)
+
+_BLOCKS_PER_BUFFER = 4
+_RUNS_PER_LEVEL = 8
+
+
+@inline
+def put(entries: Array, at: int, key: float, d: float, i: int, j: int) -> None:
+    entry = entries[at]
+    entry["key"], entry["d"], entry["i"], entry["j"] = key, d, i, j
+
+
+@inline
+def push(buffer: Array, size: int, key: float, d: float, i: int, j: int) -> None:
+    """Add an entry to the binary heap `buffer[:size]`."""
+    at = size
+    while at > 0 and buffer[(at - 1) >> 1]["key"] > key:
+        buffer[at] = buffer[(at - 1) >> 1]
+        at = (at - 1) >> 1
+    put(buffer, at, key, d, i, j)
+
+
+@inline
+def pop(buffer: Array, size: int) -> None:
+    """Remove the first entry of the binary heap `buffer[:size]`."""
+    last = size - 1
+    key = buffer[last]["key"]
+    at, child = 0, 1
+    while child < last:
+        child += buffer[child + 1]["key"] < buffer[child]["key"]
+        if buffer[child]["key"] >= key:
+            break
+        buffer[at] = buffer[child]
+        at, child = child, 2 * child + 1
+    buffer[at] = buffer[last]
+
+
+class _Block(NamedTuple):
+    place: int
+    size: int
+    first_key: float
+    checksum: int
+
+
+@dataclass
+class _Run:
+    level: int
+    blocks: deque[_Block]
+
+
+class ArrayHeaps:
+    """`count` heaps of `capacity` entries in memory each.
+
+    `keep` filters an array of entries down to those still wanted; the others are dropped
+    whenever they pass through here.
+    """
+
+    def __init__(
+        self, count: int, capacity: int, folder: Path, keep: Callable[[Array], Array]
+    ) -> None:
+        self.buffers = lazy_zeros((count, capacity), ENTRY)
+        self.sizes = np.zeros(count, np.int64)
+        # The smallest key on disk, and the smallest key anywhere, of each heap.
+        self.floors = np.full(count, np.inf, np.float32)
+        self.heads = np.full(count, np.inf, np.float32)
+        self.spills = self.merges = self.deepest_level = 0
+        self._capacity = capacity
+        self._block_size = capacity // _BLOCKS_PER_BUFFER
+        self._runs: list[list[_Run]] = [[] for _ in range(count)]
+        self._keep = keep
+        self._folder = folder
+        self._file: BinaryIO | None = None
+        self._free_places: list[int] = []
+        self._places = 0
+
+    def make_room(self, heap: int) -> None:
+        """Leave the buffer at most half full."""
+        entries = _by_key(self._keep(self.buffers[heap, : self.sizes[heap]]))
+        half = self._capacity // 2
+        if len(entries) > half:
+            self.spills += 1
+            self._add_run(heap, 0, [entries[half:]])
+        self._set_buffer(heap, entries[:half])
+
+    def refill(self, heap: int) -> None:
+        """Bring the block with the smallest key on disk into the buffer."""
+        if self.sizes[heap] + self._block_size > self._capacity:
+            self.make_room(heap)
+        runs = self._runs[heap]
+        if runs:
+            run = min(runs, key=lambda run: run.blocks[0].first_key)
+            block = self._take(run.blocks.popleft())
+            self._runs[heap] = [run for run in runs if run.blocks]
+            held = self.buffers[heap, : self.sizes[heap]]
+            self._set_buffer(heap, _by_key(np.concatenate([held, block])))
+
+    def entries(self) -> Iterator[Array]:
+        """Every wanted entry of every heap, a batch at a time, leaving them in place."""
+        for heap, runs in enumerate(self._runs):
+            if self.sizes[heap]:
+                yield self._keep(self.buffers[heap, : self.sizes[heap]])
+            for run in runs:
+                yield from (self._keep(self._read(block)) for block in run.blocks)
+
+    def drain(self) -> Iterator[Array]:
+        """Empty every heap at once; the batches may be pushed again as they come."""
+        held = [self._keep(self.buffers[h, : self.sizes[h]]) for h in np.flatnonzero(self.sizes)]
+        blocks = [block for runs in self._runs for run in runs for block in run.blocks]
+        self._runs = [[] for _ in self._runs]
+        self.sizes[:] = 0
+        self.floors[:] = self.heads[:] = np.inf
+
+        def batches() -> Iterator[Array]:
+            while held:
+                yield held.pop()
+            yield from map(self._take, blocks)
+
+        return batches()
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+
+    def _set_buffer(self, heap: int, entries: Array) -> None:
+        """A sorted array is a binary heap already."""
+        self.buffers[heap, : len(entries)] = entries
+        self.sizes[heap] = len(entries)
+        floor = min((run.blocks[0].first_key for run in self._runs[heap]), default=np.inf)
+        self.floors[heap] = floor
+        self.heads[heap] = min(floor, entries["key"][0]) if len(entries) else floor
+
+    def _add_run(self, heap: int, level: int, batches: Iterable[Array]) -> None:
+        blocks = deque(map(self._write, self._in_blocks(batches)))
+        if blocks:
+            self._runs[heap].append(_Run(level, blocks))
+            self.deepest_level = max(self.deepest_level, level)
+        peers = [run for run in self._runs[heap] if run.level == level]
+        if len(peers) == _RUNS_PER_LEVEL:
+            self.merges += 1
+            self._runs[heap] = [run for run in self._runs[heap] if run.level != level]
+            self._add_run(heap, level + 1, self._merged(peers))
+
+    def _merged(self, runs: list[_Run]) -> Iterator[Array]:
+        """The runs' entries in order. What lies below every unread block is final."""
+        waiting = np.empty(0, ENTRY)
+        while runs:
+            run = min(runs, key=lambda run: run.blocks[0].first_key)
+            waiting = _by_key(np.concatenate([waiting, self._take(run.blocks.popleft())]))
+            runs = [run for run in runs if run.blocks]
+            floor = min((run.blocks[0].first_key for run in runs), default=np.inf)
+            final = np.searchsorted(waiting["key"], np.float32(floor), side="right")
+            yield waiting[:final]
+            waiting = waiting[final:]
+
+    def _in_blocks(self, batches: Iterable[Array]) -> Iterator[Array]:
+        rest = np.empty(0, ENTRY)
+        for batch in batches:
+            rest = np.concatenate([rest, batch])
+            while len(rest) >= self._block_size:
+                yield rest[: self._block_size]
+                rest = rest[self._block_size :]
+        if len(rest):
+            yield rest
+
+    def _write(self, entries: Array) -> _Block:
+        self._file = self._file or scratch_file(self._folder)
+        if not self._free_places:
+            self._free_places.append(self._places)
+            self._places += 1
+        place, raw = self._free_places.pop(), entries.view(np.uint8)
+        with naming(self._folder):
+            write_at(self._file.fileno(), raw, place * self._block_size * ENTRY.itemsize)
+        return _Block(place, len(entries), float(entries["key"][0]), checksum(raw))
+
+    def _read(self, block: _Block) -> Array:
+        assert self._file is not None
+        raw = np.empty(block.size * ENTRY.itemsize, np.uint8)
+        offset = block.place * self._block_size * ENTRY.itemsize
+        with naming(self._folder):
+            complete = read_at(self._file.fileno(), raw, offset)
+        if not complete or checksum(raw) != block.checksum:
+            raise WorkdirError(
+                f"{self._folder}: a heap run came back damaged from this disk; "
+                "check the disk, then run the command again"
+            )
+        return raw.view(ENTRY)
+
+    def _take(self, block: _Block) -> Array:
+        entries = self._keep(self._read(block))
+        self._free_places.append(block.place)
+        return entries
+
+
+def _by_key(entries: Array) -> Array:
+    return entries.take(np.argsort(entries["key"]))

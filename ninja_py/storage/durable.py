@@ -1,0 +1,97 @@
+"""Files that appear whole or not at all, and scratch files that vanish with the process."""
+
+import os
+import secrets
+import stat
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from isal import isal_zlib
+
+from ninja_py.arrays import Array
+
+PARTIAL_SUFFIX = ".partial"
+
+
+def checksum(data: Array | bytes | memoryview, before: int = 0) -> int:
+    """The CRC-32 of contiguous data, continued from the checksum of what came `before`."""
+    return isal_zlib.crc32(data, before)  # type: ignore[arg-type, unused-ignore]
+
+
+def partial_name(path: Path) -> Path:
+    """A name beside `path` that no other process will choose."""
+    return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}{PARTIAL_SUFFIX}")
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Make I/O errors name `path`, rather than nothing or a temporary file."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno and (not error.filename or str(error.filename).endswith(PARTIAL_SUFFIX)):
+            raise OSError(error.errno, os.strerror(error.errno), str(path)) from error
+        raise
+
+
+def sync_path(path: Path) -> None:
+    """Make a file's content, or a folder's list of names, survive a power cut."""
+    with naming(path):
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+@contextmanager
+def atomic_write(path: Path, sync: bool = True) -> Iterator[BinaryIO]:
+    """Write under another name, and take the name `path` only once all went well."""
+    if path.exists() and not stat.S_ISREG(path.stat().st_mode):
+        # A device or a pipe, such as /dev/stdout, must not be replaced.
+        with naming(path), open(path, "wb") as file:
+            yield file
+        return
+    path = Path(os.path.realpath(path))
+    partial = partial_name(path)
+    try:
+        with naming(path):
+            with open(partial, "xb") as file:
+                yield file
+                file.flush()
+                if sync:
+                    os.fsync(file.fileno())
+            os.replace(partial, path)
+    except BaseException:
+        with suppress(OSError):
+            partial.unlink()
+        raise
+    if sync:
+        sync_path(path.parent)
+
+
+def write_at(descriptor: int, data: Array, offset: int) -> None:
+    view = data.data.cast("B")
+    while view:
+        written = os.pwrite(descriptor, view, offset)
+        view, offset = view[written:], offset + written
+
+
+def read_at(descriptor: int, out: Array, offset: int) -> bool:
+    """Fill `out`; False if the file ends first."""
+    view = out.data.cast("B")
+    while view:
+        count = os.preadv(descriptor, [view], offset)
+        if count == 0:
+            return False
+        view, offset = view[count:], offset + count
+    return True
+
+
+def scratch_file(folder: Path) -> BinaryIO:
+    """A file with no name, so that not even a kill leaves it behind."""
+    with naming(folder):
+        return tempfile.TemporaryFile(dir=folder, buffering=0, suffix=PARTIAL_SUFFIX)

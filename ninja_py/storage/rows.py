@@ -1,0 +1,108 @@
+"""Matrices of float32 that are read and written by rows."""
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator
+from typing import TypeVar
+
+import numpy as np
+
+from ninja_py.arrays import Array
+from ninja_py.compiled.threads import ordered_map, spans, tasks_in_flight
+from ninja_py.sizes import MIB
+
+Result = TypeVar("Result")
+
+_BLOCK_BYTES = 4 * MIB
+
+
+class RowSource(ABC):
+    """An n x n matrix. Any number of threads may read it at once."""
+
+    n: int
+    on_disk = False
+
+    @abstractmethod
+    def read(self, first: int, out: Array) -> None:
+        """Fill the 2-D array `out` with whole rows, from row `first` on."""
+
+    def block(self, first: int, scratch: Array) -> Array:
+        """Like `read`, but may return the source's own memory, which must not be changed."""
+        self.read(first, scratch)
+        return scratch
+
+    def close(self) -> None:  # noqa: B027
+        """Release whatever files the source holds."""
+
+
+class RowStore(RowSource):
+    """A matrix that can be written too."""
+
+    @abstractmethod
+    def write_part(self, first: int, column: int, values: Array) -> None:
+        """Write the 2-D array `values` with its top left corner at row `first`, `column`."""
+
+    @abstractmethod
+    def read_part(self, first: int, column: int, out: Array) -> None:
+        """The reverse of `write_part`."""
+
+    @abstractmethod
+    def sync(self) -> None:
+        """Make what was written survive a crash."""
+
+    def read(self, first: int, out: Array) -> None:
+        self.read_part(first, 0, out)
+
+
+class MemoryRows(RowStore):
+    def __init__(self, values: Array) -> None:
+        self.values = values
+        self.n = len(values)
+
+    @classmethod
+    def empty(cls, n: int) -> "MemoryRows":
+        return cls(np.zeros((n, n), np.float32))
+
+    def block(self, first: int, scratch: Array) -> Array:
+        return self.values[first : first + len(scratch)]
+
+    def read_part(self, first: int, column: int, out: Array) -> None:
+        out[:] = self.values[first : first + len(out), column : column + out.shape[1]]
+
+    def write_part(self, first: int, column: int, values: Array) -> None:
+        self.values[first : first + len(values), column : column + values.shape[1]] = values
+
+    def sync(self) -> None:
+        """Memory cannot be made to last."""
+
+
+def rows_per_block(n: int) -> int:
+    return min(n, max(1, _BLOCK_BYTES // (4 * n)))
+
+
+def sweep_bytes(n: int, threads: int) -> int:
+    """The memory that `sweep` takes."""
+    return 4 * n * rows_per_block(n) * tasks_in_flight(threads)
+
+
+def sweep(
+    source: RowSource,
+    work: Callable[[int, Array], Result],
+    threads: int,
+    start: int = 0,
+    stop: int | None = None,
+) -> Generator[tuple[int, Array, Result], None, None]:
+    """Read blocks of rows and call `work(first, rows)` on threads; yield all three in order.
+
+    A block is valid only until the next one is asked for.
+    """
+    height = rows_per_block(source.n)
+    buffers = [np.empty((height, source.n), np.float32) for _ in range(tasks_in_flight(threads))]
+
+    def visit(task: tuple[tuple[int, int], Array]) -> tuple[int, Array, Result]:
+        (first, last), buffer = task
+        rows = source.block(first, buffer[: last - first])
+        return first, rows, work(first, rows)
+
+    blocks = spans(start, source.n if stop is None else stop, height)
+    return ordered_map(visit, zip(blocks, itertools.cycle(buffers)), threads)

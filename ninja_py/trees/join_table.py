@@ -1,0 +1,49 @@
+"""What a method produces: which clusters were joined, in order, and by what branches."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ninja_py.arrays import Array
+from ninja_py.trees.tree import Tree
+
+
+@dataclass(frozen=True)
+class JoinTable:
+    """Leaves are clusters `0..n-1`; join p makes cluster `n + p` of `children[p]`.
+
+    There are n - 1 joins. The last one closes the tree, and splits its one edge evenly.
+    """
+
+    children: Array
+    lengths: Array
+
+    @property
+    def leaves(self) -> int:
+        return len(self.children) + 1
+
+    def with_negatives_shifted(self) -> "JoinTable":
+        """Make each negative length 0, and take the difference from its sibling."""
+        taken = np.minimum(self.lengths, 0)[:, ::-1]
+        return JoinTable(self.children, np.maximum(self.lengths + taken, 0))
+
+    def rooted(self, names: list[str]) -> Tree:
+        """The tree with the last join as its root."""
+        n = self.leaves
+        parents = np.full(2 * n - 1, -1, np.int64)
+        lengths = np.zeros(2 * n - 1)
+        parents[self.children] = np.arange(n, 2 * n - 1)[:, None]
+        lengths[self.children] = self.lengths
+        return Tree(names, parents, lengths)
+
+    def unrooted(self, names: list[str]) -> Tree:
+        """The tree with three children at the top, where there are three taxa or more."""
+        tree = self.rooted(names)
+        if self.leaves < 3:
+            return tree
+        # The last cluster but one is a child of the root; it takes the root's place.
+        other, top = sorted(self.children[-1])
+        parents, lengths = tree.parents[:-1], tree.lengths[:-1]
+        parents[other], parents[top] = top, -1
+        lengths[other], lengths[top] = self.lengths[-1].sum(), 0
+        return Tree(names, parents, lengths)
