@@ -1,4 +1,4 @@
-"""The array type of our annotations, and arrays that cost memory only where they are used."""
+"""The array type of our annotations, and two ways to allocate one."""
 
 import math
 import mmap
@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
+
+_CACHE_LINE = 64
 
 
 def lazy_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
@@ -19,3 +21,11 @@ def lazy_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     size = max(count * np.dtype(dtype).itemsize, 1)
     pages = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS)
     return np.frombuffer(pages, dtype, count).reshape(shape)
+
+
+def aligned_zeros(shape: int | tuple[int, ...], dtype: DTypeLike) -> Array:
+    """Zeros that start on a cache line; a vector that straddles two loads at half speed."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % _CACHE_LINE
+    return raw[start : start + size].view(dtype).reshape(shape)

@@ -50,10 +50,13 @@ class Monitor:
             self._on_note(message)
 
     @contextmanager
-    def phase(self, name: str, total: int | None = None, done: int = 0) -> Iterator[None]:
+    def phase(
+        self, name: str, total: int | None = None, done: int = 0, silent: bool = False
+    ) -> Iterator[None]:
         """Time a phase. The time of one that runs inside it is not counted twice."""
         self._phases.append(_Phase(name, total, time.monotonic(), done))
-        self._announce(Progress(name, done, total, None))
+        if not silent:
+            self._announce(Progress(name, done, total, None))
         try:
             yield
         finally:
@@ -61,7 +64,8 @@ class Monitor:
             self.seconds[name] = self.seconds.get(name, 0.0) + spent
             for outer in self._phases:
                 outer.began += spent
-        self._announce(Progress(name, total or 0, total or 0, 0.0))
+        if not silent:
+            self._announce(Progress(name, total or 0, total or 0, 0.0))
 
     def update(self, done: int) -> None:
         """Report progress from a phase that saves its own state before it stops."""

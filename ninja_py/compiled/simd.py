@@ -148,15 +148,9 @@ def _window(context: Any, builder: Any, kinds: Any, values: Any) -> tuple[Any, A
     return pointer, builder.icmp_signed(">=", room, _I64(LANES)), room
 
 
-def _each_lane_inside(builder: Any, room: Any, pointer: Any, vector: Any, loading: bool) -> Any:
-    """Move the lanes that lie inside the array, one at a time; return the vector."""
-    spare = cgutils.alloca_once_value(builder, vector)
-    lane = vector.type.element.as_pointer()
-    ends = [builder.bitcast(pointer, lane), builder.bitcast(spare, lane)]
-    source, target = ends if loading else reversed(ends)
-    with cgutils.for_range(builder, room) as loop:
-        builder.store(builder.load(builder.gep(source, [loop.index])), builder.gep(target, [loop.index]))
-    return builder.load(spare)
+def _lanes_below(builder: Any, room: Any) -> Any:
+    count = _spread(builder, builder.trunc(room, _I32))
+    return builder.icmp_signed("<", _lane_numbers(range(LANES)), count)
 
 
 @intrinsic
@@ -174,7 +168,9 @@ def load(_: Any, array: Any, start: Any, fill: Any) -> Any:
                 builder.store(builder.load(pointer, align=1), result)
             with part:
                 filled = _cast(context, builder, values[2], fill, vector)
-                builder.store(_each_lane_inside(builder, room, pointer, filled, True), result)
+                arguments = [pointer, _I32(1), _lanes_below(builder, room), filled]
+                name = f"llvm.masked.load.{_suffix(filled.type)}.p0"
+                builder.store(call_llvm(builder, name, filled.type, arguments), result)
         return builder.load(result)
 
     return vector(array, start, fill), emit
@@ -205,7 +201,9 @@ def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
             with whole:
                 builder.store(lanes, pointer, align=1)
             with part:
-                _each_lane_inside(builder, room, pointer, lanes, False)
+                arguments = [lanes, pointer, _I32(1), _lanes_below(builder, room)]
+                name = f"llvm.masked.store.{_suffix(lanes.type)}.p0"
+                call_llvm(builder, name, ir.VoidType(), arguments)
 
     return types.none(array, start, vector), emit
 
@@ -245,7 +243,9 @@ def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
         return None
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.select(values[0], *_operands(context, builder, signature.args[1:], values[1:]))
+        return builder.select(
+            values[0], *_operands(context, builder, signature.args[1:], values[1:])
+        )
 
     return vector(mask, chosen, otherwise), emit
 
@@ -340,7 +340,9 @@ def lookup(_: Any, table: Any, start: Any, codes: Any) -> Any:
         kind = context.get_value_type(vector)
         if "+avx512f" in context.codegen().magic_tuple()[2].split(","):
             low, high = (builder.load(builder.gep(pointer, [_I32(k)]), align=1) for k in (0, 1))
-            return call_llvm(builder, "llvm.x86.avx512.vpermi2var.d.512", kind, [low, values[2], high])
+            return call_llvm(
+                builder, "llvm.x86.avx512.vpermi2var.d.512", kind, [low, values[2], high]
+            )
         entries = builder.bitcast(pointer, kind.element.as_pointer())
         result = ir.Constant(kind, ir.Undefined)
         for lane in map(_I32, range(LANES)):

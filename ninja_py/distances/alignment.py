@@ -71,7 +71,9 @@ class Alignment:
             raise InputError(f"{self._source}: the alignment is empty; it holds no sequences")
         if batch:
             self._spool_batch(batch)
-        return np.array(sequence_of, np.uint32)
+        numbered = np.array(sequence_of, np.uint32)
+        self.digest = hashlib.sha256(b"".join(numbers) + numbered.tobytes()).digest()
+        return numbered
 
     def _check(self, name: str, letters: bytes, symbols: bytes) -> None:
         place = f"{self._source}: sequence {len(self.names) + 1}, {name!r},"

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ninja_py.arrays import Array
+from ninja_py.arrays import Array, aligned_zeros
 from ninja_py.compiled.jit import inline, kernel
 from ninja_py.compiled.simd import LANES, convert, lane_numbers, lane_sum, load_whole, store, where
 from ninja_py.distances.models import Model
@@ -37,7 +37,7 @@ class ComputedRows(RowSource):
 
     def _compute(self, first: int, out: Array, width: int) -> None:
         packed, starts = self._packed, self._packed.sequence_starts
-        tallies = np.empty((len(packed.weights), self._tile), packed.weights.dtype)
+        tallies = aligned_zeros((len(packed.weights), self._tile), packed.weights.dtype)
         cursors = np.empty(starts.item(first + len(out)) - starts.item(first), np.int64)
         capped = np.zeros(len(out), np.int64)
         self._kernel(*packed, first, width, out, tallies, cursors, capped)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ninja_py.arrays import Array
+from ninja_py.arrays import Array, aligned_zeros
 from ninja_py.compiled.jit import kernel
 from ninja_py.compiled.simd import LANES
 from ninja_py.distances.tallies import Tallies
@@ -90,14 +90,19 @@ class ColumnCensus:
             + _NANOSECONDS_PER_ENTRY * float(shares @ shares)
         )
 
+    @staticmethod
+    def bytes_needed(columns: int, tallies: Tallies) -> int:
+        """The counts, the arrays made from them, and a few copies of a row."""
+        return columns * (4 * (tallies.alphabet.missing + 1) + 32)
+
     def pack(self, on_progress: Callable[[int], None]) -> Packed:
         weights = self._tallies.weights
         column_starts = np.concatenate([[0], np.cumsum(self._differing[self._sparse])])
         packed = Packed(
-            planes=np.zeros(self._planes_shape, np.uint64),
+            planes=aligned_zeros(self._planes_shape, np.uint64),
             gapless_words=self._gapless_words,
-            letters=np.zeros(self._letters_shape, np.uint8),
-            own=np.zeros((len(weights), self._planes_shape[0] * LANES), weights.dtype),
+            letters=aligned_zeros(self._letters_shape, np.uint8),
+            own=aligned_zeros((len(weights), self._planes_shape[0] * LANES), weights.dtype),
             shared=self._shared.astype(weights.dtype),
             consensus=self._consensus[self._sparse],
             sequence_starts=np.zeros(self.n + 1, np.int64),

@@ -8,7 +8,7 @@ written into older rows. Instead a row catches up when it is read, by replaying 
 
 import numpy as np
 
-from ninja_py.arrays import Array
+from ninja_py.arrays import Array, aligned_zeros
 from ninja_py.compiled.jit import inline, kernel
 from ninja_py.compiled.simd import (
     LANES,
@@ -41,7 +41,7 @@ class Clusters:
         self.ids = np.arange(n, dtype=np.uint32)
         self.columns = np.full(2 * n, -1, np.int32)
         self.columns[:n] = self.ids
-        self.t = np.zeros(n)
+        self.t = aligned_zeros(n, np.float64)
         self.largest_distance = 0.0
         # No cluster's u has risen by more than this has, between any two moments.
         self.drift = 0.0

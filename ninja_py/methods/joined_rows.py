@@ -103,10 +103,6 @@ class JoinedRows:
         self._slots_used = max(taken, default=-1) + 1
         self._free_slots = [slot for slot in range(self._slots_used) if slot not in taken]
 
-    def close(self) -> None:
-        if self._store:
-            self._store.close()
-
     def _write(self, stored: _Stored) -> None:
         with stored.lock:
             if stored.unwritten is not None:

@@ -1,6 +1,6 @@
 """The join loop, which every search and every store shares."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from contextlib import closing
 
 from ninja_py.arrays import Array
@@ -19,7 +19,7 @@ class Joiner:
         self.surveyed = 0
         self._threads = threads
 
-    def survey(self) -> Iterator[int]:
+    def survey(self) -> Generator[int, None, None]:
         """Read every leaf row once, for its sum and for the search."""
         clusters, matrix, search = self.clusters, self.matrix, self.search
         if self.surveyed == clusters.n:
@@ -37,7 +37,9 @@ class Joiner:
                 clusters.largest_distance = max(clusters.largest_distance, largest)
                 yield self.surveyed
 
-    def join_all(self, check: Callable[[int, int], None] | None = None) -> Iterator[int]:
+    def join_all(
+        self, check: Callable[[int, int], None] | None = None
+    ) -> Generator[int, None, None]:
         """Join until one cluster is left. `check` sees each pair that the search chose."""
         clusters, search = self.clusters, self.search
         if clusters.live > 3:

@@ -37,7 +37,7 @@ class Backend:
 
     def open(self, path: Path, array: str) -> FileRows:
         """Open a store of our own, to read and write."""
-        return self._module.open_rows(path, array, writable=True)
+        return self._module.open_rows(path, array)
 
     def add_names(self, path: Path, names: list[str]) -> None:
         self._module.add_names(path, names)

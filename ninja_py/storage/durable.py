@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
 from isal import isal_zlib
 
 from ninja_py.arrays import Array
@@ -74,7 +75,7 @@ def atomic_write(path: Path, sync: bool = True) -> Iterator[BinaryIO]:
 
 
 def write_at(descriptor: int, data: Array, offset: int) -> None:
-    view = data.data.cast("B")
+    view = data.reshape(-1).view(np.uint8).data
     while view:
         written = os.pwrite(descriptor, view, offset)
         view, offset = view[written:], offset + written
@@ -82,7 +83,7 @@ def write_at(descriptor: int, data: Array, offset: int) -> None:
 
 def read_at(descriptor: int, out: Array, offset: int) -> bool:
     """Fill `out`; False if the file ends first."""
-    view = out.data.cast("B")
+    view = out.reshape(-1).view(np.uint8).data
     while view:
         count = os.preadv(descriptor, [view], offset)
         if count == 0:

@@ -1,4 +1,4 @@
-"""Raw float32 rows at computed offsets in a few large files.
+"""Raw rows at computed offsets in a few large files.
 
 zarr and h5py lay the files out and can open them, but their cost a call is too high for
 single rows, so the rows themselves move by `preadv` and `pwrite`.
@@ -9,10 +9,17 @@ import threading
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import DTypeLike
+
 from ninja_py.arrays import Array
 from ninja_py.errors import InputError
+from ninja_py.sizes import GIB
 from ninja_py.storage.durable import naming, read_at, sync_path, write_at
 from ninja_py.storage.rows import RowStore
+
+# Bounds how long a checkpoint, and so a stop, has to wait for the disk.
+_MOST_UNSYNCED_BYTES = 2 * GIB
 
 
 class FileRows(RowStore):
@@ -21,28 +28,37 @@ class FileRows(RowStore):
     on_disk = True
 
     def __init__(
-        self, n: int, paths: list[Path], rows_per_file: int, offset: int = 0, writable: bool = False
-    ) -> None:
+        self, n: int, paths: list[Path], rows_per_file: int, offset: int = 0,
+        dtype: DTypeLike = "<f4", writable: bool = False,
+    ) -> None:  # fmt: skip
         self.n = n
         self.paths = paths
         # For a matrix too large for the page cache, which under Slurm counts against the job.
-        self.drop_after_reading = False
+        self.bypass_cache = False
         self._rows_per_file = rows_per_file
         self._offset = offset
+        self._dtype = np.dtype(dtype)
         self._writable = writable
         self._descriptors: dict[int, int] = {}
         self._unsynced: set[int] = set()
-        self._lock = threading.Lock()
+        self._unsynced_bytes = 0
+        self._opening, self._syncing = threading.Lock(), threading.Lock()
 
     def read_part(self, first: int, column: int, out: Array) -> None:
-        for file, offset, piece in self._pieces(first, column, out):
+        stored = out if out.dtype == self._dtype else np.empty(out.shape, self._dtype)
+        for file, offset, piece in self._pieces(first, column, stored):
             descriptor = self._open(file, create=False)
-            with naming(self.paths[file]):
+            try:
                 complete = read_at(descriptor, piece, offset)
+            except OSError as error:
+                raise OSError(error.errno, error.strerror, str(self.paths[file])) from error
             if not complete:
                 raise InputError(f"{self.paths[file]}: the file is truncated; make it again")
-            if self.drop_after_reading:
+            if self.bypass_cache:
                 _advise(descriptor, offset, piece.nbytes, "POSIX_FADV_DONTNEED")
+        if stored is not out:
+            with np.errstate(over="ignore"):
+                out[:] = stored
 
     def write_part(self, first: int, column: int, values: Array) -> None:
         for file, offset, piece in self._pieces(first, column, values):
@@ -52,16 +68,22 @@ class FileRows(RowStore):
             except OSError as error:
                 raise OSError(error.errno, error.strerror, str(self.paths[file])) from error
             self._unsynced.add(file)
+        self._unsynced_bytes += values.nbytes
+        if self._unsynced_bytes > _MOST_UNSYNCED_BYTES:
+            self.sync()
 
     def sync(self) -> None:
-        folders = set()
-        for file in sorted(self._unsynced.copy()):
-            self._unsynced.discard(file)
-            with naming(self.paths[file]):
-                os.fsync(self._descriptors[file])
-            folders.add(self.paths[file].parent)
-        for folder in folders:
-            sync_path(folder)
+        # One at a time, so that none returns while another is still syncing what it took.
+        with self._syncing:
+            files, self._unsynced_bytes = sorted(self._unsynced.copy()), 0
+            for file in files:
+                self._unsynced.discard(file)
+                with naming(self.paths[file]):
+                    os.fsync(self._descriptors[file])
+                if self.bypass_cache:
+                    _advise(self._descriptors[file], 0, 0, "POSIX_FADV_DONTNEED")
+            for folder in {self.paths[file].parent for file in files}:
+                sync_path(folder)
 
     def close(self) -> None:
         while self._descriptors:
@@ -76,12 +98,13 @@ class FileRows(RowStore):
         while done < len(part):
             file, row = divmod(first + done, self._rows_per_file)
             count = self._rows_per_file - row if whole_rows else 1
-            yield file, self._offset + 4 * (row * self.n + column), part[done : done + count]
+            offset = self._offset + self._dtype.itemsize * (row * self.n + column)
+            yield file, offset, part[done : done + count]
             done += count
 
     def _open(self, file: int, create: bool) -> int:
         if file not in self._descriptors:
-            with self._lock, naming(self.paths[file]):
+            with self._opening, naming(self.paths[file]):
                 if file not in self._descriptors:
                     self._descriptors[file] = self._open_anew(self.paths[file], create)
         return self._descriptors[file]

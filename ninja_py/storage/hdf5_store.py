@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import h5py
-import numpy as np
 
 from ninja_py.storage.durable import naming, sync_path
 from ninja_py.storage.file_rows import FileRows
@@ -37,22 +36,23 @@ def open_file(path: Path) -> Any:
     return h5py.File(path, "r", locking=False)
 
 
-def open_rows(path: Path, array: str, writable: bool = False) -> FileRows:
+def open_rows(path: Path, array: str) -> FileRows:
     """Open a dataset that `create` laid out."""
     with open_file(path) as file:
-        rows = raw_rows(file[array], path, writable)
+        rows = raw_rows(file[array], path, writable=True)
     if rows is None:
         raise ValueError(f"{array} is not laid out as plain float32 rows")
     return rows
 
 
 def raw_rows(dataset: Any, path: Path, writable: bool = False) -> FileRows | None:
-    """Direct access to a square dataset, if it is contiguous float32 in the file itself."""
+    """Direct access to a square dataset, if it is contiguous in the file itself."""
     offset = dataset.id.get_offset()
     elsewhere = Path(dataset.file.filename) != path
-    if offset is None or elsewhere or dataset.dtype != np.dtype("<f4"):
+    is_standard = dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype)
+    if offset is None or elsewhere or not is_standard:
         return None
-    return FileRows(len(dataset), [path], len(dataset), offset, writable)
+    return FileRows(len(dataset), [path], len(dataset), offset, dataset.dtype, writable)
 
 
 @contextmanager

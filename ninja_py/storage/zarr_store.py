@@ -41,23 +41,33 @@ def add_names(path: Path, names: list[str]) -> None:
     sync_path(path)
 
 
-def open_rows(path: Path, array: str, writable: bool = False) -> FileRows:
+def open_rows(path: Path, array: str) -> FileRows:
     """Open an array that `create` laid out."""
-    rows = raw_rows(zarr.open_array(path / array, mode="r"), path / array, writable)
+    rows = raw_rows(zarr.open_array(path / array, mode="r"), path / array, writable=True)
     if rows is None:
         raise ValueError(f"{array} is not laid out as plain float32 rows")
     return rows
 
 
 def raw_rows(array: Any, folder: Path, writable: bool = False) -> FileRows | None:
-    """Direct access to a square array, if its chunks are plain float32 rows."""
-    n, height = array.shape[0], array.chunks[0]
-    codecs = [codec.to_dict() for codec in getattr(array.metadata, "codecs", ())]
-    is_plain = codecs == [{"name": "bytes", "configuration": {"endian": "little"}}]
-    if not (is_plain and array.dtype == np.float32 and array.chunks[1] == n):
+    """Direct access to a square array, if its chunks are a few files of plain rows."""
+    n, height, metadata = array.shape[0], array.chunks[0], array.metadata
+    if metadata.zarr_format == 2:
+        is_plain = not metadata.compressor and not metadata.filters and metadata.order == "C"
+        dtype = array.dtype
+    else:
+        codecs = [codec.to_dict() for codec in metadata.codecs]
+        is_plain = [codec["name"] for codec in codecs] == ["bytes"]
+        is_big = codecs[0].get("configuration", {}).get("endian") == "big"
+        dtype = array.dtype.newbyteorder(">" if is_big else "<")
+    chunks = -(-n // height)
+    if not is_plain or array.chunks[1] != n or chunks > 4 * _MOST_CHUNKS:
         return None
-    keys = (array.metadata.encode_chunk_key((chunk, 0)) for chunk in range(-(-n // height)))
-    return FileRows(n, [folder / key for key in keys], height, writable=writable)
+    paths = [folder / metadata.encode_chunk_key((chunk, 0)) for chunk in range(chunks)]
+    # zarr leaves out a chunk that holds only the fill value.
+    if not writable and not all(path.exists() for path in paths):
+        return None
+    return FileRows(n, paths, height, dtype=dtype, writable=writable)
 
 
 def _sync_tree(folder: Path) -> None:

@@ -27,6 +27,26 @@ class JoinTable:
         taken = np.minimum(self.lengths, 0)[:, ::-1]
         return JoinTable(self.children, np.maximum(self.lengths + taken, 0))
 
+    def with_copies(self, leaf_of: Array) -> "JoinTable":
+        """The table over more taxa, where taxon i is a copy of this table's leaf `leaf_of[i]`.
+
+        Copies are joined first, one by one at length zero, so the tree stays binary.
+        """
+        n = len(leaf_of)
+        stand_ins: list[int] = [-1] * self.leaves
+        rungs: list[tuple[int, int]] = []
+        for taxon, leaf in enumerate(leaf_of.tolist()):
+            if stand_ins[leaf] < 0:
+                stand_ins[leaf] = taxon
+            else:
+                rungs.append((stand_ins[leaf], taxon))
+                stand_ins[leaf] = n + len(rungs) - 1
+        new_ids = np.array([*stand_ins, *range(n + len(rungs), 2 * n - 1)])
+        children = np.concatenate(
+            [np.array(rungs, np.int64).reshape(-1, 2), new_ids[self.children]]
+        )
+        return JoinTable(children, np.concatenate([np.zeros((len(rungs), 2)), self.lengths]))
+
     def rooted(self, names: list[str]) -> Tree:
         """The tree with the last join as its root."""
         n = self.leaves

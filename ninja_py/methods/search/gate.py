@@ -8,7 +8,7 @@ slack is less, the row is read again and its reach widened.
 
 import numpy as np
 
-from ninja_py.arrays import Array
+from ninja_py.arrays import Array, aligned_zeros
 from ninja_py.compiled.jit import inline, kernel
 from ninja_py.compiled.simd import LANES, any_lane, convert, load
 from ninja_py.methods.matrix import Matrix
@@ -31,7 +31,8 @@ class GatedSearch(Search):
         self._pairs = AdmittedPairs(self.clusters, settings.heap_bytes, settings.scratch)
         self._first_quota = min(settings.admit or n, n)
         self._largest_quota = max(self._first_quota, _LARGEST_QUOTA)
-        self._reach = np.full(n, -np.inf)
+        self._reach = aligned_zeros(n, np.float64)
+        self._reach[:] = -np.inf
         self._quotas = np.full(2 * n, self._first_quota, np.int64)
         self._staged = np.zeros(2 * n, ENTRY)
         self._smallest = np.zeros(self._largest_quota)
@@ -62,9 +63,7 @@ class GatedSearch(Search):
     def take_in(self, first: int, rows: Array) -> None:
         done = 0
         while done < len(rows):
-            done, count = _stage_leaves(
-                rows, first, done, self._reach, self._epsilon, self._staged
-            )
+            done, count = _stage_leaves(rows, first, done, self._reach, self._epsilon, self._staged)
             self._pairs.admit(self._staged, count)
 
     def start(self) -> None:

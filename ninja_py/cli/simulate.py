@@ -1,0 +1,66 @@
+"""The commands that make their own data: `simulate` and `demo`."""
+
+import tempfile
+import time
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from ninja_py.cli.parameters import Quiet
+from ninja_py.cli.running import exit_codes, running
+from ninja_py.pipeline.options import Options
+from ninja_py.sizes import MAX_COLUMNS, MAX_TAXA
+
+Taxa = Annotated[int, typer.Option(min=1, max=MAX_TAXA, metavar="N", help="How many sequences.")]
+Seed = Annotated[int, typer.Option(min=0, metavar="S", help="The same seed gives the same data.")]
+_DEMO_COLUMNS = 2000
+
+
+def simulate(
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FASTA", help="The alignment.")],
+    tree: Annotated[
+        Path | None, typer.Option(metavar="TREE", help="The true tree. Default: FASTA.true.nwk.")
+    ] = None,
+    taxa: Taxa = 1000,
+    columns: Annotated[
+        int, typer.Option(min=1, max=MAX_COLUMNS, metavar="L", help="Their length.")
+    ] = 300,
+    shape: Annotated[
+        Literal["yule", "near-identical", "outbreak", "ladder"],
+        typer.Option(help="near-identical has a few long branches; outbreak has many duplicates."),
+    ] = "yule",
+    seed: Seed = 1,
+) -> None:
+    """Simulate a DNA alignment, and write its true tree."""
+    from ninja_py.pipeline import simulation
+
+    with exit_codes():
+        simulation.simulate(output, tree or Path(f"{output}.true.nwk"), shape, taxa, columns, seed)
+
+
+def demo(taxa: Taxa = 3000, seed: Seed = 1, quiet: Quiet = False) -> None:
+    """Simulate sequences, build their tree on disk, and compare it with the truth."""
+    with running(quiet) as monitor, tempfile.TemporaryDirectory(prefix="ninja-py-demo-") as folder:
+        from ninja_py.pipeline import simulation
+        from ninja_py.pipeline.build_tree import build_tree, plan_tree
+        from ninja_py.pipeline.job import Job
+        from ninja_py.trees.splits import splits
+
+        alignment = Path(folder, "demo.fa")
+        truth = simulation.simulate(
+            alignment, Path(folder, "true.nwk"), "yule", taxa, _DEMO_COLUMNS, seed
+        )
+        began = time.monotonic()
+        with Job(
+            "tree", str(alignment), Path(folder, "demo.nwk"), Options(store="zarr"), monitor
+        ) as job:
+            source = plan_tree(job)
+            monitor.note("\n".join(job.plan.describe(job)))
+            built = build_tree(job, source)
+        seconds = time.monotonic() - began
+    true_splits = splits(truth)
+    found = len(true_splits & splits(built))
+    share = f" ({found / len(true_splits):.1%})" if true_splits else ""
+    print(f"Built the tree of {taxa:,} simulated sequences on disk in {seconds:.1f} s.")
+    print(f"It has {found:,} of the true tree's {len(true_splits):,} splits{share}.")

@@ -1,0 +1,159 @@
+"""Checks on every value and name of an input, and the options that settle a refusal."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ninja_py.arrays import Array
+from ninja_py.errors import InputError
+from ninja_py.formats.matrix import MatrixReader, Row
+from ninja_py.formats.numbers import BLANK, TEXT
+from ninja_py.sizes import MAX_DISTANCE, MAX_NAME_BYTES
+
+# Programs leave this much on a diagonal, or below zero, by rounding.
+_ROUNDING = 1.1e-6
+
+
+@dataclass(frozen=True)
+class Remedies:
+    similarity: bool = False
+    missing: float | None = None
+
+
+class _BadValue(Exception):
+    def __init__(self, row: Row, k: int, column: int, cause: str) -> None:
+        """`cause` may name the value as `{value}`."""
+        self.row, self.column = row.index, column
+        text, self.line = row.written(k) if row.written else (f"{row.values[k]:g}".encode(), 0)
+        self.cause = cause.replace("{value}", repr(text[:60].decode(errors="replace")))
+
+
+class Cleaner:
+    """Turns the rows of a file into distances, or refuses them."""
+
+    def __init__(self, reader: MatrixReader, remedies: Remedies) -> None:
+        # The similarity of identical taxa, 1 or 100, once a value has shown which.
+        self.identity = 0.0
+        self._reader, self._remedies = reader, remedies
+
+    def cleaned(self, rows: Iterator[Row]) -> Iterator[tuple[int, int, Array]]:
+        """Each row's index, first column and distances."""
+        reader = self._reader
+        for row in rows:
+            first = reader.layout.columns(row.index, reader.n).start
+            try:
+                self._clean(row, first)
+            except _BadValue as bad:
+                raise self._explain(bad, rows) from None
+            yield row.index, first, row.values
+
+    def _clean(self, row: Row, first: int) -> None:
+        values, diagonal = row.values, row.index - first
+        has_diagonal = 0 <= diagonal < len(values)
+        missing = self._missing(row, first, diagonal) if row.suspect else None
+        if self._remedies.similarity:
+            if self._remedies.missing is not None:
+                # skani writes 0 for "too far apart to say".
+                missing = (values == 0) if missing is None else missing | (values == 0)
+            self._to_distances(row, first, missing)
+        if missing is not None:
+            values[missing] = self._remedies.missing or 0
+            if has_diagonal and missing[diagonal]:
+                values[diagonal] = 0
+        if has_diagonal and values[diagonal]:
+            if values[diagonal] > min(_ROUNDING, 1e-3 * values.max()) and values.max() > 1e-12:
+                raise _BadValue(row, diagonal, row.index, self._diagonal_cause(values, diagonal))
+            values[diagonal] = 0
+
+    def _missing(self, row: Row, first: int, diagonal: int) -> Array:
+        """Refuse what is not a distance; return where values are missing, and may be."""
+        values, bits = row.values, row.values.view(np.uint32)
+        values[(values <= 0) & (values > -1e-12)] = 0
+        # PHYLIP writes -1 where it cannot tell.
+        missing = np.isnan(values) | np.isinf(values) | (values == -1)
+        for k in np.flatnonzero(bits == TEXT).tolist() if row.written else ():
+            assert row.written
+            if row.written(k)[0].lower().lstrip(b"+") not in (b"inf", b"infinity"):
+                raise _BadValue(row, k, first + k, "is {value}, which is not a number; correct it")
+            values[k] = np.inf
+        wrong = ~missing & ((values < 0) | (values > MAX_DISTANCE))
+        if wrong.any():
+            k = int(wrong.argmax())
+            what = "negative" if values[k] < 0 else f"over the limit of {MAX_DISTANCE:g}"
+            raise _BadValue(row, k, first + k, f"is {{value}}, which is {what}; correct it")
+        unsettled = missing.copy()
+        if 0 <= diagonal < len(values):
+            unsettled[diagonal] = False
+        if self._remedies.missing is None and unsettled.any():
+            k = int(unsettled.argmax())
+            what = "infinite" if np.isinf(values[k]) else "negative" if values[k] < 0 else "missing"
+            cause = "is missing" if bits[k] == BLANK else f"is {what} ({{value}})"
+            remedy = "correct it, or use --missing VALUE to give such pairs a distance"
+            raise _BadValue(row, k, first + k, f"{cause}; {remedy}")
+        return missing
+
+    def _to_distances(self, row: Row, first: int, missing: Array | None) -> None:
+        values = row.values
+        known = values if missing is None else np.where(missing, 0, values)
+        largest = float(known.max(initial=0))
+        if largest and not self.identity:
+            self.identity = 100.0 if largest > 1 + _ROUNDING else 1.0
+        if largest > self.identity * (1 + _ROUNDING):
+            k = int(known.argmax())
+            cause = f"is {{value}}, but these similarities run from 0 to {self.identity:g}"
+            raise _BadValue(row, k, first + k, f"{cause}; check that --similarity is right")
+        values[:] = np.maximum(1 - known.astype(np.float64) / (self.identity or 1), 0)
+
+    def _diagonal_cause(self, values: Array, diagonal: int) -> str:
+        if self._remedies.similarity:
+            return "is not the highest similarity; leave out --similarity if these are distances"
+        if values[diagonal] >= values.max():
+            return "is {value}, not 0, so these look like similarities; if so, use --similarity"
+        return "is {value}, not 0; check that rows and columns are in the same order"
+
+    def _explain(self, bad: _BadValue, rows: Iterator[Row]) -> InputError:
+        reader = self._reader
+        # The other taxon's name may stand further down.
+        try:
+            while len(reader.names) <= bad.column and next(rows, None):
+                pass
+        except InputError:
+            pass
+        one, other = (
+            repr(reader.names[i]) if i < len(reader.names) else f"taxon {i + 1}"
+            for i in (bad.row, bad.column)
+        )
+        place = f"{reader.source}, line {bad.line}" if bad.line else reader.source
+        other = "itself" if bad.row == bad.column else other
+        return InputError(f"{place}: the value between {one} and {other} {bad.cause}")
+
+
+def checked_names(source: str, names: list[str], rename_duplicates: bool) -> list[str]:
+    """The names, each fit for a tree and different from the others."""
+    for number, name in enumerate(names, 1):
+        if not name:
+            raise InputError(f"{source}: taxon {number} has an empty name; give it one")
+        if len(name) > MAX_NAME_BYTES or any(sign in name for sign in "\0\n\r"):
+            raise InputError(
+                f"{source}: the name of taxon {number}, {name[:60]!r}, holds a line break or a NUL, "
+                f"or is over the limit of {MAX_NAME_BYTES:,} bytes; rename it"
+            )
+    taken = set(names)
+    if len(taken) == len(names):
+        return names
+    copies: Counter[str] = Counter()
+    unique = []
+    for number, name in enumerate(names, 1):
+        copies[name] += 1
+        if copies[name] > 1 and not rename_duplicates:
+            raise InputError(
+                f"{source}: duplicate name {name!r} (taxa {names.index(name) + 1} and {number}); "
+                "rename one, or use --duplicate-names rename"
+            )
+        while copies[name] > 1 and f"{name}_{copies[name]}" in taken:
+            copies[name] += 1
+        unique.append(name if copies[name] == 1 else f"{name}_{copies[name]}")
+        taken.add(unique[-1])
+    return unique

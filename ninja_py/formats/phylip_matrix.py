@@ -1,0 +1,128 @@
+"""PHYLIP distance matrices: a count, then a name and its distances for each row.
+
+Rows may wrap. A name is the first word, or all before a tab, or the first ten columns.
+"""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from ninja_py.errors import InputError
+from ninja_py.formats.fields import Dialect, Fields, parse_text
+from ninja_py.formats.matrix import Layout, Row, TextMatrixReader, check_taxa
+from ninja_py.formats.stream import Stream
+from ninja_py.sizes import MAX_NAME_BYTES, format_size
+
+_NAME_COLUMNS = 10
+_ROWS_TO_TELL_LAYOUT = 4
+# Only for the few that a name runs into.
+_LONGEST_NUMBER = 64
+
+
+def recognise(lines: list[bytes]) -> bool:
+    return re.fullmatch(rb"\s*\d{1,30}\s*", lines[0]) is not None
+
+
+class PhylipMatrix(TextMatrixReader):
+    def __init__(self, stream: Stream) -> None:
+        first_lines = [line for line in stream.peek_lines(4) if line.strip()]
+        if not recognise(first_lines):
+            raise stream.error("a PHYLIP matrix starts with its number of taxa alone on a line", 1)
+        commas = any(
+            re.search(rb"\s\d+,\d+\s*$", line[-_LONGEST_NUMBER:]) for line in first_lines[:4]
+        )
+        super().__init__(stream, Dialect(point=ord("," if commas else ".")), header_lines=1)
+        self.n = int(first_lines[0])
+        check_taxa(stream.name, self.n)
+        # Each number takes a digit and a space. Small files are read, to say where they end.
+        if stream.is_plain_file and stream.size and stream.size < self.n * (self.n - 1) - 10_000:
+            raise stream.error(
+                f"the header says {self.n:,} taxa, but a file of {format_size(stream.size)} "
+                "cannot hold their matrix; it is truncated, or its header is wrong"
+            )
+        self.layout = self._likeliest_layout()
+        self.names, self._learned = [], {"fixed_width": True}
+
+    def _likeliest_layout(self) -> Layout:
+        """The layout under which the first rows have the right lengths."""
+        size = 1 << 16
+        while True:
+            head = self._stream.peek(size)
+            is_whole = len(head) < size
+            chunk = parse_text(head if is_whole else head.rpartition(b"\n")[0], self._dialect)
+            if is_whole or chunk.lines[-1]["fields"] > (_ROWS_TO_TELL_LAYOUT + 1) * (self.n + 9):
+                break
+            self._stream.check_line_length(size // _ROWS_TO_TELL_LAYOUT)
+            size *= 2
+
+        def rows_that_fit(layout: Layout) -> int:
+            fields = Fields(iter([chunk]), self._dialect)
+            fields.advance()
+            self.layout, self._learned = layout, {"fixed_width": True}
+            for i in range(min(self.n, _ROWS_TO_TELL_LAYOUT)):
+                try:
+                    if fields.at_end():
+                        return i
+                    fields.advance(self._read_row(fields, i)[1])
+                except InputError:
+                    return i
+            return _ROWS_TO_TELL_LAYOUT + fields.at_end()
+
+        return max(Layout, key=rows_that_fit)
+
+    def _read_row(self, fields: Fields, number: int) -> tuple[Row, int]:
+        wanted = len(self.layout.columns(number, self.n))
+        head = fields.line(256)
+        if len(head.split(None, 2)) < 3:
+            head = fields.line(MAX_NAME_BYTES + _LONGEST_NUMBER)
+        for name, words, touching in self._names_in(head, fields):
+            lines = fields.lines_holding(words + wanted - bool(touching))
+            if lines is not None and (wanted or not touching):
+                break
+        else:
+            name = head.split()[0].decode(errors="replace")[:100]
+            raise self._stream.error(
+                f"row {number + 1}, {name!r}, has {fields.count - 1:,} distances on its line, but "
+                f"a {self.layout.value} matrix of {self.n:,} taxa needs {wanted:,} there; "
+                "the file is truncated or damaged, or a name holds a space",
+                fields.line_number,
+            )
+        self.names.append(self._stream.decode_name(name, fields.line_number))
+        if head[:_NAME_COLUMNS].strip() != name:
+            self._learned["fixed_width"] = False
+
+        values, odd = fields.values(lines)
+        suspect = odd > np.count_nonzero(np.isnan(values[:words])) or bool(touching)
+        if touching:
+            words -= 1
+            values.view(np.uint32)[words] = parse_text(touching, self._dialect).values[0]
+        return Row(number, values[words:], suspect, lambda k: fields.field(words + k)), lines
+
+    def _names_in(self, head: bytes, fields: Fields) -> Iterator[tuple[bytes, int, bytes]]:
+        """Each way to read a row's name: it, the fields it takes, and a number it runs into."""
+        before_tab = head.lstrip().partition(b"\t")[0].strip() if b"\t" in head.strip() else b""
+        first_word = (
+            fields.field(0)[0] if head.lstrip().startswith(b'"') else head.split(None, 1)[0]
+        )
+        values = fields.values()[0]
+        if fields.count == 1 or not np.isnan(values[1]):
+            yield first_word, 1, b""
+        if before_tab:
+            yield before_tab, len(before_tab.split()), b""
+        # Only where every name so far filled just ten columns: else a spare number could pass
+        # for part of a name.
+        if self._learned["fixed_width"]:
+            name, rest = head[:_NAME_COLUMNS], head[_NAME_COLUMNS:]
+            touches = name[-1:].strip() and rest[:1].isdigit()
+            if touches or not (name[-1:].strip() and rest[:1].strip()):
+                yield name.strip(), len(name.split()), rest.split()[0] if touches else b""
+        yield first_word, 1, b""
+        # Words that are not numbers can only be part of the name.
+        words = int(np.append(np.isnan(values[1:64]), False).argmin()) + 1
+        if match := re.match(rb"\s*((?:\S+\s+){%d}\S+)" % (words - 1), head):
+            yield match[1], words, b""
+        if fields.count > 1 and not self.names and self.layout is Layout.LOWER:
+            # The first row of a triangle is a name alone, unless it is a row of numbers.
+            if not re.search(rb"\s(0|\d*[.,]\d+(e-?\d+)?)\s*$", head):
+                yield head.strip(), fields.count, b""

@@ -1,0 +1,81 @@
+"""When to save, and saving without making the job wait for the disk."""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+
+from ninja_py.monitor import Monitor
+from ninja_py.storage.state_file import StateWriter
+
+# Adds a consistent state, and returns the slow rest of the work: writing and syncing rows.
+Save = Callable[[StateWriter], Callable[[StateWriter], None]]
+
+
+class Checkpoints:
+    """Keeps one state file current. With no path it saves nothing, but still stops when asked."""
+
+    def __init__(
+        self,
+        path: Path | None,
+        seconds: float,
+        monitor: Monitor,
+        save: Save,
+        when_durable: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._path, self._seconds, self._monitor = path, seconds, monitor
+        self._save, self._when_durable = save, when_durable
+        self._due = time.monotonic() + seconds
+        self._thread = ThreadPoolExecutor(1)
+        self._writing: Future[None] | None = None
+
+    def consider(self) -> None:
+        """Call wherever the state is consistent."""
+        if self._monitor.stop_requested:
+            self._finish()
+            self._begin()
+            self._finish()
+            self._monitor.stop_if_requested()
+        if self._writing is None:
+            if time.monotonic() >= self._due:
+                self._begin()
+        elif self._writing.done():
+            self._finish()
+
+    def save_here(self) -> None:
+        """Save on the calling thread, once the phase is over."""
+        if self._path is not None:
+            with StateWriter(self._path) as state:
+                self._save(state)(state)
+
+    def __enter__(self) -> "Checkpoints":
+        return self
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        self._thread.shutdown()
+        # A failed sync may have lost rows, so it is never ignored.
+        if failure is None:
+            self._finish()
+
+    def _begin(self) -> None:
+        self._due = time.monotonic() + self._seconds
+        if self._path is None:
+            return
+        with self._monitor.phase("checkpoints", silent=True), ExitStack() as stack:
+            state = stack.enter_context(StateWriter(self._path))
+            rest = self._save(state)
+            closing = stack.pop_all()
+
+        def finish() -> None:
+            with closing:
+                rest(state)
+
+        self._writing = self._thread.submit(finish)
+
+    def _finish(self) -> None:
+        if self._writing is not None:
+            writing, self._writing = self._writing, None
+            writing.result()
+            self._when_durable()
+            self._monitor.counts["checkpoints"] += 1

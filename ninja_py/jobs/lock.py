@@ -1,0 +1,57 @@
+"""One owner for a work directory. The kernel releases the lock when its owner dies."""
+
+import errno
+import fcntl
+import os
+import time
+from pathlib import Path
+
+_PATIENCE_SECONDS = 1.0
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+
+
+class Busy(Exception):
+    pass
+
+
+class Unsupported(Exception):
+    """The file system has no locks, as on Lustre mounted without `flock`."""
+
+
+def acquire(path: Path, shared: bool = False) -> int:
+    """Lock the file, making it if need be; closing the descriptor releases it."""
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while True:
+        descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+        try:
+            # The owner before us may have deleted the file that we opened.
+            if _try_lock(descriptor, shared) and os.fstat(descriptor).st_nlink:
+                return descriptor
+        except BaseException:
+            os.close(descriptor)
+            raise
+        os.close(descriptor)
+        # `is_held` takes the lock for an instant.
+        if time.monotonic() > deadline:
+            raise Busy
+        time.sleep(0.05)
+
+
+def is_held(path: Path) -> bool:
+    try:
+        with open(path, "rb") as file:
+            return not _try_lock(file.fileno(), shared=True)
+    except FileNotFoundError:
+        return False
+
+
+def _try_lock(descriptor: int, shared: bool) -> bool:
+    try:
+        fcntl.flock(descriptor, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    except OSError as error:
+        if error.errno in _NO_LOCKS:
+            raise Unsupported from error
+        raise
+    return True

@@ -1,0 +1,151 @@
+"""Leaf rows from an alignment: computed on demand, or all at once into memory or onto disk."""
+
+import hashlib
+from collections.abc import Iterator
+from contextlib import closing
+
+import numpy as np
+
+from ninja_py.compiled.threads import ordered_map, spans
+from ninja_py.distances.alignment import Alignment
+from ninja_py.distances.alphabets import ALPHABETS, guess_alphabet
+from ninja_py.distances.computed_rows import ComputedRows
+from ninja_py.distances.models import DEFAULT_MODELS, MODELS, Model
+from ninja_py.distances.packing import ColumnCensus
+from ninja_py.errors import InputError, ResourceError
+from ninja_py.formats.cleaning import checked_names
+from ninja_py.formats.recognise import Sequences
+from ninja_py.pipeline.blocks import store_rows
+from ninja_py.pipeline.job import Job
+from ninja_py.pipeline.leaves import Input, Leaves
+from ninja_py.pipeline.plan import RUNTIME_BYTES, Demand, Plan
+from ninja_py.sizes import format_size
+from ninja_py.storage.repeated_rows import RepeatedRows
+from ninja_py.storage.rows import MemoryRows, RowSource, rows_per_block
+from ninja_py.storage.symmetry import CACHED_TILE, mirror
+
+_MANY_DUPLICATES = 0.2
+
+
+class AlignmentInput(Input):
+    def __init__(self, job: Job, sequences: Sequences) -> None:
+        self._job, self.name = job, sequences.stream.name
+        options = job.options
+        with job.monitor.phase("reading", sequences.stream.size):
+            alignment = Alignment(self._records(sequences), self.name, job.scratch)
+            self.alignment = job.stack.enter_context(closing(alignment))
+            self.names = checked_names(self.name, alignment.names, False)
+            self.model = self._choose_model()
+            self._check_census_fits()
+            self.census = ColumnCensus(alignment.batches, alignment.columns, self.model.tallies)
+        self._rows: ComputedRows | None = None
+
+        taxa, distinct = len(self.names), alignment.distinct
+        self.demand = Demand(
+            f"{taxa:,} {self.model.tallies.alphabet.name} sequences ({distinct:,} distinct) of "
+            f"{alignment.columns:,} columns; model {self.model.name}",
+            taxa=distinct if options.collapse_identical else taxa,
+            distinct=distinct,
+            name_bytes=sum(map(len, self.names)) + 200 * taxa * options.collapse_identical,
+            held_bytes=self.census.packed_bytes,
+            nanoseconds_per_pair=self.census.nanoseconds_per_pair,
+        )
+        self._note_oddities()
+
+    def load(self, plan: Plan) -> Leaves:
+        job, alignment = self._job, self.alignment
+        with job.monitor.phase("packing", alignment.distinct):
+            self._rows = ComputedRows(self.census.pack(job.monitor.advance), self.model)
+        rows: RowSource = self._in_memory(plan) if plan.place == "memory" else self._rows
+        names = self.names
+        if job.options.collapse_identical:
+            names = [names[i] for i in np.unique(alignment.sequence_of, return_index=True)[1]]
+        elif alignment.distinct < len(names):
+            rows = RepeatedRows(rows, alignment.sequence_of)
+        leaves = Leaves(names, rows, self.digest())
+        return store_rows(job, plan, leaves, self.name) if plan.place == "disk" else leaves
+
+    def digest(self) -> str:
+        digest = hashlib.sha256(self.alignment.digest)
+        digest.update("\n".join(self.names).encode())
+        return f"alignment-{self.model.name}-{digest.hexdigest()[:32]}"
+
+    def finish(self) -> None:
+        capped = self._rows.capped if self._rows else np.zeros(0)
+        if count := int(capped[capped > 0].sum()):
+            self._job.monitor.counts["pairs_capped"] = count
+            self._job.monitor.note(
+                f"{'At least ' if (capped < 0).any() else ''}{count:,} pairs of distinct sequences "
+                f"share no column or are too far apart for {self.model.name}; "
+                f"they got the distance {self.model.cap:g}"
+            )
+
+    def _records(self, sequences: Sequences) -> Iterator[tuple[str, bytes]]:
+        for record in sequences.records:
+            self._job.monitor.advance(sequences.stream.bytes_read)
+            yield record
+
+    def _choose_model(self) -> Model:
+        options = self._job.options
+        guess = guess_alphabet(self.alignment.symbol_counts)
+        alphabet = ALPHABETS[options.alphabet] if options.alphabet else guess
+        name = options.model or DEFAULT_MODELS[alphabet.name]
+        if (name, alphabet.name) not in MODELS:
+            fitting = ", ".join(model for model, kind in MODELS if kind == alphabet.name)
+            raise InputError(
+                f"{self.name}: the model {name} is not for {alphabet.name} sequences; choose from "
+                f"{fitting}, or use --alphabet if they are not {alphabet.name}"
+            )
+        if alphabet is not guess:
+            self._job.monitor.note(
+                f"The letters look like {guess.name}, but --alphabet says {alphabet.name}"
+            )
+        return MODELS[name, alphabet.name]
+
+    def _check_census_fits(self) -> None:
+        columns = self.alignment.columns
+        needed = RUNTIME_BYTES + ColumnCensus.bytes_needed(columns, self.model.tallies)
+        if needed > self._job.memory:
+            raise ResourceError(
+                f"{self.name}: {columns:,} columns need at least {format_size(needed * 1.01)} of "
+                f"memory, but the job may use {format_size(self._job.memory)}; raise --memory"
+            )
+
+    def _note_oddities(self) -> None:
+        job, alignment = self._job, self.alignment
+        blank = np.flatnonzero(self.census.usable_letters[alignment.sequence_of] == 0)
+        if len(blank) == len(self.names) > 1:
+            raise InputError(
+                f"{self.name}: no sequence has a {self.model.tallies.alphabet.name} letter; "
+                "check the file, or --alphabet"
+            )
+        if len(blank):
+            others = f" and {len(blank) - 1:,} more" if len(blank) > 1 else ""
+            job.monitor.note(
+                f"No usable letter in {self.names[blank[0]]!r}{others}: "
+                "where such a sequence lands in the tree means nothing"
+            )
+        copies = len(self.names) - alignment.distinct
+        if job.command == "tree" and not job.options.collapse_identical:
+            if copies >= max(_MANY_DUPLICATES * len(self.names), 100):
+                job.monitor.note(
+                    f"{copies:,} sequences are copies of others; --collapse-identical would be faster"
+                )
+
+    def _in_memory(self, plan: Plan) -> MemoryRows:
+        computed, monitor = self._rows, self._job.monitor
+        assert computed is not None
+        n = computed.n
+        store = MemoryRows.empty(n)
+
+        def compute(span: tuple[int, int]) -> int:
+            computed.read_lower(span[0], store.values[span[0] : span[1]])
+            return span[1]
+
+        with monitor.phase("distances", n * n):
+            for done in ordered_map(compute, spans(0, n, 2 * rows_per_block(n)), plan.threads):
+                monitor.advance(done * done)
+        with monitor.phase("mirroring", n * n):
+            for done in mirror(store, False, CACHED_TILE, plan.threads):
+                monitor.advance(done * done)
+        return store

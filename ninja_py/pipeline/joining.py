@@ -1,0 +1,67 @@
+"""Running the join loop over a job's leaf rows, with progress and checkpoints."""
+
+import functools
+from collections.abc import Callable
+from contextlib import closing
+
+from ninja_py.formats.fields import input_changed
+from ninja_py.jobs.workdir import JOINED, JOINS
+from ninja_py.methods.audit import Audit
+from ninja_py.methods.clusters import Clusters
+from ninja_py.methods.joined_rows import JoinedRows
+from ninja_py.methods.joiner import Joiner
+from ninja_py.methods.matrix import Matrix
+from ninja_py.methods.search.base import SearchSettings
+from ninja_py.methods.search.registry import SEARCHES
+from ninja_py.pipeline.job import Job
+from ninja_py.pipeline.leaves import Leaves
+from ninja_py.pipeline.plan import Plan
+from ninja_py.storage.state_file import StateReader, StateWriter
+from ninja_py.trees.join_table import JoinTable
+
+
+def join_leaves(job: Job, plan: Plan, leaves: Leaves, source: str) -> JoinTable:
+    options, monitor, n = job.options, job.monitor, leaves.rows.n
+    clusters = Clusters(n)
+    joined = JoinedRows(n, lambda: job.open_store(JOINED, n))
+    matrix = Matrix(clusters, leaves.rows, joined, plan.cached_rows)
+    admit = None if options.admit == "all" else options.admit
+    with monitor.phase("row sums", silent=True):
+        settings = SearchSettings(admit, plan.heap_bytes, job.scratch, plan.threads)
+        search = SEARCHES[options.search](matrix, settings)
+    joiner = Joiner(matrix, search, plan.threads)
+    commit_leaves = functools.cache(leaves.commit)
+
+    def save(state: StateWriter) -> Callable[[StateWriter], None]:
+        state.facts["digest"] = leaves.digest
+        write_rows = joiner.save(state)
+
+        def finish(state: StateWriter) -> None:
+            commit_leaves()
+            write_rows(state)
+
+        return finish
+
+    with closing(search), job.checkpoints(JOINS, save, joined.end_checkpoint) as checkpoints:
+        if path := job.saved(JOINS):
+            with StateReader(path) as state:
+                if state.facts["digest"] != leaves.digest:
+                    raise input_changed(source)
+                joiner.restore(state)
+            monitor.counts["joins_resumed"] = clusters.joins
+        audit = Audit(matrix, options.audit, plan.threads, monitor) if options.audit else None
+        for phase, total, done, steps in (
+            ("row sums", n, joiner.surveyed, joiner.survey()),
+            ("joining", n - 1, clusters.joins, joiner.join_all(audit)),
+        ):
+            with monitor.phase(phase, total, done), closing(steps):
+                for step in steps:
+                    monitor.update(step)
+                    checkpoints.consider()
+    monitor.counts.update(
+        search.counts(),
+        leaf_row_reads=matrix.leaf_reads,
+        joined_row_reads=matrix.joined_reads,
+        joined_row_writes=joined.written,
+    )
+    return clusters.table()

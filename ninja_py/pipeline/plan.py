@@ -1,0 +1,164 @@
+"""Before any heavy work: where the rows will live, and what that takes in memory and on disk."""
+
+import shutil
+from dataclasses import dataclass
+from typing import Literal
+
+from ninja_py.errors import ResourceError
+from ninja_py.jobs.workdir import BLOCKS, READING
+from ninja_py.pipeline.job import Job
+from ninja_py.sizes import GIB, MIB, format_size
+from ninja_py.storage.rows import sweep_bytes
+
+Place = Literal["memory", "disk", "computed", "in place"]
+
+# The interpreter, the libraries, the compiler on a first run, and the readers' buffers.
+RUNTIME_BYTES = 300 * MIB
+# Names, the join table, row sums, reach, and the Newick text.
+_BYTES_PER_TAXON = 1200
+_FEWEST_ROWS = 32
+_LEAST_HEAP_BYTES, _MOST_HEAP_BYTES = 2 * MIB, 256 * MIB
+# Of n: real data keep under a tenth as many joined rows alive, and none can keep over half.
+_USUAL_JOINED_SHARE = 0.1
+# What a stored distance costs to write once and read twice on an ordinary disk.
+_NANOSECONDS_PER_STORED_PAIR = 12.0
+_CACHE_BYTES = 16 * MIB
+# Up to here a job takes a moment, and needs no work directory.
+_SMALL_TAXA = 3000
+
+_PLACES = {
+    "memory": "in memory",
+    "disk": "on disk",
+    "computed": "computed from the alignment when wanted",
+    "in place": "read in place",
+}
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What the input asks for."""
+
+    summary: str
+    taxa: int
+    # Rows in memory are kept once for each distinct sequence.
+    distinct: int
+    name_bytes: int = 0
+    # Held for as long as rows are made, and only while the input is read.
+    held_bytes: int = 0
+    reading_bytes: int = 0
+    # The cost of computing a distance; None if the input is a matrix.
+    nanoseconds_per_pair: float | None = None
+    can_stay_in_place: bool = False
+
+
+@dataclass(frozen=True)
+class Plan:
+    demand: Demand
+    place: Place
+    budget: int
+    threads: int
+    # What is left for tiles while a matrix is read, and later for the heaps and the row cache.
+    spare_bytes: int
+    heap_bytes: int
+    cached_rows: int
+    expected_memory: int
+    expected_disk: int
+    is_resumable: bool
+
+    def describe(self, job: Job) -> list[str]:
+        size = format_size(
+            4 * (self.demand.distinct if self.place == "memory" else self.demand.taxa) ** 2
+        )
+        rows = _PLACES[self.place] + ("" if self.place == "computed" else f" ({size})")
+        disk = f"up to about {format_size(self.expected_disk)} in {job.workdir.path}"
+        return [
+            f"Input:   {self.demand.summary}",
+            f"Rows:    {rows}",
+            f"Memory:  about {format_size(self.expected_memory)} of {format_size(self.budget)}",
+            f"Disk:    {disk if self.is_resumable else 'none'}",
+            f"Threads: {self.threads}",
+        ]
+
+
+def make_plan(job: Job, demand: Demand, joins: bool = True, output_bytes: int = 0) -> Plan:
+    """`joins` is False for a job that only writes the matrix."""
+    n, row_bytes = demand.taxa, 4 * demand.taxa + 64
+    fixed = RUNTIME_BYTES + n * _BYTES_PER_TAXON + 4 * demand.name_bytes + demand.held_bytes
+    # Each block in flight has a copy or two: widened, expanded, or as text.
+    copies = 3 if joins else 7
+    least_spare = max(_LEAST_HEAP_BYTES + _FEWEST_ROWS * row_bytes, demand.reading_bytes)
+    needed = fixed + copies * sweep_bytes(n, 1) + least_spare
+    if job.memory < needed:
+        raise ResourceError(
+            f"{n:,} taxa of this input need at least {format_size(needed * 1.01)} of memory, but "
+            f"the job may use {format_size(job.memory)}; raise --memory, or the job's limit"
+        )
+    threads = job.threads
+    while (
+        threads > 1 and copies * sweep_bytes(n, threads) > (job.memory - fixed - least_spare) // 2
+    ):
+        threads -= 1
+    fixed += copies * sweep_bytes(n, threads)
+    spare = job.memory - fixed
+
+    joined_bytes = int(_USUAL_JOINED_SHARE * n) * row_bytes * joins
+    matrix_bytes = 4 * demand.distinct**2
+    fits = matrix_bytes + max(joined_bytes, least_spare) <= spare
+    free_disk = shutil.disk_usage(job.scratch).free
+    free_disk += job.workdir.disk_used() if job.workdir.has_plan else 0
+    # A joined row holds only the live columns.
+    other_disk = joined_bytes * 3 // 4 + output_bytes
+    place = _place(job, demand, joins, fits, fits_disk=4 * n * n + other_disk <= free_disk)
+    if place == "memory":
+        fixed, spare = fixed + matrix_bytes, spare - matrix_bytes
+
+    heap_bytes = min(max(spare // 8, _LEAST_HEAP_BYTES), _MOST_HEAP_BYTES)
+    if job.options.admit == "all":
+        heap_bytes = max(heap_bytes, min(spare // 2, 4 * GIB))
+    cached_rows = (spare - heap_bytes) // row_bytes
+    is_resumable = (
+        job.workdir.is_open or job.workdir_was_named or place == "disk"
+        or (joins and (n > _SMALL_TAXA or cached_rows < n or job.options.store is not None))
+    )  # fmt: skip
+    disk = other_disk + (4 * n * n if place == "disk" else 0)
+    if joins and job.options.admit == "all":
+        disk += max(3 * 8 * n * n - heap_bytes, 0)
+    if disk > free_disk and (is_resumable or output_bytes):
+        raise ResourceError(
+            f"this job needs about {format_size(disk)} of disk, but {job.scratch} has "
+            f"{format_size(free_disk)} free; make room, or use --workdir on a larger disk"
+        )
+    expected = fixed + min(spare, max(joined_bytes + 1000 * n, demand.reading_bytes))
+    return Plan(
+        demand,
+        place,
+        job.memory,
+        threads,
+        spare,
+        heap_bytes,
+        cached_rows,
+        expected,
+        disk,
+        is_resumable,
+    )
+
+
+def _place(job: Job, demand: Demand, joins: bool, fits: bool, fits_disk: bool) -> Place:
+    options, cost = job.options, demand.nanoseconds_per_pair
+    if options.leaf_rows == "computed":
+        return "computed"
+    if job.saved(BLOCKS) or job.saved(READING):
+        return "disk"
+    if demand.can_stay_in_place and (joins or not options.store):
+        return "in place"
+    if options.store:
+        return "disk"
+    if cost is not None and not joins:
+        return "computed"
+    if fits:
+        return "memory"
+    if cost is None or options.leaf_rows == "stored":
+        return "disk"
+    # A lone row is slower once the packed alignment no longer fits the processor's cache.
+    cost *= demand.distinct / demand.taxa * (2 if demand.held_bytes > _CACHE_BYTES else 1)
+    return "disk" if fits_disk and cost > _NANOSECONDS_PER_STORED_PAIR else "computed"

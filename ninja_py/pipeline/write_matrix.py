@@ -1,0 +1,120 @@
+"""The other job: from an input to a distance matrix in some format."""
+
+import errno
+import json
+import os
+import shutil
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import BinaryIO
+
+from ninja_py.errors import InputError, OptionError
+from ninja_py.formats import text_output
+from ninja_py.jobs.workdir import BLOCKS, LEAVES, READING
+from ninja_py.pipeline.inputs import examine_input
+from ninja_py.pipeline.job import Job
+from ninja_py.pipeline.leaves import Input, Leaves
+from ninja_py.pipeline.options import Options, StoreName
+from ninja_py.pipeline.plan import make_plan
+from ninja_py.storage.backends import VERSION_ATTRIBUTE, remove
+from ninja_py.storage.durable import atomic_write, naming, partial_name, sync_path
+from ninja_py.storage.rows import RowSource
+
+
+@dataclass(frozen=True)
+class _FileFormat:
+    write: Callable[[BinaryIO, list[str], RowSource, int, Callable[[int], None]], None]
+    check_names: Callable[[list[str]], None]
+    least_bytes_each: int
+
+
+_STORES: dict[str, StoreName] = {".zarr": "zarr", ".h5": "hdf5", ".hdf5": "hdf5"}
+_FILES = {".phy": _FileFormat(text_output.write_phylip, text_output.check_phylip_names, 2)}
+
+
+def options_for(output: Path, options: Options) -> Options:
+    """A store is made in the work directory, so that it can be resumed, and then moved."""
+    suffix = output.suffix.lower()
+    if suffix not in _STORES and suffix not in _FILES:
+        endings = ", ".join([*_STORES, *_FILES])
+        raise OptionError(f"{output}: the ending chooses the format; use one of {endings}")
+    return replace(options, store=_STORES.get(suffix))
+
+
+def plan_matrix(job: Job) -> Input:
+    assert job.output is not None
+    _check_replaceable(job.output)
+    source = examine_input(job)
+    file_format = _FILES.get(job.output.suffix.lower())
+    size = file_format.least_bytes_each * source.demand.taxa**2 if file_format else 0
+    job.plan = make_plan(job, source.demand, joins=False, output_bytes=size)
+    return source
+
+
+def write_matrix(job: Job, source: Input) -> None:
+    assert job.output is not None
+    if job.plan.is_resumable:
+        job.make_resumable()
+    leaves = source.load(job.plan)
+    if file_format := _FILES.get(job.output.suffix.lower()):
+        file_format.check_names(leaves.names)
+        with job.monitor.phase("writing", leaves.rows.n), atomic_write(job.output) as file:
+            file_format.write(
+                file, leaves.names, leaves.rows, job.plan.threads, job.monitor.advance
+            )
+    else:
+        _publish_store(job, leaves, job.output)
+    source.finish()
+
+
+def _publish_store(job: Job, leaves: Leaves, output: Path) -> None:
+    with job.monitor.phase("writing", silent=True):
+        leaves.commit()
+        backend, path = job.store_path(LEAVES)
+        # From here the store no longer is what the saved progress says.
+        job.workdir.delete(BLOCKS, READING)
+        backend.add_names(path, leaves.names)
+        _check_replaceable(output)
+        arriving, leaving = partial_name(output), partial_name(output)
+        try:
+            with naming(output):
+                _move(path, arriving)
+                if output.is_dir():
+                    os.replace(output, leaving)
+                os.replace(arriving, output)
+        finally:
+            if leaving.exists() and not output.exists():
+                os.replace(leaving, output)
+            remove(arriving)
+            remove(leaving)
+        sync_path(output.parent)
+
+
+def _move(source: Path, target: Path) -> None:
+    try:
+        os.replace(source, target)
+    except OSError as error:
+        if error.errno != errno.EXDEV:
+            raise
+        shutil.move(source, target)
+        for path in (target, *target.rglob("*")):
+            sync_path(path)
+
+
+def _check_replaceable(output: Path) -> None:
+    """A folder is replaced only if it is a store of ours with nothing added."""
+    if not output.is_dir():
+        if output.exists() and output.suffix.lower() == ".zarr":
+            raise InputError(f"{output}: this is a file, not a zarr store; choose another name")
+        return
+    try:
+        is_ours = VERSION_ATTRIBUTE in json.loads((output / "zarr.json").read_bytes())["attributes"]
+    except (OSError, ValueError, KeyError, TypeError):
+        is_ours = False
+    entries = set(os.listdir(output))
+    if entries and not (is_ours and entries <= {"zarr.json", "distances", "names"}):
+        raise InputError(
+            f"{output}: this folder holds files that we did not write; "
+            "move it away, or choose another name"
+        )
