@@ -1,5 +1,6 @@
 """The `ninja-py` command. Heavy modules load inside the commands, so that --help is quick."""
 
+import gc
 import os
 from typing import Annotated
 
@@ -46,4 +47,9 @@ for _command, _examples in (
 def main() -> None:
     # We use no BLAS, whose idle threads would cost start-up time and address space.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    app(prog_name="ninja-py")
+    # Imports make many objects that never die; looking them over, at exit too, is wasted time.
+    gc.set_threshold(200_000)
+    try:
+        app(prog_name="ninja-py")
+    finally:
+        gc.freeze()

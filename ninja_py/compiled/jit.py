@@ -14,6 +14,8 @@ from typing import Any, TypeVar, cast
 import llvmlite.binding
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -32,9 +34,30 @@ def kernel(function: Function) -> Function:
         compiled = numba.njit(
             nogil=True, cache=folder is not None, no_cfunc_wrapper=True, **_SETTINGS
         )(function)
+        if folder is not None:
+            compiled._cache = _QuickCache(function)
     finally:
         numba.config.CACHE_DIR = theirs
     return cast(Function, compiled)
+
+
+class _QuickCache(FunctionCache):
+    """Loads a kernel without first importing all of numba's compiler, which takes a second."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        return super().load_overload(signature, _NeverRefreshed(context))
+
+
+class _NeverRefreshed:
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def refresh(self) -> None:
+        pass
 
 
 def inline(function: Function) -> Function:

@@ -2,7 +2,7 @@
 
 The lane count is the same on every machine, and so is the order of every sum. Vectors take
 Python's arithmetic, bit and comparison operators; a scalar beside a vector is spread over its
-lanes. Loads and stores stop at the end of the array, so loops need no tail.
+lanes. `load` and `store` stop at the end of the array, so loops need no tail.
 """
 
 import operator
@@ -50,10 +50,10 @@ def _lane_numbers(numbers: Any) -> Any:
     return ir.Constant(ir.VectorType(_I32, len(numbers)), numbers)
 
 
-def _spread(builder: Any, scalar: Any) -> Any:
-    empty = ir.Constant(ir.VectorType(scalar.type, LANES), ir.Undefined)
+def _spread(builder: Any, scalar: Any, lanes: int = LANES) -> Any:
+    empty = ir.Constant(ir.VectorType(scalar.type, lanes), ir.Undefined)
     first = builder.insert_element(empty, scalar, _I32(0))
-    return builder.shuffle_vector(first, empty, _lane_numbers([0] * LANES))
+    return builder.shuffle_vector(first, empty, _lane_numbers([0] * lanes))
 
 
 def _cast(context: Any, builder: Any, value: Any, source: Any, target: VectorType) -> Any:
@@ -209,6 +209,24 @@ def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def store_whole(_: Any, array: Any, start: Any, vector: Any) -> Any:
+    """Like `store`, for arrays that are padded to whole vectors."""
+    if not _is_flat(array):
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        lanes = _cast(context, builder, values[2], vector, VectorType(array.dtype))
+        builder.store(lanes, _window(context, builder, signature.args, values)[0], align=1)
+
+    return types.none(array, start, vector), emit
+
+
+def padded(count: int) -> int:
+    """The count, rounded up to whole vectors."""
+    return -(-count // LANES) * LANES
+
+
+@intrinsic
 def convert(_: Any, value: Any, dtype: Any) -> Any:
     """A vector of `dtype` from another vector, or from a scalar for every lane."""
     vector = VectorType(dtype.dtype)
@@ -267,20 +285,25 @@ def fma(_: Any, x: Any, y: Any, z: Any) -> Any:
 
 @intrinsic
 def popcount(_: Any, vector: Any) -> Any:
+    """The set bits of each lane, or of a scalar."""
+
     def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
         kind = values[0].type
+        if not isinstance(vector, VectorType):
+            return builder.ctpop(values[0])
         return call_llvm(builder, f"llvm.ctpop.{_suffix(kind)}", kind, list(values))
 
     return vector(vector), emit
 
 
 @intrinsic
-def any_lane(_: Any, mask: Any) -> Any:
-    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        bits = builder.bitcast(values[0], ir.IntType(LANES))
-        return builder.icmp_unsigned("!=", bits, bits.type(0))
+def lane_bits(_: Any, mask: Any) -> Any:
+    """A mask as a number: bit k is set if lane k is."""
 
-    return types.boolean(mask), emit
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        return builder.zext(builder.bitcast(values[0], ir.IntType(LANES)), _I64)
+
+    return types.int64(mask), emit
 
 
 def _fold(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
@@ -354,14 +377,39 @@ def lookup(_: Any, table: Any, start: Any, codes: Any) -> Any:
 
 
 @intrinsic
-def load_word(_: Any, text: Any, start: Any) -> Any:
-    """The eight bytes at `text[start:]` as one number, the first byte lowest."""
+def words_at(_: Any, text: Any, offsets: Any) -> Any:
+    """For each offset, the eight bytes of `text` there as one number, the first byte lowest."""
+    vector = VectorType(types.uint64)
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        data = context.make_array(text)(context, builder, values[0]).data
+        words = ir.Constant(context.get_value_type(vector), ir.Undefined)
+        for lane in map(_I32, range(LANES)):
+            place = builder.gep(
+                data, [builder.zext(builder.extract_element(values[1], lane), _I64)]
+            )
+            word = builder.load(builder.bitcast(place, _I64.as_pointer()), align=1)
+            words = builder.insert_element(words, word, lane)
+        return words
+
+    return vector(text, offsets), emit
+
+
+@intrinsic
+def bytes_within(_: Any, text: Any, start: Any, low: Any, high: Any) -> Any:
+    """Bit k says whether `low <= text[start + k] <= high`, for 64 bytes."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        byte = ir.IntType(8)
         pointer = _window(context, builder, signature.args, values)[0]
-        return builder.load(builder.bitcast(pointer, _I64.as_pointer()), align=1)
+        block = builder.load(
+            builder.bitcast(pointer, ir.VectorType(byte, 64).as_pointer()), align=1
+        )
+        least, most = (_spread(builder, builder.trunc(value, byte), 64) for value in values[2:])
+        inside = builder.icmp_unsigned("<=", builder.sub(block, least), builder.sub(most, least))
+        return builder.bitcast(inside, _I64)
 
-    return types.uint64(text, start), emit
+    return types.int64(text, start, low, high), emit
 
 
 @intrinsic

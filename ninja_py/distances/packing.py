@@ -22,10 +22,10 @@ CODE_BITS = 5
 CODE_MASK = (1 << CODE_BITS) - 1
 
 # Measured costs a pair, in nanoseconds; only their ratios matter.
-_NANOSECONDS_PER_PAIR = 1.0
-_NANOSECONDS_PER_WORD = 0.5
-_NANOSECONDS_PER_LETTER = 0.045
-_NANOSECONDS_PER_ENTRY = 2.0
+_NANOSECONDS_PER_PAIR = 3.0
+_NANOSECONDS_PER_WORD = 1.0
+_NANOSECONDS_PER_LETTER = 0.1
+_NANOSECONDS_PER_ENTRY = 5.0
 
 Batches = Callable[[], Iterable[Array]]
 
@@ -43,7 +43,8 @@ class Packed(NamedTuple):
     by_sequence: Array
     column_starts: Array
     by_column: Array
-    weights: Array
+    # `corrections[usual, a, b, k]` mends tally k where they do, with the codes a and b.
+    corrections: Array
     scores: Array
 
 
@@ -109,7 +110,7 @@ class ColumnCensus:
             by_sequence=np.empty(column_starts[-1], np.uint32),
             column_starts=column_starts,
             by_column=np.empty(column_starts[-1], np.uint32),
-            weights=weights,
+            corrections=_corrections(weights),
             scores=weights[-1].astype(np.uint32).ravel(),
         )
         column_ends, first = column_starts[:-1].copy(), 0
@@ -118,10 +119,16 @@ class ColumnCensus:
                 batch, first, self._codes, self._tallies.alphabet.missing, self._dense,
                 packed.planes, packed.letters,
             )  # fmt: skip
-            _pack_sparse(batch, first, self._codes, self._sparse, column_ends, packed)
+            _pack_sparse(batch, first, self._codes, self._sparse, column_ends, weights, packed)
             first += len(batch)
             on_progress(first)
-        return packed
+        return packed._replace(planes=packed.planes.reshape(len(packed.planes), -1))
+
+
+def _corrections(weights: Array) -> Array:
+    w = weights.transpose(1, 2, 0)
+    both_usual = np.diagonal(w).T[:, None, None]
+    return np.ascontiguousarray(w[None] - w[:, :, None] - w[:, None, :] + both_usual)
 
 
 @kernel
@@ -154,9 +161,15 @@ def _pack_dense(
 
 @kernel
 def _pack_sparse(
-    rows: Array, first: int, codes: Array, sparse: Array, column_ends: Array, packed: Packed
+    rows: Array,
+    first: int,
+    codes: Array,
+    sparse: Array,
+    column_ends: Array,
+    weights: Array,
+    packed: Packed,
 ) -> None:
-    weights, end = packed.weights, packed.sequence_starts[first]
+    end = packed.sequence_starts[first]
     for row in range(len(rows)):
         i = first + row
         for column in range(len(sparse)):

@@ -4,7 +4,7 @@ A tally is a sum of integer weights, one for each column's two letters, so it co
 however the columns are ordered or split up. Tally 0 is always L, the number of columns where
 both letters are in the core alphabet.
 
-The loops take one sequence against a group of `LANES` others. A group is stored word by word;
+The loops take sequence i against `size` others from `start`, in groups of `LANES`. A group is stored word by word;
 each word of 64 columns has a plane for each bit of the codes, and last one for "is a core letter".
 The first `gapless` words have a core letter everywhere.
 """
@@ -17,13 +17,14 @@ import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import inline
-from ninja_py.compiled.simd import LANES, convert, load_whole, lookup, popcount, store
+from ninja_py.compiled.simd import LANES, convert, load_whole, lookup, popcount, store_whole
 from ninja_py.distances.alphabets import DNA, PROTEIN, Alphabet
 from ninja_py.distances.scoredist import dissimilarities
 
 # Scores are fixed-point, and this many of them add up within 32 bits.
 SCORE_UNIT = 1 << 23
 _SCORES_PER_SUM = 128
+_AMINO_ACID_BITS = PROTEIN.bits
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,97 +46,110 @@ def _weights(alphabet: Alphabet, dtype: Any, *tables: Array) -> Array:
 
 
 @inline
-def _flips(planes: Array, i: int, group: int, word: int, plane: int) -> Any:
-    """Where sequence i and those of the group differ in one bit of their codes."""
-    return load_whole(planes[group, word, plane], 0) ^ planes[i // LANES, word, plane, i % LANES]
+def _flips(own: Array, others: Array, word: int, plane: int) -> Any:
+    """Where one sequence and those of a group differ in one bit of their codes."""
+    return load_whole(others, word + plane * LANES) ^ own[np.uint64(word + plane * LANES)]
 
 
 @inline
-def _shared(planes: Array, i: int, group: int, word: int) -> Any:
-    """Where sequence i and those of the group both have a core letter."""
-    last = planes.shape[2] - 1
-    return load_whole(planes[group, word, last], 0) & planes[i // LANES, word, last, i % LANES]
+def _shared(own: Array, others: Array, word: int, bits: int) -> Any:
+    """Where one sequence and those of a group both have a core letter."""
+    return load_whole(others, word + bits * LANES) & own[np.uint64(word + bits * LANES)]
 
 
 @inline
 def _add(tallies: Array, k: int, at: int, amount: Any) -> None:
-    store(tallies[k], at, load_whole(tallies[k], at) + convert(amount, tallies.dtype))
+    store_whole(tallies[k], at, load_whole(tallies[k], at) + convert(amount, tallies.dtype))
 
 
-def _mismatch_counter(bits: int) -> Callable[..., None]:
+def _bit_counter(bits: int, extra: int, marks: Callable[..., Any]) -> Callable[..., None]:
+    """Counts L, and the `extra` (up to three) kinds of column that `marks` sets bits for."""
+    stride = (bits + 1) * LANES
+
     def count(
-        planes: Array, gapless: int, letters: Array, scores: Array, i: int, group: int,
-        tallies: Array, at: int,
+        planes: Array, gapless: int, letters: Array, scores: Array, i: int, start: int, size: int,
+        tallies: Array,
     ) -> None:  # fmt: skip
-        compared = differences = convert(0, np.uint64)
-        for word in range(planes.shape[1]):
-            differs = _flips(planes, i, group, word, 0)
-            for plane in range(1, bits):
-                differs |= _flips(planes, i, group, word, plane)
-            if word >= gapless:
-                shared = _shared(planes, i, group, word)
-                compared += popcount(shared)
-                differs &= shared
-            differences += popcount(differs)
-        _add(tallies, 0, at, compared)
-        _add(tallies, 1, at, differences)
+        # Shifted, so that its words stand where those of a group's first lane do.
+        own = planes[i // LANES][i % LANES :]
+        for at in range(0, size, LANES):
+            others = planes[np.uint64((start + at) // LANES)]
+            compared = first = second = third = convert(0, np.uint64)
+            for word in range(0, len(others), stride):
+                x, y, z = marks(own, others, word)
+                if word >= gapless * stride:
+                    shared = _shared(own, others, word, bits)
+                    compared += popcount(shared)
+                    x, y, z = x & shared, y & shared, z & shared
+                first, second, third = (
+                    first + popcount(x),
+                    second + popcount(y),
+                    third + popcount(z),
+                )
+            _add(tallies, 0, at, compared)
+            _add(tallies, 1, at, first)
+            if extra > 1:
+                _add(tallies, 2, at, second)
+            if extra > 2:
+                _add(tallies, 3, at, third)
 
     return inline(count)
 
 
 @inline
-def _count_substitutions(
-    planes: Array, gapless: int, letters: Array, scores: Array, i: int, group: int,
-    tallies: Array, at: int,
-) -> None:  # fmt: skip
-    compared = differences = transversions = convert(0, np.uint64)
-    for word in range(planes.shape[1]):
-        across = _flips(planes, i, group, word, 1)
-        differs = across | _flips(planes, i, group, word, 0)
-        if word >= gapless:
-            shared = _shared(planes, i, group, word)
-            compared += popcount(shared)
-            differs &= shared
-            across &= shared
-        differences += popcount(differs)
-        transversions += popcount(across)
-    _add(tallies, 0, at, compared)
-    _add(tallies, 1, at, differences)
-    _add(tallies, 2, at, transversions)
+def _base_marks(own: Array, others: Array, word: int) -> tuple[Any, Any, Any]:
+    """Differences, transversions, and transitions between pyrimidines."""
+    within, across = _flips(own, others, word, 0), _flips(own, others, word, 1)
+    differs = within | across
+    return differs, across, (differs ^ across) & own[np.uint64(word + LANES)]
+
+
+@inline
+def _amino_acid_marks(own: Array, others: Array, word: int) -> tuple[Any, Any, Any]:
+    differs = _flips(own, others, word, 0)
+    for plane in range(1, _AMINO_ACID_BITS):
+        differs |= _flips(own, others, word, plane)
+    return differs, differs, differs
 
 
 @inline
 def _count_scores(
-    planes: Array, gapless: int, letters: Array, scores: Array, i: int, group: int,
-    tallies: Array, at: int,
+    planes: Array, gapless: int, letters: Array, scores: Array, i: int, start: int, size: int,
+    tallies: Array,
 ) -> None:  # fmt: skip
-    compared = convert(0, np.uint64)
-    for word in range(gapless, planes.shape[1]):
-        compared += popcount(_shared(planes, i, group, word))
-    _add(tallies, 0, at, convert(compared, np.int32))
-    own, others = letters[i // LANES][i % LANES :], letters[group]
-    for start in range(0, len(others), _SCORES_PER_SUM * LANES):
-        total = convert(0, np.uint32)
-        stop = min(start + _SCORES_PER_SUM * LANES, len(others))
-        for place in range(np.uint64(start), np.uint64(stop), np.uint64(LANES)):
-            total += lookup(scores, 32 * own[place], convert(load_whole(others, place), np.uint32))
-        _add(tallies, 1, at, total)
+    stride = (_AMINO_ACID_BITS + 1) * LANES
+    own_planes, own = planes[i // LANES][i % LANES :], letters[i // LANES][i % LANES :]
+    for at in range(0, size, LANES):
+        group = np.uint64((start + at) // LANES)
+        compared = convert(0, np.uint64)
+        for word in range(gapless * stride, planes.shape[1], stride):
+            compared += popcount(_shared(own_planes, planes[group], word, _AMINO_ACID_BITS))
+        _add(tallies, 0, at, convert(compared, np.int32))
+        others = letters[group]
+        for first in range(0, len(others), _SCORES_PER_SUM * LANES):
+            total = convert(0, np.uint32)
+            for place in range(first, min(first + _SCORES_PER_SUM * LANES, len(others)), LANES):
+                codes = convert(load_whole(others, place), np.uint32)
+                total += lookup(scores, 32 * own[np.uint64(place)], codes)
+            _add(tallies, 1, at, total)
 
 
-def _mismatches(alphabet: Alphabet) -> Tallies:
+def _mismatches(alphabet: Alphabet, marks: Callable[..., Any]) -> Tallies:
     """L and the number of differences."""
     weights = _weights(alphabet, np.int32, 1 - np.eye(alphabet.missing))
-    return Tallies(alphabet, weights, _mismatch_counter(alphabet.bits))
+    return Tallies(alphabet, weights, _bit_counter(alphabet.bits, 1, marks))
 
 
-DNA_MISMATCHES = _mismatches(DNA)
-PROTEIN_MISMATCHES = _mismatches(PROTEIN)
+DNA_MISMATCHES = _mismatches(DNA, _base_marks)
+PROTEIN_MISMATCHES = _mismatches(PROTEIN, _amino_acid_marks)
 
 _IS_PYRIMIDINE = np.arange(4) >> 1
 _IS_TRANSVERSION = _IS_PYRIMIDINE[:, None] != _IS_PYRIMIDINE
 # L, differences, transversions.
 SUBSTITUTIONS = Tallies(
-    DNA, _weights(DNA, np.int32, 1 - np.eye(4), _IS_TRANSVERSION), _count_substitutions
+    DNA,
+    _weights(DNA, np.int32, 1 - np.eye(4), _IS_TRANSVERSION),
+    _bit_counter(DNA.bits, 2, _base_marks),
 )
 
 # L and the sum of scoredist's dissimilarities. float64 holds these integers exactly.

@@ -14,6 +14,7 @@ from ninja_py.formats.numbers import (
     DELICATE,
     LINE,
     PADDING,
+    SPANS_SHAPE,
     TEXT,
     WHITE_SPACE,
     field_span,
@@ -66,12 +67,13 @@ class _Buffers:
         self.size = size
         self.raw = bytearray(size + PADDING)
         self.text = np.frombuffer(self.raw, np.uint8)
-        self.values = lazy_zeros((size + 2,), np.uint32)
+        self.values = lazy_zeros((size + PADDING,), np.uint32)
+        self.spans = np.zeros(SPANS_SHAPE, np.uint32)
         self.lines = lazy_zeros((size // 2 + 3,), LINE)
 
     def parse(self, size: int, start: Position, dialect: Dialect) -> Chunk:
         count, delicate = scan_lines(
-            self.text, size, dialect.separator, dialect.point, self.values, self.lines
+            self.text, size, dialect.separator, dialect.point, self.values, self.lines, self.spans
         )
         chunk = Chunk(self.text, self.values, self.lines[: count + 1], start)
         if delicate:

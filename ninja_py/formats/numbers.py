@@ -4,15 +4,32 @@ A number comes out exactly as `numpy.float32(float(field))`. Any other field bec
 whose bits say what it was.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import inline, kernel
-from ninja_py.compiled.simd import load_word, reinterpret, trailing_zeros
+from ninja_py.compiled.simd import (
+    LANES,
+    bytes_within,
+    convert,
+    lane_bits,
+    lane_numbers,
+    load_whole,
+    popcount,
+    reinterpret,
+    store_whole,
+    trailing_zeros,
+    where,
+    words_at,
+)
 from ninja_py.sizes import MAX_DISTANCE
 
-# The parser reads this far past the end of the text.
-PADDING = 32
+# The parser reads this far past the end of the text, and writes as far past the last value.
+PADDING = 96
+_WINDOW = 2048
+SPANS_SHAPE = (2, _WINDOW + 2 * LANES)
 # As a separator: any run of spaces and tabs.
 WHITE_SPACE = 0
 
@@ -33,22 +50,6 @@ _MISSING_WORDS = tuple(
     for word in (b"na", b"nan", b"-nan", b"n/a", b"#n/a", b"?", b"-", b"null", b"none", b"n/c")
 )
 _u = np.uint64
-
-
-@inline
-def _leading_digits(word: int) -> int:
-    """How many bytes of a word are digits before one is not; '0' is already taken from each."""
-    return trailing_zeros(((word + _u(0x76 * _ONES)) | word) & _u(0x80 * _ONES)) >> _u(3)
-
-
-@inline
-def _eight_digits(word: int, count: int) -> int:
-    """The number that the first `count` digits make, with zeros after them up to eight."""
-    half = count << _u(2)
-    word &= ((_u(1) << half) << half) - _u(1)
-    word = (word * _u(1 + (10 << 8)) >> _u(8)) & _u(0x00FF00FF00FF00FF)
-    word = (word * _u(1 + (100 << 16)) >> _u(16)) & _u(0x0000FFFF0000FFFF)
-    return word * _u(1 + (10000 << 32)) >> _u(32)
 
 
 @inline
@@ -145,48 +146,97 @@ def next_field(text: Array, at: int, separator: int) -> tuple[int, int, int]:
 
 
 @inline
-def _plain_decimals(
-    text: Array, at: int, separator: int, point: int, values: Array, count: int
-) -> tuple[int, int]:
-    """Take fields like `0.0123` and `17` while each is followed by one separator: nearly all are."""
-    here, filled = _u(at), _u(count)
-    while True:
-        word = load_word(text, here) ^ _u(_ZERO * _ONES)
-        if word & _u(0xFF) > _u(9):
-            break
-        if text[here + _u(1)] == point:
-            high = load_word(text, here + _u(2)) ^ _u(_ZERO * _ONES)
-            low = load_word(text, here + _u(10)) ^ _u(_ZERO * _ONES)
-            high_count = _leading_digits(high)
-            low_count = _leading_digits(low) & (_u(0) - (high_count >> _u(3)))
-            end = here + _u(2) + high_count + low_count
-            mantissa = (word & _u(0xFF)) * _u(10**8) + _eight_digits(high, high_count)
-            value = np.int64(mantissa * _u(10**8) + _eight_digits(low, low_count)) * 1e-16
-            if _is_delicate(value):
-                break
+def _list_bits(bits: int, base: int, places: Array, count: int) -> int:
+    """Append `base` plus each set bit's place. Eight at a time, as a loop's end is hard to guess."""
+    total = count + popcount(bits)
+    while count < total:
+        for k in range(8):
+            places[_u(count + k)] = base + trailing_zeros(bits)
+            bits &= bits - 1
+        count += 8
+    return total
+
+
+@inline
+def _find_fields(text: Array, at: int, separator: int, starts: Array, stops: Array) -> int:
+    """The spans of the next fields, up to the line's end, a quote, or the end of the window."""
+    begun = ended = 0
+    after_separator = 1
+    for block in range(at, at + _WINDOW, 64):
+        newlines = bytes_within(text, block, _NEWLINE, _NEWLINE)
+        if separator == WHITE_SPACE:
+            separators = bytes_within(text, block, 0, _SPACE)
+            following = separators << 1 | after_separator
+            firsts, ends = following & ~separators, separators & ~following
         else:
-            digits = _leading_digits(word)
-            end = here + digits
-            value = np.float64(np.int64(_eight_digits(word << (_u(64) - (digits << _u(3))), _u(8))))
-        after = text[end]
-        if after != separator and (separator != WHITE_SPACE or (after != _SPACE and after != 9)):
+            ends = separators = bytes_within(text, block, separator, separator) | newlines
+            firsts = separators << 1 | after_separator
+        after_separator = separators >> 63 & 1
+        halts = newlines | bytes_within(text, block, _QUOTE, _QUOTE)
+        up_to_halt = halts ^ (halts - 1)
+        begun = _list_bits(firsts & up_to_halt, block, starts, begun)
+        ended = _list_bits(ends & up_to_halt, block, stops, ended)
+        if halts:
             break
-        values[filled] = reinterpret(np.float32(value), np.uint32)
-        filled += _u(1)
-        here = end + _u(1)
-    return np.int64(here), np.int64(filled)
+    return ended
+
+
+@inline
+def _digits(word: Any, count: Any) -> Any:
+    """Each lane's first `count` bytes less '0', and zeros after them."""
+    bits = convert(where(count > 0, where(count < 8, count, 8), 0) << 2, np.uint64)
+    return (word ^ _ZERO * _ONES) & (((convert(1, np.uint64) << bits) << bits) - 1)
+
+
+@inline
+def _non_digits(word: Any) -> Any:
+    return ((word + 0x76 * _ONES) | word) & _u(0x80 * _ONES)
+
+
+@inline
+def _eight_digits(word: Any) -> Any:
+    word = (word * 10 + (word >> 8)) & 0x00FF00FF00FF00FF
+    word = (word * 100 + (word >> 16)) & 0x0000FFFF0000FFFF
+    return convert(convert(word * 10000 + (word >> 32), np.int32), np.float64)
+
+
+@inline
+def _plain_numbers(text: Array, starts: Any, stops: Any, point: int) -> tuple[Any, Any]:
+    """Read 16 fields like `0.0123` or `17`, as nearly all are; say which were of that kind."""
+    size = convert(stops - starts, np.int32)
+    first = _digits(words_at(text, starts), size)
+    has_point = first & 0xFF00 == (point ^ _ZERO) << 8
+    # With the point taken out, the first digit moves up to the other six.
+    decimal = (first & _u(0xFFFFFFFFFFFF0000)) | (first & 0xFF) << 8
+    first = where(has_point, decimal, first << convert((8 - size & 7) << 3, np.uint64))
+    wrong = _non_digits(first)
+    value = _eight_digits(first)
+    cut_off = convert(0, np.float64)
+    if lane_bits(size > 8):
+        second = _digits(words_at(text, starts + 8), size - 8)
+        wrong |= _non_digits(second)
+        value += _eight_digits(second) * 1e-8
+        if lane_bits(size > 16):
+            wrong |= _non_digits(_digits(words_at(text, starts + 16), size - 16))
+            cut_off = where(size > 16, 1e-14, cut_off)
+    value = where(has_point, value * 1e-6, value)
+    low = convert(value * (1 - 1e-15), np.float32)
+    high = convert(value * (1 + 1e-15) + cut_off, np.float32)
+    fits = (size > 0) & ((size <= 8) | (has_point & (size <= 24)))
+    return reinterpret(low, np.uint32), fits & (wrong == 0) & (low == high)
 
 
 @kernel
 def scan_lines(
-    text: Array, size: int, separator: int, point: int, values: Array, lines: Array
+    text: Array, size: int, separator: int, point: int, values: Array, lines: Array, spans: Array
 ) -> tuple[int, int]:
     """Read `text[:size]`, which ends with a newline. Lines that hold nothing are left out.
 
     Returns the number of lines, after which comes one more entry with the totals, and how many
-    fields are DELICATE.
+    fields are DELICATE. `spans` is scratch of `SPANS_SHAPE`.
     """
     largest = np.int64(reinterpret(np.float32(MAX_DISTANCE), np.uint32))
+    starts, stops = spans[0], spans[1]
     at = count = odd = line_count = number = delicate = 0
     while True:
         line = lines[line_count]
@@ -194,24 +244,32 @@ def scan_lines(
         if at == size:
             return line_count, delicate
         blanks = 0
-        while True:
-            at, count = _plain_decimals(text, at, separator, point, values, count)
-            if separator == WHITE_SPACE and _is_space(text[at], separator):
-                at += 1
-                continue
-            if separator == WHITE_SPACE and text[at] == _NEWLINE:
-                break
-            start, stop, at = next_field(text, at, separator)
-            bits = field_bits(text, start, stop, point)
-            values[count] = bits
-            count += 1
-            odd += bits > largest
-            blanks += bits == BLANK
-            delicate += bits == DELICATE
-            if text[at] == _NEWLINE:
-                break
-            at += 1
-        at += 1
+        while at == line["start"] or text[at - 1] != _NEWLINE:
+            found = _find_fields(text, at, separator, starts, stops)
+            if found == 0:
+                start, _, end = next_field(text, at, separator)
+                found = np.int64(start < end or separator != WHITE_SPACE)
+                # A span of nothing is not plain, and so is read again below.
+                starts[0] = stops[0] = at
+            else:
+                end = np.int64(stops[found - 1])
+            for k in range(0, found, LANES):
+                is_field = lane_numbers() + k < found
+                firsts = where(is_field, load_whole(starts, k), 0)
+                lasts = where(is_field, load_whole(stops, k), 0)
+                plain, is_plain = _plain_numbers(text, firsts, lasts, point)
+                store_whole(values, count + k, plain)
+                others = lane_bits(is_field) & ~lane_bits(is_plain)
+                while others:
+                    field = k + trailing_zeros(others)
+                    start, stop, _ = next_field(text, np.int64(starts[field]), separator)
+                    values[count + field] = bits = field_bits(text, start, stop, point)
+                    odd += bits > largest
+                    blanks += bits == BLANK
+                    delicate += bits == DELICATE
+                    others &= others - 1
+            count += found
+            at = end + 1
         number += 1
         if count - line["fields"] > blanks:
             line_count += 1

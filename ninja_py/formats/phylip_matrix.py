@@ -3,6 +3,7 @@
 Rows may wrap. A name is the first word, or all before a tab, or the first ten columns.
 """
 
+import math
 import re
 from collections.abc import Iterator
 
@@ -81,7 +82,7 @@ class PhylipMatrix(TextMatrixReader):
             if lines is not None and (wanted or not touching):
                 break
         else:
-            name = head.split()[0].decode(errors="replace")[:100]
+            name = b"".join(head.split()[:1]).decode(errors="replace")[:100]
             raise self._stream.error(
                 f"row {number + 1}, {name!r}, has {fields.count - 1:,} distances on its line, but "
                 f"a {self.layout.value} matrix of {self.n:,} taxa needs {wanted:,} there; "
@@ -93,7 +94,7 @@ class PhylipMatrix(TextMatrixReader):
             self._learned["fixed_width"] = False
 
         values, odd = fields.values(lines)
-        suspect = odd > np.count_nonzero(np.isnan(values[:words])) or bool(touching)
+        suspect = odd > sum(map(math.isnan, values[:words].tolist())) or bool(touching)
         if touching:
             words -= 1
             values.view(np.uint32)[words] = parse_text(touching, self._dialect).values[0]
@@ -101,13 +102,12 @@ class PhylipMatrix(TextMatrixReader):
 
     def _names_in(self, head: bytes, fields: Fields) -> Iterator[tuple[bytes, int, bytes]]:
         """Each way to read a row's name: it, the fields it takes, and a number it runs into."""
-        before_tab = head.lstrip().partition(b"\t")[0].strip() if b"\t" in head.strip() else b""
-        first_word = (
-            fields.field(0)[0] if head.lstrip().startswith(b'"') else head.split(None, 1)[0]
-        )
+        is_quoted = head.lstrip().startswith(b'"')
+        first_word = fields.field(0)[0] if is_quoted else (head.split(None, 1) or [b""])[0]
         values = fields.values()[0]
-        if fields.count == 1 or not np.isnan(values[1]):
+        if len(values) == 1 or not math.isnan(values.item(1)):
             yield first_word, 1, b""
+        before_tab = head.lstrip().partition(b"\t")[0].strip() if b"\t" in head.strip() else b""
         if before_tab:
             yield before_tab, len(before_tab.split()), b""
         # Only where every name so far filled just ten columns: else a spare number could pass

@@ -19,7 +19,9 @@ from ninja_py.compiled.simd import (
     lane_sum,
     load,
     maximum,
-    store,
+    load_whole,
+    padded,
+    store_whole,
     where,
 )
 from ninja_py.storage.state_file import StateReader, StateWriter
@@ -41,7 +43,7 @@ class Clusters:
         self.ids = np.arange(n, dtype=np.uint32)
         self.columns = np.full(2 * n, -1, np.int32)
         self.columns[:n] = self.ids
-        self.t = aligned_zeros(n, np.float64)
+        self.t = aligned_zeros(padded(n), np.float64)
         self.largest_distance = 0.0
         # No cluster's u has risen by more than this has, between any two moments.
         self.drift = 0.0
@@ -57,7 +59,10 @@ class Clusters:
     def join(
         self, x: int, y: int, row_x: Array, row_y: Array, weight: float, offset: float
     ) -> None:
-        """Join the clusters in columns x and y. `row_x` becomes the new cluster's row."""
+        """Join the clusters in columns x and y. `row_x` becomes the new cluster's row.
+
+        Both rows must be padded to whole vectors.
+        """
         self.drift += _join(
             row_x, row_y, self.t, self.ids, self.columns, self.steps, self._children,
             self._lengths, self.joins, x, y, weight, offset,
@@ -125,23 +130,28 @@ def _join(
     if y != last:
         columns[ids[y]] = y
 
-    row_x, row_y, t = row_x[:last], row_y[:last], t[:last]
-    old_scale, new_scale = 1.0 / max(live - 2, 1), 1.0 / max(last - 2, 1)
+    # Rows and `t` are padded to whole vectors. Zeros there add nothing.
+    t[last] = 0
+    for k in range(last, -(-last // LANES) * LANES):
+        row_x[k] = row_y[k] = 0
+    new_scale = 1.0 / max(last - 2, 1)
+    growth = new_scale - 1.0 / max(live - 2, 1)
     weight32, offset32 = step["weight"], step["offset"]
-    total, rise = convert(0, np.float64), convert(-np.inf, np.float64)
+    total = rise = convert(0, np.float64)
     for k in range(0, last, LANES):
+        from_x, from_y, t_old = load_whole(row_x, k), load_whole(row_y, k), load_whole(t, k)
         lanes = lane_numbers() + k
-        is_other = (lanes < last) & (lanes != new)
-        from_x, from_y, t_old = load(row_x, k, 0), load(row_y, k, 0), load(t, k, 0)
-        joined = where(is_other, _blend(from_x, from_y, weight32, offset32), 0)
-        store(row_x, k, joined)
+        joined = where(
+            (lanes < last) & (lanes != new), _blend(from_x, from_y, weight32, offset32), 0
+        )
+        store_whole(row_x, k, joined)
         wide = convert(joined, np.float64)
-        t_new = t_old + (wide - (convert(from_x, np.float64) + convert(from_y, np.float64)))
-        store(t, k, t_new)
+        change = wide - (convert(from_x, np.float64) + convert(from_y, np.float64))
+        store_whole(t, k, t_old + change)
         total += wide
-        rise = where(is_other, maximum(t_new * new_scale - t_old * old_scale, rise), rise)
+        rise = maximum(fma(t_old, growth, change * new_scale), rise)
     t[new] = lane_sum(total)
-    return lane_max(rise) if last > 1 else 0.0
+    return lane_max(rise)
 
 
 @inline

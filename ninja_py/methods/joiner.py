@@ -41,7 +41,7 @@ class Joiner:
         self, check: Callable[[int, int], None] | None = None
     ) -> Generator[int, None, None]:
         """Join until one cluster is left. `check` sees each pair that the search chose."""
-        clusters, search = self.clusters, self.search
+        clusters, matrix, search = self.clusters, self.matrix, self.search
         if clusters.live > 3:
             search.start()
         while clusters.live > 3:
@@ -50,6 +50,8 @@ class Joiner:
                 check(a, b)
             x, y, row = self._join(a, b)
             search.joined(x, y, row)
+            if matrix.lookahead and clusters.joins % (matrix.lookahead // 2) == 0:
+                matrix.prefetch(search.leaves_wanted_soon(matrix.lookahead))
             yield clusters.joins
         # Three clusters have one unrooted tree.
         while clusters.live > 1:

@@ -24,7 +24,7 @@ def join_leaves(job: Job, plan: Plan, leaves: Leaves, source: str) -> JoinTable:
     options, monitor, n = job.options, job.monitor, leaves.rows.n
     clusters = Clusters(n)
     joined = JoinedRows(n, lambda: job.open_store(JOINED, n))
-    matrix = Matrix(clusters, leaves.rows, joined, plan.cached_rows)
+    matrix = Matrix(clusters, leaves.rows, joined, plan.cached_rows, plan.threads)
     admit = None if options.admit == "all" else options.admit
     with monitor.phase("row sums", silent=True):
         settings = SearchSettings(admit, plan.heap_bytes, job.scratch, plan.threads)
@@ -42,7 +42,11 @@ def join_leaves(job: Job, plan: Plan, leaves: Leaves, source: str) -> JoinTable:
 
         return finish
 
-    with closing(search), job.checkpoints(JOINS, save, joined.end_checkpoint) as checkpoints:
+    with (
+        closing(matrix),
+        closing(search),
+        job.checkpoints(JOINS, save, joined.end_checkpoint) as checkpoints,
+    ):
         if path := job.saved(JOINS):
             with StateReader(path) as state:
                 if state.facts["digest"] != leaves.digest:
@@ -61,6 +65,7 @@ def join_leaves(job: Job, plan: Plan, leaves: Leaves, source: str) -> JoinTable:
     monitor.counts.update(
         search.counts(),
         leaf_row_reads=matrix.leaf_reads,
+        leaf_rows_prefetched=matrix.prefetched,
         joined_row_reads=matrix.joined_reads,
         joined_row_writes=joined.written,
     )

@@ -4,7 +4,7 @@ import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import kernel
-from ninja_py.storage.rows import RowSource
+from ninja_py.storage.rows import MemoryRows, RowSource
 
 
 class RepeatedRows(RowSource):
@@ -15,22 +15,27 @@ class RepeatedRows(RowSource):
         self._distinct, self._original = distinct, original
 
     def read(self, first: int, out: Array) -> None:
-        wanted = self._original[first : first + len(out)].tolist()
-        scratch = np.empty((len(out), self._distinct.n), np.float32)
-        done = 0
-        while done < len(wanted):
-            # Neighbouring rows are cheaper to get together.
-            run = 1
-            while done + run < len(wanted) and wanted[done + run] == wanted[done] + run:
-                run += 1
-            rows = self._distinct.block(wanted[done], scratch[:run])
-            _spread(rows, self._original, out[done : done + run])
-            done += run
+        places = np.arange(len(out))
+        self.gather(first + places, out, places)
+
+    def gather(self, wanted: Array, out: Array, places: Array) -> None:
+        distinct, sources = self._distinct, self._original[wanted].astype(np.int64)
+        if isinstance(distinct, MemoryRows):
+            rows = distinct.values
+        else:
+            needed = sources
+            if len(sources) > 1:
+                needed, sources = np.unique(sources, return_inverse=True)
+            else:
+                sources = np.zeros(1, np.int64)
+            rows = np.empty((len(needed), distinct.n), np.float32)
+            distinct.gather(needed, rows, np.arange(len(needed)))
+        _spread(rows, sources, self._original, out, places)
 
 
 @kernel
-def _spread(rows: Array, original: Array, out: Array) -> None:
-    for i in range(len(rows)):
-        source, target = rows[i], out[i]
+def _spread(rows: Array, sources: Array, original: Array, out: Array, places: Array) -> None:
+    for k in range(len(sources)):
+        source, target = rows[sources[k]], out[places[k]]
         for j in range(len(original)):
             target[j] = source[original[j]]

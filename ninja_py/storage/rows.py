@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from ninja_py.arrays import Array
+from ninja_py.compiled.jit import kernel
 from ninja_py.compiled.threads import ordered_map, spans, tasks_in_flight
 from ninja_py.sizes import MIB
 
@@ -25,6 +26,11 @@ class RowSource(ABC):
     @abstractmethod
     def read(self, first: int, out: Array) -> None:
         """Fill the 2-D array `out` with whole rows, from row `first` on."""
+
+    def gather(self, wanted: Array, out: Array, places: Array) -> None:
+        """Put row `wanted[k]` at the start of `out[places[k]]`."""
+        for i, place in zip(wanted.tolist(), places.tolist(), strict=True):
+            self.read(i, out[place : place + 1, : self.n])
 
     def block(self, first: int, scratch: Array) -> Array:
         """Like `read`, but may return the source's own memory, which must not be changed."""
@@ -66,6 +72,9 @@ class MemoryRows(RowStore):
     def block(self, first: int, scratch: Array) -> Array:
         return self.values[first : first + len(scratch)]
 
+    def gather(self, wanted: Array, out: Array, places: Array) -> None:
+        _copy_rows(self.values, wanted, out, places)
+
     def read_part(self, first: int, column: int, out: Array) -> None:
         out[:] = self.values[first : first + len(out), column : column + out.shape[1]]
 
@@ -74,6 +83,14 @@ class MemoryRows(RowStore):
 
     def sync(self) -> None:
         """Memory cannot be made to last."""
+
+
+@kernel
+def _copy_rows(values: Array, wanted: Array, out: Array, places: Array) -> None:
+    for k in range(len(wanted)):
+        source, target = values[wanted[k]], out[places[k]]
+        for j in range(len(source)):
+            target[j] = source[j]
 
 
 def rows_per_block(n: int) -> int:

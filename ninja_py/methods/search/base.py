@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from ninja_py.arrays import Array
 from ninja_py.methods.matrix import Matrix
 from ninja_py.storage.state_file import StateReader, StateWriter
@@ -40,6 +42,10 @@ class Search(ABC):
 
     def joined(self, x: int, y: int, row: Array) -> None:
         """Columns x and y were joined into a cluster with this row, and the last moved to y."""
+
+    def leaves_wanted_soon(self, count: int) -> Array:
+        """A guess, for other threads to fetch their rows ahead of time; the likeliest first."""
+        return np.empty(0, np.int64)
 
     def save(self, state: StateWriter) -> None:
         """Add whatever future choices depend on."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import kernel
-from ninja_py.compiled.simd import LANES, any_lane, convert, load
+from ninja_py.compiled.simd import LANES, lane_bits, convert, load
 from ninja_py.methods.matrix import Matrix
 from ninja_py.methods.search.base import Search, SearchSettings
 
@@ -43,7 +43,7 @@ def _scan(
         row = buffers[places[x - first]][:x]
         for k in range(0, x, LANES):
             d = convert(load(row, k, np.inf), np.float64)
-            if any_lane(d - (load(t, k, 0) + t[x]) * scale < best):
+            if lane_bits(d - (load(t, k, 0) + t[x]) * scale < best):
                 for y in range(k, min(k + LANES, x)):
                     delta = row[y] - (t[y] + t[x]) * scale
                     if delta < best:

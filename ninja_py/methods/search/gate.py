@@ -10,7 +10,16 @@ import numpy as np
 
 from ninja_py.arrays import Array, aligned_zeros
 from ninja_py.compiled.jit import inline, kernel
-from ninja_py.compiled.simd import LANES, any_lane, convert, load
+from ninja_py.compiled.simd import (
+    LANES,
+    convert,
+    fma,
+    lane_bits,
+    load,
+    load_whole,
+    padded,
+    trailing_zeros,
+)
 from ninja_py.methods.matrix import Matrix
 from ninja_py.methods.search.admitted import AdmittedPairs
 from ninja_py.methods.search.base import Search, SearchSettings
@@ -31,8 +40,11 @@ class GatedSearch(Search):
         self._pairs = AdmittedPairs(self.clusters, settings.heap_bytes, settings.scratch)
         self._first_quota = min(settings.admit or n, n)
         self._largest_quota = max(self._first_quota, _LARGEST_QUOTA)
-        self._reach = aligned_zeros(n, np.float64)
+        self._reach = aligned_zeros(padded(n), np.float64)
         self._reach[:] = -np.inf
+        # For each leaf, the reach that K = 1 would give: a guess at when it will be joined.
+        self._nearest = np.full(n, np.inf)
+        self._delta = -np.inf
         self._quotas = np.full(2 * n, self._first_quota, np.int64)
         self._staged = np.zeros(2 * n, ENTRY)
         self._smallest = np.zeros(self._largest_quota)
@@ -49,16 +61,19 @@ class GatedSearch(Search):
         """
         n = self.clusters.n
         sample = min(n, _SAMPLE_ROWS)
-        row, sums = np.empty((1, n), np.float32), np.zeros(n)
+        row, sums = np.empty((1, n), np.float32), aligned_zeros(padded(n), np.float64)
         for k in range(sample):
             self.matrix.leaves.read(k * n // sample, row)
-            sums += row[0]
+            sums[:n] += row[0]
             self._epsilon = max(self._epsilon, _EPSILON * float(row.max()))
-        return sums * (n / sample)
+        sums *= n / sample
+        return sums
 
     def examine(self, first: int, rows: Array) -> None:
         smallest = np.empty(self._first_quota)
-        _set_reaches(rows, first, self._guessed_t, self.clusters.scale, smallest, self._reach)
+        _set_reaches(
+            rows, first, self._guessed_t, self.clusters.scale, smallest, self._reach, self._nearest
+        )
 
     def take_in(self, first: int, rows: Array) -> None:
         done = 0
@@ -70,13 +85,15 @@ class GatedSearch(Search):
         clusters = self.clusters
         self._epsilon = _EPSILON * clusters.largest_distance
         self._pairs.rebuild(clusters.t)
-        slacks = (self._reach - clusters.t * clusters.scale)[: clusters.live]
-        self._slack, self._offender = float(slacks.min()), int(slacks.argmin())
+        self._slack, self._offender = _least_slack(
+            self._reach, clusters.t, clusters.live, clusters.scale
+        )
 
     def best_pair(self) -> tuple[int, int]:
         while True:
             delta, a, b = self._pairs.best()
             if self._slack >= 0.5 * delta - self._epsilon:
+                self._delta = delta
                 return a, b
             cluster = self.clusters.ids.item(self._offender)
             quota = min(2 * self._quotas.item(cluster), self._largest_quota)
@@ -92,6 +109,19 @@ class GatedSearch(Search):
         self._pairs.joined(column)
         self._widen(column, row, self._first_quota)
 
+    def leaves_wanted_soon(self, count: int) -> Array:
+        clusters = self.clusters
+        columns = np.flatnonzero(clusters.ids[: clusters.live] < clusters.n)
+        leaves = clusters.ids[columns]
+        guesses = self._nearest[leaves] - clusters.t[columns] * clusters.scale
+        # Leaves that are overdue must not use up the count: some wait long.
+        rank = np.count_nonzero(guesses < 0.5 * self._delta) + count
+        if rank < len(leaves):
+            soon = np.flatnonzero(guesses <= np.partition(guesses, rank)[rank])
+            leaves, guesses = leaves[soon], guesses[soon]
+        fresh = self.matrix.never_loaded[leaves]
+        return leaves[fresh][np.argsort(guesses[fresh], kind="stable")[:count]]
+
     def _widen(self, column: int, row: Array, quota: int) -> None:
         clusters = self.clusters
         count, self._slack, self._offender = _widen(
@@ -103,12 +133,14 @@ class GatedSearch(Search):
     def save(self, state: StateWriter) -> None:
         state.add("reach", self._reach[: self.clusters.live].copy())
         state.add("quotas", self._quotas)
+        state.add("nearest", self._nearest.copy())
         for batch in self._pairs.entries():
             state.add("admitted", batch)
 
     def restore(self, state: StateReader) -> None:
         self._reach[: self.clusters.live] = state["reach"]
         self._quotas[:] = state["quotas"]
+        self._nearest[:] = state["nearest"]
         for batch in state.parts("admitted"):
             self._pairs.admit(batch.astype(ENTRY), len(batch))
 
@@ -141,23 +173,28 @@ def _reach_for(row: Array, own: int, t: Array, scale: float, smallest: Array) ->
         smallest[k] = np.inf
     kth, least, best = np.inf, np.inf, -1
     for k in range(0, len(row), LANES):
-        if any_lane(convert(load(row, k, np.inf), np.float64) - load(t, k, 0) * scale < kth):
-            for j in range(k, min(k + LANES, len(row))):
-                value = row[j] - t[j] * scale
-                if value < kth and j != own:
-                    _replace_largest(smallest, value)
-                    kth = smallest[0]
-                    if value < least:
-                        least, best = value, j
+        d = convert(load(row, k, np.inf), np.float64)
+        hits = lane_bits(fma(load_whole(t, k), -scale, d) < kth)
+        while hits:
+            j = k + trailing_zeros(hits)
+            hits &= hits - 1
+            value = fma(t[j], -scale, np.float64(row[j]))
+            if value < kth and j != own:
+                _replace_largest(smallest, value)
+                kth = smallest[0]
+                if value < least:
+                    least, best = value, j
     return 0.5 * (kth + t[own] * scale), best
 
 
 @kernel
 def _set_reaches(
-    rows: Array, first: int, t: Array, scale: float, smallest: Array, reach: Array
+    rows: Array, first: int, t: Array, scale: float, smallest: Array, reach: Array, nearest: Array
 ) -> None:
-    for k in range(len(rows)):
-        reach[first + k] = _reach_for(rows[k], first + k, t, scale, smallest)[0]
+    for i in range(first, first + len(rows)):
+        row = rows[i - first]
+        reach[i], best = _reach_for(row, i, t, scale, smallest)
+        nearest[i] = 0.5 * (row[best] + (t[i] - t[best]) * scale) if best >= 0 else np.inf
 
 
 @kernel
@@ -168,14 +205,15 @@ def _stage_leaves(
     count = 0
     while done < len(rows) and count + first + done <= len(staged):
         i = first + done
-        row = rows[done][:i]
+        row, own = rows[done][:i], reach[i]
         for k in range(0, i, LANES):
             d = convert(load(row, k, np.inf), np.float64)
-            if any_lane(d < load(reach, k, 0) + reach[i] - epsilon):
-                for j in range(k, min(k + LANES, i)):
-                    if row[j] < reach[j] + reach[i] - epsilon:
-                        put(staged, count, row[j], row[j], i, j)
-                        count += 1
+            hits = lane_bits(d < load_whole(reach, k) + own - epsilon)
+            while hits:
+                j = k + trailing_zeros(hits)
+                hits &= hits - 1
+                put(staged, count, row[j], row[j], i, j)
+                count += 1
         done += 1
     return done, count
 
@@ -189,10 +227,9 @@ def _widen(
 
     Returns how many were staged, and the least slack of all clusters with its column.
     """
-    row, reach = row[:live], reach[:live]
     scale = 1.0 / max(live - 2, 1)
     old = reach[own]
-    new, best = _reach_for(row, own, t, scale, smallest[:quota])
+    new, best = _reach_for(row[:live], own, t, scale, smallest[:quota])
     reach[own] = new = max(new, old)
     count = 0
     if best >= 0 and not row[best] < reach[best] + new - epsilon:
@@ -200,13 +237,26 @@ def _widen(
         count = 1
     least, offender = np.inf, 0
     for k in range(0, live, LANES):
-        d, w = convert(load(row, k, np.inf), np.float64), load(reach, k, np.inf)
-        if any_lane((d < w + new - epsilon) | (w - load(t, k, 0) * scale < least)):
-            for j in range(k, min(k + LANES, live)):
-                covered = row[j] < reach[j] + new - epsilon
-                if covered and j != own and not row[j] < reach[j] + old - epsilon:
-                    put(staged, count, row[j], row[j], ids[own], ids[j])
-                    count += 1
-                if reach[j] - t[j] * scale < least:
-                    least, offender = reach[j] - t[j] * scale, j
+        d, w = convert(load_whole(row, k), np.float64), load_whole(reach, k)
+        hits = lane_bits((d < w + new - epsilon) | (fma(load_whole(t, k), -scale, w) < least))
+        while hits and k + trailing_zeros(hits) < live:
+            j = k + trailing_zeros(hits)
+            hits &= hits - 1
+            covered = row[j] < reach[j] + new - epsilon
+            if covered and j != own and not row[j] < reach[j] + old - epsilon:
+                put(staged, count, row[j], row[j], ids[own], ids[j])
+                count += 1
+            slack = fma(t[j], -scale, reach[j])
+            if slack < least:
+                least, offender = slack, j
     return count, least, offender
+
+
+@kernel
+def _least_slack(reach: Array, t: Array, live: int, scale: float) -> tuple[float, int]:
+    """As `_widen` finds it, to the bit, so that a resumed job chooses alike."""
+    least, offender = np.inf, 0
+    for j in range(live):
+        if fma(t[j], -scale, reach[j]) < least:
+            least, offender = fma(t[j], -scale, reach[j]), j
+    return least, offender

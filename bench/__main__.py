@@ -1,0 +1,48 @@
+"""Run benchmark suites, and print their figures as Markdown tables. Nothing else should be running."""
+
+import argparse
+import importlib
+from pathlib import Path
+
+from bench.measure import run_ninja
+from bench.session import ROOT, Session
+
+SUITES = {
+    "peers": "time and peak memory beside other programs",
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
+    listed = "; ".join(f"{name}: {what}" for name, what in SUITES.items())
+    parser.add_argument("suite", nargs="?", default="peers", choices=SUITES, help=listed)
+    parser.add_argument(
+        "--folder", type=Path, default=ROOT / "bench/data", help="for inputs and scratch"
+    )
+    parser.add_argument("--real-data", type=Path, default=ROOT.parent / "shared/data/real")
+    parser.add_argument("--repeats", type=int, default=3, help="runs to take the median of")
+    parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--taxa", type=int, help="instead of the suite's own size")
+    parser.add_argument("--only", nargs="*", default=[], help="only the cases with all these words")
+    parser.add_argument("--json", type=Path, help="write the tables here too")
+    given = parser.parse_args()
+    given.folder.mkdir(parents=True, exist_ok=True)
+    session = Session(
+        given.folder.resolve(),
+        given.real_data,
+        given.repeats,
+        given.threads,
+        given.taxa,
+        given.only,
+        given.json,
+    )
+    # Fill the cache of compiled code, which no timed run should pay for.
+    small = session.alignment("outbreak", 3500)
+    with session.matrix(small, "lower") as lower, session.matrix(small, "square") as square:
+        for source in (small, lower, square):
+            run_ninja([source, "--audit", 1], session.folder)
+    importlib.import_module(f"bench.{given.suite}").main(session)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,110 @@
+"""Running one whole process, and what it took.
+
+This module imports nothing heavy: a child's peak memory is never reported below its parent's.
+"""
+
+import json
+import os
+import shutil
+import signal
+import statistics
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+NINJA = [sys.executable, "-m", "ninja_py"]
+
+
+class Failed(Exception):
+    pass
+
+
+@dataclass
+class Run:
+    seconds: float
+    peak_memory: int
+    peak_disk: int = 0
+    # It was ended at its time limit, so it would have taken more than `seconds`.
+    was_stopped: bool = False
+    stdout: str = ""
+    report: dict[str, Any] = field(default_factory=dict)
+
+
+def evict(path: Path) -> None:
+    """Take a file, or all files below a folder, out of the page cache."""
+    for file in (path, *path.rglob("*")):
+        with suppress(OSError), open(file, "rb") as opened:
+            os.posix_fadvise(opened.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def run(
+    command: list[Any], folder: Path, limit: float | None = None, cold: tuple[Path, ...] = (),
+    environment: dict[str, str] | None = None,
+) -> Run:  # fmt: skip
+    """Run in `folder`, for at most `limit` seconds, keeping the `cold` paths out of the cache."""
+    free_before = least_free = shutil.disk_usage(folder).free
+    ended, stopped = threading.Event(), threading.Event()
+
+    def watch() -> None:
+        nonlocal least_free
+        while not ended.wait(0.25):
+            least_free = min(least_free, shutil.disk_usage(folder).free)
+            for path in cold:
+                with suppress(OSError):
+                    evict(path)
+            if limit and time.monotonic() - began > limit:
+                stopped.set()
+                os.kill(process.pid, signal.SIGKILL)
+                return
+
+    for path in cold:
+        evict(path)
+    with tempfile.TemporaryFile("w+") as stdout, tempfile.TemporaryFile("w+") as stderr:
+        began = time.monotonic()
+        process = subprocess.Popen(
+            list(map(str, command)), cwd=folder, stdout=stdout, stderr=stderr,
+            env={**os.environ, **(environment or {})},
+        )  # fmt: skip
+        watcher = threading.Thread(target=watch)
+        watcher.start()
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.monotonic() - began
+        ended.set()
+        watcher.join()
+        process.returncode = os.waitstatus_to_exitcode(status)
+        stdout.seek(0)
+        stderr.seek(0)
+        if process.returncode and not stopped.is_set():
+            raise Failed(f"{command[0]} exited with {process.returncode}: {stderr.read()[-300:]}")
+        peak_disk = free_before - least_free
+        return Run(
+            seconds, 1024 * usage.ru_maxrss, peak_disk, stopped.is_set(), stdout.read(10_000)
+        )
+
+
+def run_ninja(arguments: list[Any], folder: Path, **settings: Any) -> Run:
+    """`ninja-py tree`, with its report."""
+    report = folder / "report.json"
+    output = ["-o", folder / "ninja.nwk", "--report", report, "--quiet"]
+    measured = run([*NINJA, "tree", *arguments, *output], folder, **settings)
+    measured.report = json.loads(report.read_text())
+    return measured
+
+
+def median(runs: list[Run]) -> Run:
+    """The run of median time, with the highest peak memory of them all."""
+    seconds = statistics.median_high(run.seconds for run in runs)
+    middle = next(run for run in runs if run.seconds == seconds)
+    middle.peak_memory = max(run.peak_memory for run in runs)
+    return middle
+
+
+def joining_seconds(measured: Run) -> float:
+    """From a matrix in memory to the join table."""
+    return sum(measured.report["seconds"][phase] for phase in ("row sums", "joining"))

@@ -1,0 +1,129 @@
+"""Ways to run the product, and to compare what it gives."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import dendropy
+import numpy as np
+import pytest
+
+from ninja_py.formats.newick import format_tree
+from ninja_py.monitor import Monitor
+from ninja_py.pipeline.build_tree import build_tree, plan_tree
+from ninja_py.pipeline.job import Job
+from ninja_py.pipeline.options import Options
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared"
+COMMAND = [sys.executable, "-m", "ninja_py"]
+
+
+def shared(name):
+    path = SHARED / "data" / name
+    if not path.exists():
+        pytest.skip(f"needs shared/data/{name}")
+    return path
+
+
+def program(name):
+    path = shutil.which(name)
+    if path is None:
+        pytest.skip(f"needs {name}")
+    return path
+
+
+def ninja(*arguments, code=0, stdin=None, environment=None, command=COMMAND, **settings):
+    """Run the real command, and check its exit code."""
+    done = subprocess.run(
+        [*command, *map(str, arguments)],
+        input=stdin,
+        capture_output=True,
+        timeout=400,
+        env={**os.environ, **(environment or {})},
+        **settings,
+    )
+    done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
+    assert done.returncode == code, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def newick_of(source, monitor=None, **options):
+    with Job(
+        "tree", str(source), Path("tree.nwk"), Options(**options), monitor or Monitor()
+    ) as job:
+        return format_tree(build_tree(job, plan_tree(job)))
+
+
+def matrix_of(source, monitor=None, **options):
+    """The names and the matrix that a tree would be built from."""
+    with Job(
+        "tree", str(source), Path("tree.nwk"), Options(**options), monitor or Monitor()
+    ) as job:
+        examined = plan_tree(job)
+        if job.plan.is_resumable:
+            job.make_resumable()
+        leaves = examined.load(job.plan)
+        matrix = np.empty((leaves.rows.n,) * 2, np.float32)
+        leaves.rows.read(0, matrix)
+        return leaves.names, matrix
+
+
+def write(name, content):
+    path = Path(name)
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def as_fasta(sequences, names=None):
+    names = names or taxon_names(len(sequences))
+    return "".join(f">{name}\n{letters}\n" for name, letters in zip(names, sequences, strict=True))
+
+
+def taxon_names(n):
+    return [f"t{i}" for i in range(n)]
+
+
+def as_phylip(matrix, names=None, columns=lambda i, n: range(n), wrap=None):
+    n = len(matrix)
+    lines = [str(n)]
+    for i, name in enumerate(names or taxon_names(n)):
+        values = [str(matrix[i][j]) for j in columns(i, n)]
+        step = wrap or n
+        pieces = [" ".join(values[k : k + step]) for k in range(0, len(values), step)]
+        lines.append(f"{name} " + "\n  ".join(pieces))
+    return "\n".join(lines) + "\n"
+
+
+def noise(n, seed=0):
+    lower = np.tril(np.random.default_rng(seed).random((n, n), np.float32), -1)
+    return lower + lower.T
+
+
+def edges(newick):
+    """Each edge of the unrooted tree, as the side without the first name, and its length."""
+    tree = dendropy.Tree.get(
+        data=newick, schema="newick", preserve_underscores=True, case_sensitive_taxon_labels=True,
+        taxon_namespace=dendropy.TaxonNamespace(is_case_sensitive=True),
+    )  # fmt: skip
+    names = frozenset(leaf.taxon.label for leaf in tree.leaf_node_iter())
+    found = {}
+    for node in tree.preorder_node_iter(lambda node: node.parent_node):
+        side = frozenset(leaf.taxon.label for leaf in node.leaf_iter())
+        side = names - side if min(names) in side else side
+        found[side] = found.get(side, 0) + (node.edge.length or 0)
+    return found
+
+
+def assert_same_tree(newick, expected, tolerance=1e-6):
+    ours, theirs = edges(newick), edges(expected)
+    assert set(ours) == set(theirs)
+    assert ours == pytest.approx(theirs, abs=tolerance)
+
+
+def leftovers():
+    """Everything in the current folder."""
+    return sorted(path.name for path in Path().iterdir())
