@@ -121,7 +121,7 @@ def edges(newick):
 def assert_same_tree(newick, expected, tolerance=1e-6):
     ours, theirs = edges(newick), edges(expected)
     assert set(ours) == set(theirs)
-    assert ours == pytest.approx(theirs, abs=tolerance)
+    assert ours == pytest.approx(theirs, abs=float(tolerance))
 
 
 def leftovers():

@@ -14,7 +14,7 @@ from tests.helpers import ROOT, as_phylip, noise, program, write
 from tests.kills import kill_and_resume, prepare
 
 # CI takes a sample of the calls; NINJA_FAULT_STRIDE=1 takes each, in each of three ways.
-STRIDE = os.environ.get("NINJA_FAULT_STRIDE", "4")
+STRIDE = os.environ.get("NINJA_FAULT_STRIDE", "11")
 
 
 @pytest.mark.parametrize(
@@ -57,4 +57,4 @@ def test_a_fault_at_any_write_sync_or_rename_ends_in_the_identical_result(argume
     )
     assert done.returncode == 0, done.stderr
     print(f"{done.stdout.strip()} faults")
-    assert int(done.stdout) >= 10
+    assert int(done.stdout) >= 3

@@ -89,7 +89,7 @@ def test_the_ways_that_names_are_written(content, names):
         ("3\na\nb 1e99\nc 2 3\n", "infinite"),
         ("3\na\nb 1e35\nc 2 3\n", "over the limit"),
         ("3\na\nb -0.5\nc 2 3\n", "'b' and 'a' is '-0.5', which is negative"),
-        ("3\na 0 1 2\nb 1 0 3\nc 2 3.1 0\n", "not symmetric: 'c' to 'b' is 3.1"),
+        ("3\na 0 1 2\nb 1 0 3\nc 2 3.1 0\n", "not symmetric: 'b' to 'c' is 3, .* 3.1"),
         ("2\na 0 1e-7\nb 9e-7 0\n", "not symmetric"),
         ("3\na 0 1 2\nb 1 0.5 3\nc 2 3 0\n", "'b' and itself"),
         ("3\na 0 1 2\nb 1 0 3\nc 2 3", "row 3, 'c', has 2 distances"),

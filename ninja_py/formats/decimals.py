@@ -32,7 +32,7 @@ def _put_value(text: Array, at: int, value: np.float32) -> int:
     while value >= _POWERS[61 + lead]:
         lead += 1
     number = count = 0
-    for count in range(max(6, min(lead + 1, 9)), 10):
+    for count in range(max(6, lead + 1 if lead < 9 else 0), 10):
         number = np.int64(value * _POWERS[60 + count - 1 - lead] + 0.5)
         near = number * _POWERS[60 + lead + 1 - count]
         # With room to spare, so that no reader's rounding lands on a neighbour.

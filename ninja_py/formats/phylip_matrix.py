@@ -70,7 +70,12 @@ class PhylipMatrix(TextMatrixReader):
                     return i
             return _ROWS_TO_TELL_LAYOUT + fields.at_end()
 
-        return max(Layout, key=rows_that_fit)
+        def fit(layout: Layout) -> tuple[int, int]:
+            """Of layouts that fit alike, prefer the one that takes fewest words for names."""
+            self.names = []
+            return rows_that_fit(layout), -sum(len(name.split()) - 1 for name in self.names)
+
+        return max(Layout, key=fit)
 
     def _read_row(self, fields: Fields, number: int) -> tuple[Row, int]:
         wanted = len(self.layout.columns(number, self.n))
@@ -115,7 +120,8 @@ class PhylipMatrix(TextMatrixReader):
         if self._learned["fixed_width"]:
             name, rest = head[:_NAME_COLUMNS], head[_NAME_COLUMNS:]
             touches = name[-1:].strip() and rest[:1].isdigit()
-            if touches or not (name[-1:].strip() and rest[:1].strip()):
+            cuts_a_number = touches and re.search(rb"\s\d*[.,]\d*$", name)
+            if (touches or not (name[-1:].strip() and rest[:1].strip())) and not cuts_a_number:
                 yield name.strip(), len(name.split()), rest.split()[0] if touches else b""
         yield first_word, 1, b""
         # Words that are not numbers can only be part of the name.

@@ -16,6 +16,7 @@ from ninja_py.monitor import Monitor
 from ninja_py.pipeline.options import DECIDE_THE_JOINS, Options, flag
 from ninja_py.sizes import format_size, parse_size
 from ninja_py.storage.backends import BACKENDS, Backend
+from ninja_py.storage.durable import delete_abandoned
 from ninja_py.storage.file_rows import FileRows
 from ninja_py.storage.state_file import damaged
 
@@ -62,6 +63,8 @@ class Job:
     def __enter__(self) -> "Job":
         if self.output is not None:
             check_output(self.output, self.source)
+            if not self._dry_run:
+                delete_abandoned(self.output)
         if self.workdir.has_plan and not self._dry_run:
             self.workdir.open()
             try:

@@ -1,5 +1,7 @@
 """Files that appear whole or not at all, and scratch files that vanish with the process."""
 
+import fcntl
+import glob
 import os
 import secrets
 import stat
@@ -61,6 +63,9 @@ def atomic_write(path: Path, sync: bool = True) -> Iterator[BinaryIO]:
     try:
         with naming(path):
             with open(partial, "xb") as file:
+                # Tells `delete_abandoned` that the writer lives.
+                with suppress(OSError):
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 yield file
                 file.flush()
                 if sync:
@@ -72,6 +77,16 @@ def atomic_write(path: Path, sync: bool = True) -> Iterator[BinaryIO]:
         raise
     if sync:
         sync_path(path.parent)
+
+
+def delete_abandoned(path: Path) -> None:
+    """Delete what killed processes had half written for `path`."""
+    path = Path(os.path.realpath(path))
+    pattern = f".{glob.escape(path.name[:100])}.{'[0-9a-f]' * 8}{PARTIAL_SUFFIX}"
+    for partial in path.parent.glob(pattern):
+        with suppress(OSError), open(partial, "r+b") as file:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            partial.unlink()
 
 
 def write_at(descriptor: int, data: Array, offset: int) -> None:

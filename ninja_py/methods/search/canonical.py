@@ -4,7 +4,7 @@ import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import kernel
-from ninja_py.compiled.simd import LANES, lane_bits, convert, load
+from ninja_py.compiled.simd import LANES, convert, lane_bits, load
 from ninja_py.methods.matrix import Matrix
 from ninja_py.methods.search.base import Search, SearchSettings
 
