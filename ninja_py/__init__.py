@@ -3,6 +3,31 @@
 Only the names in `__all__` are public; the subpackages are internal and may change.
 """
 
+from ninja_py.api import build_tree, distance_matrix
+from ninja_py.errors import (
+    AuditError,
+    InputError,
+    NinjaError,
+    OptionError,
+    ResourceError,
+    WorkdirError,
+)
+from ninja_py.monitor import Progress
+from ninja_py.result import Distances, Tree
+
 __version__ = "0.1.0"
 
-__all__ = ["__version__"]
+__all__ = [
+    "AuditError",
+    "Distances",
+    "InputError",
+    "NinjaError",
+    "OptionError",
+    "Progress",
+    "ResourceError",
+    "Tree",
+    "WorkdirError",
+    "__version__",
+    "build_tree",
+    "distance_matrix",
+]

@@ -27,3 +27,7 @@ class AuditError(NinjaError):
 
 class Interrupted(NinjaError):
     """The job stopped because it was asked to."""
+
+
+class SchedulerError(NinjaError):
+    """Slurm is missing, or refused a job."""

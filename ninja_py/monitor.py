@@ -27,6 +27,7 @@ class _Phase:
     total: int | None
     began: float
     done_before: int
+    done: int
 
 
 class Monitor:
@@ -36,25 +37,45 @@ class Monitor:
         self,
         on_progress: Callable[[Progress], None] | None = None,
         on_note: Callable[[str], None] | None = None,
+        on_warning: Callable[[str], None] | None = None,
     ) -> None:
         self.listeners = [on_progress] if on_progress else []
         self.seconds: dict[str, float] = {}
         self.counts: Counter[str] = Counter()
         self.stop_requested = False
-        self._on_note = on_note
+        self.signals: list[int] = []
+        self.warnings: list[str] = []
+        self._on_note, self._on_warning = on_note, on_warning or on_note
         self._phases: list[_Phase] = []
         self._next_update = 0.0
+
+    def silent(self) -> "Monitor":
+        """A monitor for a step within a phase: it shows nothing of its own, but stops with us."""
+        inner = Monitor()
+
+        def keep_up(_: Progress) -> None:
+            inner.stop_requested = self.stop_requested
+            self.update(self._phases[-1].done)
+
+        inner.listeners.append(keep_up)
+        return inner
 
     def note(self, message: str) -> None:
         if self._on_note:
             self._on_note(message)
+
+    def warn(self, message: str) -> None:
+        """Something that may make the result mislead; it is shown even by a quiet job."""
+        self.warnings.append(message)
+        if self._on_warning:
+            self._on_warning(f"Warning: {message}")
 
     @contextmanager
     def phase(
         self, name: str, total: int | None = None, done: int = 0, silent: bool = False
     ) -> Iterator[None]:
         """Time a phase. The time of one that runs inside it is not counted twice."""
-        self._phases.append(_Phase(name, total, time.monotonic(), done))
+        self._phases.append(_Phase(name, total, time.monotonic(), done, done))
         if not silent:
             self._announce(Progress(name, done, total, None))
         try:
@@ -69,11 +90,11 @@ class Monitor:
 
     def update(self, done: int) -> None:
         """Report progress from a phase that saves its own state before it stops."""
-        now = time.monotonic()
+        now, phase = time.monotonic(), self._phases[-1]
+        phase.done = done
         if now < self._next_update:
             return
         self._next_update = now + _SECONDS_BETWEEN_UPDATES
-        phase = self._phases[-1]
         left = None
         if phase.total and done > phase.done_before:
             left = (now - phase.began) * max(phase.total - done, 0) / (done - phase.done_before)

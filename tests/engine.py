@@ -11,8 +11,10 @@ from ninja_py.methods.clusters import Clusters
 from ninja_py.methods.joined_rows import JoinedRows
 from ninja_py.methods.joiner import Joiner
 from ninja_py.methods.matrix import Matrix
+from ninja_py.methods.rules import NeighborJoining
 from ninja_py.methods.search.base import SearchSettings
 from ninja_py.methods.search.registry import SEARCHES
+from ninja_py.methods.search.visible import VisibleSearch
 from ninja_py.storage.backends import BACKENDS
 from ninja_py.storage.rows import MemoryRows
 from ninja_py.trees.simulate import SHAPES, evolve, random_tree
@@ -59,6 +61,7 @@ def make_joiner(
     cached_rows=None,
     heap_bytes=1 << 26,
     threads=1,
+    rule=NeighborJoining,
 ):
     n = len(matrix)
     folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=".")))
@@ -74,14 +77,16 @@ def make_joiner(
     joined = JoinedRows(n, lambda: create("joined"))
     rows = Matrix(Clusters(n), leaves, joined, cached_rows or n, threads)
     stack.callback(rows.close)
-    finder = SEARCHES[search](rows, SearchSettings(admit, heap_bytes, folder, threads))
-    return Joiner(rows, stack.enter_context(closing(finder)), threads)
+    finder = {**SEARCHES, "visible": VisibleSearch}[search](
+        rows, SearchSettings(admit, heap_bytes, folder, threads)
+    )
+    return Joiner(rows, stack.enter_context(closing(finder)), rule(rows.clusters), threads)
 
 
 def join(matrix, **settings):
     """The finished joiner."""
     with ExitStack() as stack:
         joiner = make_joiner(stack, matrix, **settings)
-        for _ in (*joiner.survey(), *joiner.join_all()):
+        for _ in (*joiner.survey(), *joiner.search.prepare(), *joiner.join_all()):
             pass
     return joiner

@@ -35,6 +35,27 @@ def program(name):
     return path
 
 
+def run(name, *arguments, stdin=""):
+    """Run another program, and return what it printed."""
+    command = [program(name), *map(str, arguments)]
+    done = subprocess.run(command, input=stdin, capture_output=True, text=True, timeout=200)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def phylip(name, answers):
+    run("phylip", name, stdin=answers)
+
+
+def run_r(*lines):
+    absent = run("Rscript", "-e", 'cat(!requireNamespace("ape", quietly=TRUE))')
+    if absent == "TRUE":
+        pytest.skip("needs R's ape")
+    return run(
+        "env", "LC_ALL=C.UTF-8", "Rscript", "-", stdin="\n".join(["library(ape)", *lines, ""])
+    )
+
+
 def ninja(*arguments, code=0, stdin=None, environment=None, command=COMMAND, **settings):
     """Run the real command, and check its exit code."""
     done = subprocess.run(
@@ -55,7 +76,7 @@ def newick_of(source, monitor=None, **options):
     with Job(
         "tree", str(source), Path("tree.nwk"), Options(**options), monitor or Monitor()
     ) as job:
-        return format_tree(build_tree(job, plan_tree(job)))
+        return format_tree(build_tree(job, plan_tree(job)).tree)
 
 
 def matrix_of(source, monitor=None, **options):

@@ -22,7 +22,24 @@ from ninja_py.monitor import Monitor
 from ninja_py.pipeline.options import Options
 from ninja_py.sizes import format_size
 
-_MATRIX_OPTIONS = ("model", "alphabet", "memory", "threads", "checkpoint_every")
+MatrixOutput = Annotated[
+    Path,
+    option(
+        "--output",
+        "-o",
+        panel=parameters.OUTPUT,
+        metavar="OUT",
+        help="The matrix: .zarr, .h5, .npy, .phy, .tsv or .csv.",
+    ),
+]
+_MATRIX_OPTIONS = (
+    "model",
+    "alphabet",
+    *parameters.READING_OPTIONS,
+    "memory",
+    "threads",
+    "checkpoint_every",
+)
 
 
 @with_options(*parameters.ALL_OPTIONS)
@@ -38,10 +55,7 @@ def tree(
 @with_options(*_MATRIX_OPTIONS)
 def dist(
     source: Source,
-    output: Annotated[
-        Path,
-        option("--output", "-o", panel=parameters.OUTPUT, metavar="OUT", help="The matrix: .zarr, .h5 or .phy."),
-    ],
+    output: MatrixOutput,
     workdir: WorkdirOption = None, report: Report = None, dry_run: DryRun = False,
     quiet: Quiet = False, *, given: dict[str, Any],
 ) -> None:  # fmt: skip

@@ -94,7 +94,7 @@ def _bars() -> Iterator[Monitor]:
 @contextmanager
 def displayed(quiet: bool) -> Iterator[Monitor]:
     if quiet:
-        yield Monitor()
+        yield Monitor(on_warning=say)
     elif sys.stderr.isatty():
         with _bars() as monitor:
             yield monitor

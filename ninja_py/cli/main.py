@@ -1,13 +1,12 @@
 """The `ninja-py` command. Heavy modules load inside the commands, so that --help is quick."""
 
-import gc
-import os
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from ninja_py import __version__
-from ninja_py.cli import build, simulate, status
+from ninja_py.cli import build, cluster_jobs, simulate, status, tools
+from ninja_py.cli.running import tuned_interpreter
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -32,24 +31,35 @@ def _top(
     """Exact neighbor-joining trees from alignments and distance matrices larger than memory."""
 
 
-for _command, _examples in (
-    (build.tree, ["tree genes.fa.gz -o genes.nwk", "tree distances.phy --memory 4G -o tree.nwk"]),
-    (build.dist, ["dist genes.fa -o genes.zarr", "dist genes.fa --model p -o genes.phy"]),
-    (build.resume, ["resume genes.nwk.ninja-work --memory 8G"]),
-    (status.status, ["status genes.nwk.ninja-work"]),
-    (simulate.simulate, ["simulate --taxa 20000 --shape outbreak -o outbreak.fa"]),
-    (simulate.demo, ["demo"]),
-):
-    _epilog = "\n\n".join(["Examples:", *(f"ninja-py {example}" for example in _examples)])
-    app.command(epilog=_epilog)(_command)
+_BUILD, _CLUSTER, _LOOK, _TRY = "Build", "On a cluster", "Look at trees", "Try it out"
+# Each command's group in --help, and its examples.
+_COMMANDS: tuple[tuple[Any, ...], ...] = (
+    (
+        _BUILD,
+        build.tree,
+        "genes.fa.gz -o genes.nwk",
+        "distances.phy --memory 4G -o tree.nwk",
+        "genes.fa --refine bnni --bootstrap 100 --root midpoint -o genes.nwk",
+    ),
+    (_BUILD, build.dist, "genes.fa -o genes.zarr", "genes.fa --model p -o genes.csv"),
+    (_BUILD, tools.cluster, "genes.fa --cutoff 0.03 -o clusters.tsv"),
+    (_BUILD, build.resume, "genes.nwk.ninja-work --memory 8G"),
+    (_BUILD, status.status, "genes.nwk.ninja-work"),
+    (_CLUSTER, cluster_jobs.submit, "genes.fa --bootstrap 100 --time 4:00:00 -o genes.nwk"),
+    (_CLUSTER, cluster_jobs.plan, "genes.fa --bootstrap 100 --parts 10 -o genes.nwk"),
+    (_CLUSTER, cluster_jobs.part, "genes.nwk.ninja-work 3"),
+    (_CLUSTER, cluster_jobs.finish, "genes.nwk.ninja-work"),
+    (_LOOK, tools.compare, "genes.nwk other.nwk"),
+    (_LOOK, tools.plot, "genes.nwk --metadata samples.csv --color-by country -o genes.png"),
+    (_TRY, simulate.simulate, "--taxa 20000 --shape outbreak -o outbreak.fa"),
+    (_TRY, simulate.demo, "--taxa 5000"),
+)
+for _panel, _command, *_examples in _COMMANDS:
+    _lines = ["Examples:", *(f"ninja-py {_command.__name__} {words}" for words in _examples)]
+    app.command(epilog="\n\n".join(_lines), rich_help_panel=_panel)(_command)
+app.command(hidden=True)(cluster_jobs.slurm_task)
 
 
 def main() -> None:
-    # We use no BLAS, whose idle threads would cost start-up time and address space.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make many objects that never die; looking them over, at exit too, is wasted time.
-    gc.set_threshold(200_000)
-    try:
+    with tuned_interpreter():
         app(prog_name="ninja-py")
-    finally:
-        gc.freeze()

@@ -4,31 +4,46 @@ import functools
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, get_type_hints
+from typing import Annotated, Any, get_args, get_type_hints
 
 import typer
 
-from ninja_py.pipeline.options import Options, flag
+from ninja_py.pipeline.options import FormatName, Options, flag
 
 METHOD, SEQUENCES, READING, OUTPUT, RESOURCES = (
     "Method", "Alignments", "Reading the input", "Output", "Resources",
 )  # fmt: skip
 
+_FORMATS = ", ".join(get_args(FormatName))
 # Name: its group in --help, what stands for its value, and its help.
 _OPTIONS: dict[str, tuple[str, str | None, str]] = {
+    "method": (METHOD, None, "nj and bionj are exact; fnj and stc are heuristics."),
+    "refine": (METHOD, None, "Improve the tree by balanced nearest-neighbor interchange."),
     "search": (METHOD, None, "How to find each pair to join. All are exact."),
-    "admit": (METHOD, "K|all", "Pairs of each row that the gate admits at first; all is NINJA's own search."),
+    "admit": (METHOD, "K|all", "Pairs of each row to admit at first; all is NINJA's own search."),
+    "representatives": (METHOD, "K", "The size of STC's representative sets."),
     "audit": (METHOD, "N", "Check N random joins by brute force."),
     "model": (SEQUENCES, None, "Distance model. Default: k2p for DNA, scoredist for protein."),
     "alphabet": (SEQUENCES, None, "Default: told from the letters."),
-    "collapse_identical": (SEQUENCES, None, "Build on the distinct sequences, and hang the copies on at length zero."),
-    "leaf_rows": (SEQUENCES, None, "Store the distances, or compute each row when wanted. The tree is the same."),
-    "negative": (OUTPUT, None, "shift makes a negative length 0, and its sibling takes the difference."),
-    "memory": (RESOURCES, "SIZE", "The most memory to use, such as 4G. Default: 80% of what is available."),
+    "collapse_identical": (SEQUENCES, None, "Build on the distinct sequences; add copies after."),
+    "leaf_rows": (SEQUENCES, None, "Store the distances, or compute each row when wanted."),
+    "bootstrap": (SEQUENCES, "N", "Label the edges with their support in N replicates."),
+    "seed": (SEQUENCES, "S", "The same seed gives the same replicates."),
+    "keep_replicates": (SEQUENCES, "FILE", "Write the replicates' trees here, one a line."),
+    "format": (READING, "NAME", f"Default: told from the content. One of {_FORMATS}."),
+    "similarity": (READING, None, "The values are similarities, up to 1 or 100."),
+    "missing": (READING, "VALUE", "The distance of pairs that have none."),
+    "symmetrize": (READING, None, "Take the mean where d(i,j) and d(j,i) differ."),
+    "duplicate_names": (READING, None, "rename adds _2, _3 and so on to later copies."),
+    "names": (READING, "FILE", "The taxa's names, one a line."),
+    "negative": (OUTPUT, None, "shift makes a negative length 0, at its sibling's expense."),
+    "root": (OUTPUT, "none|midpoint|NAME", "Root at the midpoint, or on this taxon's branch."),
+    "memory": (RESOURCES, "SIZE", "The most memory to use, such as 4G. Default: 80% of free."),
     "threads": (RESOURCES, "N", "Default: all that this job may use."),
-    "store": (RESOURCES, None, "Put the matrix on disk, in this kind of store, even if it would fit in memory."),
+    "store": (RESOURCES, None, "Put the matrix on disk in this kind of store, even if it fits."),
     "checkpoint_every": (RESOURCES, "SECONDS", "How often to save the work."),
-}  # fmt: skip
+}
+READING_OPTIONS = tuple(name for name in _OPTIONS if _OPTIONS[name][0] == READING)
 ALL_OPTIONS = tuple(_OPTIONS)
 # The command line gives these as text.
 _TYPED_AS = {"admit": str, "memory": str | None}
@@ -69,7 +84,9 @@ Report = Annotated[
         panel=OUTPUT, metavar="RUN.json", help="Write the options, times, memory and counts here."
     ),
 ]
-Quiet = Annotated[bool, option("--quiet", "-q", panel=OUTPUT, help="Print only errors.")]
+Quiet = Annotated[
+    bool, option("--quiet", "-q", panel=OUTPUT, help="Print only errors and warnings.")
+]
 DryRun = Annotated[bool, option("--dry-run", panel=RESOURCES, help="Print the plan and stop.")]
 
 Command = Callable[..., None]

@@ -1,6 +1,7 @@
 """What all commands share: a display, signals, and turning failures into exit codes."""
 
 import errno
+import gc
 import os
 import shlex
 import sys
@@ -21,6 +22,18 @@ _REMEDIES = {
     errno.ENOENT: "check the name",
     errno.EACCES: "check the permissions",
 }
+
+
+@contextmanager
+def tuned_interpreter() -> Iterator[None]:
+    # We use no BLAS, whose idle threads would cost start-up time and address space.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects that never die; looking them over, at exit too, is wasted time.
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.freeze()
 
 
 @contextmanager

@@ -57,7 +57,7 @@ def demo(taxa: Taxa = 3000, seed: Seed = 1, quiet: Quiet = False) -> None:
         ) as job:
             source = plan_tree(job)
             monitor.note("\n".join(job.plan.describe(job)))
-            built = build_tree(job, source)
+            built = build_tree(job, source).tree
         seconds = time.monotonic() - began
     true_splits = splits(truth)
     found = len(true_splits & splits(built))

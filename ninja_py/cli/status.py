@@ -2,17 +2,22 @@
 
 import shlex
 import time
+from typing import TYPE_CHECKING
 
 from ninja_py.cli.display import describe, format_duration, printable
 from ninja_py.cli.parameters import WorkdirArgument
 from ninja_py.cli.running import exit_codes
+from ninja_py.errors import SchedulerError
 from ninja_py.monitor import Progress
 from ninja_py.sizes import format_size
+
+if TYPE_CHECKING:
+    from ninja_py.jobs.workdir import Workdir
 
 
 def status(workdir: WorkdirArgument) -> None:
     """Show how far a job has come, whether or not it is running."""
-    from ninja_py.jobs.workdir import Workdir
+    from ninja_py.jobs.workdir import PARTS, Workdir
 
     with exit_codes():
         folder = Workdir(workdir)
@@ -25,6 +30,8 @@ def status(workdir: WorkdirArgument) -> None:
                 "State:    running"
                 + (f" (process {last['pid']} on {last['host']})" if last else "")
             )
+        elif (folder / PARTS).exists():
+            lines.append("State:    no part is running")
         else:
             lines.append(
                 f"State:    stopped; go on with: ninja-py resume {shlex.quote(str(workdir))}"
@@ -34,4 +41,29 @@ def status(workdir: WorkdirArgument) -> None:
             age = format_duration(max(time.time() - last["time"], 0))
             lines.append(f"Progress: {describe(progress)} (as of {age} ago)")
         lines.append(f"Disk:     {format_size(folder.disk_used())}")
+        if (folder / PARTS).exists():
+            lines += _parts(folder)
         print(printable("\n".join(lines)))
+
+
+def _parts(folder: "Workdir") -> list[str]:
+    from ninja_py.jobs import slurm
+    from ninja_py.pipeline.parts import Parts
+    from ninja_py.pipeline.submission import FINISH, sent_jobs
+
+    parts, jobs = Parts(folder), sent_jobs(folder)
+    missing = parts.missing()
+    try:
+        states, otherwise = slurm.queued(set(jobs.values())), "ended"
+    except SchedulerError:
+        states, otherwise = {}, "state unknown"
+
+    def job_of(key: str) -> str:
+        return f"; job {jobs[key]}, {states.get(jobs[key], otherwise)}" if key in jobs else ""
+
+    lines = [
+        f"{f'Part {part.number}:':<10}{part.stage}, {'left to do' if part in missing else 'done'}"
+        + job_of(str(part.number))
+        for part in parts.all
+    ]
+    return [*lines, f"Finish:   left to do{job_of(FINISH)}"]

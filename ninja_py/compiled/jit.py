@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import os
+import pickle
 import re
 import sys
 import tempfile
@@ -13,12 +14,20 @@ from typing import Any, TypeVar, cast
 
 import llvmlite.binding
 import numba
-from numba.core import event
-from numba.core.caching import FunctionCache
+import numpy as np
+from numba.core import event, serialize, sigutils
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
+from ninja_py.storage.durable import atomic_write
+
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Casts for kernels, where a numpy integer is an ordinary `int`.
+int64: Any = np.int64
+uint64: Any = np.uint64
 
 _PACKAGE = Path(__file__).parent.parent
 # Kernels never allocate, so they can do without numba's reference counts.
@@ -27,26 +36,47 @@ _SETTINGS = {"error_model": "numpy", "_nrt": False}
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It runs without the interpreter lock."""
-    folder = _cache_folder(function)
-    # numba reads this setting while it decorates; the user's own kernels keep theirs.
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
-    try:
-        compiled = numba.njit(
-            nogil=True, cache=folder is not None, no_cfunc_wrapper=True, **_SETTINGS
-        )(function)
-        if folder is not None:
-            compiled._cache = _QuickCache(function)
-    finally:
-        numba.config.CACHE_DIR = theirs
+    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_SETTINGS)(function)
+    compiled._cache = _Cache(function)
     return cast(Function, compiled)
 
 
-class _QuickCache(FunctionCache):
-    """Loads a kernel without first importing all of numba's compiler, which takes a second."""
+class _Cache(NullCache):
+    """One file for each kernel and signature, put there by a rename.
+
+    numba's own cache numbers its files in an index, so jobs that start together can load each
+    other's code. It also imports the whole compiler before it loads anything.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        path = self._path(signature)
+        try:
+            content = path.read_bytes() if path else b""
+        except OSError:
+            return None
+        if hashlib.sha256(content[32:]).digest() != content[:32]:
+            return None
         rtsys.initialize(context)
-        return super().load_overload(signature, _NeverRefreshed(context))
+        return CompileResult._rebuild(_NeverRefreshed(context), *pickle.loads(content[32:]))
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        path = self._path(signature)
+        if path and not result.library.has_dynamic_globals:
+            content = serialize.dumps(result._reduce())
+            # A full quota only means compiling again next time.
+            with suppress(OSError):
+                path.parent.mkdir(exist_ok=True)
+                with atomic_write(path, sync=False) as file:
+                    file.write(hashlib.sha256(content).digest() + content)
+
+    def _path(self, signature: Any) -> Path | None:
+        folder = _cache_folder(self._function)
+        arguments = sigutils.normalize_signature(signature)[0]
+        digest = hashlib.sha256(repr(tuple(map(str, arguments))).encode()).hexdigest()[:20]
+        return folder / f"{self._function.__qualname__}-{digest}" if folder else None
 
 
 class _NeverRefreshed:
@@ -81,11 +111,11 @@ def on_first_compile(notify: Callable[[], None]) -> Iterator[None]:
         yield
 
 
+@functools.cache
 def _cache_folder(function: Callable[..., Any]) -> Path | None:
     """A folder for one version of a kernel's sources on one kind of processor.
 
-    numba alone misses edits to the other files that a kernel draws on, and jobs that start
-    together on unlike nodes can overwrite each other's entries in a shared index.
+    The sources include every file that the kernel draws on.
     """
     root = _cache_root()
     if root is None:

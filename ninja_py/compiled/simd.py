@@ -377,6 +377,22 @@ def lookup(_: Any, table: Any, start: Any, codes: Any) -> Any:
 
 
 @intrinsic
+def gather(_: Any, array: Any, places: Any) -> Any:
+    """`array[places]`, for unsigned 32-bit places."""
+    vector = VectorType(array.dtype)
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        result = ir.Constant(context.get_value_type(vector), ir.Undefined)
+        for lane in map(_I32, range(LANES)):
+            place = builder.zext(builder.extract_element(values[1], lane), _I64)
+            result = builder.insert_element(result, builder.load(builder.gep(data, [place])), lane)
+        return result
+
+    return (vector(array, places), emit) if _is_flat(array) else None
+
+
+@intrinsic
 def words_at(_: Any, text: Any, offsets: Any) -> Any:
     """For each offset, the eight bytes of `text` there as one number, the first byte lowest."""
     vector = VectorType(types.uint64)
@@ -415,3 +431,8 @@ def bytes_within(_: Any, text: Any, start: Any, low: Any, high: Any) -> Any:
 @intrinsic
 def trailing_zeros(_: Any, word: Any) -> Any:
     return word(word), lambda _, builder, __, values: builder.cttz(values[0], _BIT(0))
+
+
+@intrinsic
+def leading_zeros(_: Any, word: Any) -> Any:
+    return word(word), lambda _, builder, __, values: builder.ctlz(values[0], _BIT(0))

@@ -5,6 +5,7 @@ only at its end, and the input may be a pipe. So it is kept in this form in betw
 """
 
 import hashlib
+import os
 import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -32,7 +33,7 @@ class Alignment:
         self.symbol_counts = np.zeros(SYMBOLS, np.int64)
         self._source, self._scratch = source, scratch
         self._spool = tempfile.SpooledTemporaryFile(  # noqa: SIM115
-            SPOOL_BYTES, dir=scratch, suffix=PARTIAL_SUFFIX
+            SPOOL_BYTES, dir=str(scratch), suffix=PARTIAL_SUFFIX
         )
         self._batch_ends = [0]
         self._reference = np.empty(0, np.uint8)
@@ -46,17 +47,30 @@ class Alignment:
     def batches(self) -> Iterator[Array]:
         """The distinct sequences as symbols, a few rows at a time."""
         for start, end in zip(self._batch_ends, self._batch_ends[1:], strict=False):
-            self._spool.seek(start)
-            changes = np.frombuffer(isal_zlib.decompress(self._spool.read(end - start)), np.uint8)
+            changes = np.frombuffer(isal_zlib.decompress(self._spooled(start, end)), np.uint8)
             yield changes.reshape(-1, self.columns) ^ self._reference
 
     def close(self) -> None:
         self._spool.close()
 
+    def _spooled(self, start: int, end: int) -> bytes:
+        if self._batch_ends[-1] > SPOOL_BYTES:
+            # Forked processes share a file's position, so it is not used.
+            return os.pread(self._spool.fileno(), end - start, start)
+        self._spool.seek(start)
+        return self._spool.read(end - start)
+
     def _read(self, records: Iterable[tuple[str, bytes]]) -> Array:
         numbers: dict[bytes, int] = {}
         sequence_of, batch = [], bytearray()
         for name, letters in records:
+            # The `*` that ends a protein stands in no column of its own, if others lack it.
+            if not self.names:
+                first_has_stop = letters.endswith(b"*")
+            elif len(letters) == self.columns + 1:
+                letters = letters.removesuffix(b"*")
+            elif len(letters) == self.columns - 1 and first_has_stop:
+                letters += b"*"
             symbols = letters.translate(SYMBOL_OF_BYTE)
             self._check(name, letters, symbols)
             self.names.append(name)

@@ -39,8 +39,10 @@ class Alphabet:
     def bits(self) -> int:
         return (len(self.core) - 1).bit_length()
 
-    def code_of_symbol(self) -> Array:
+    def code_of_symbol(self, marks_gaps: bool = False) -> Array:
+        """With `marks_gaps`, a gap gets the code after `missing`, which is odd."""
         codes = np.full(256, self.missing, np.uint8)
+        codes[GAP] += marks_gaps
         codes[_symbols(self.core)] = range(len(self.core))
         if self is DNA:
             codes[_symbols("U")] = self.core.index("T")

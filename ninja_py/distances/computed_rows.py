@@ -29,12 +29,15 @@ _WIDEST_TILE = 2048
 
 
 class ComputedRows(RowSource):
-    def __init__(self, packed: Packed, model: Model) -> None:
+    def __init__(self, packed: Packed, model: Model, letter_shares: Callable[[], Array]) -> None:
         self.n = len(packed.sequence_starts) - 1
         # For each row computed so far, how many of its pairs with earlier rows hit the cap.
         self.capped = np.full(self.n, -1, np.int64)
         self._packed = packed
         self._kernel = _row_kernel(model)
+        self._constants = (
+            model.constants(letter_shares()) if model.constants else np.zeros((0, 0), np.float32)
+        )
         group_bytes = max(packed.planes[0].nbytes + packed.letters[0].nbytes, 1)
         self._tile = min(max(_TILE_BYTES // group_bytes, 4) * LANES, _WIDEST_TILE)
         self._changes = np.diff(packed.sequence_starts)
@@ -58,8 +61,20 @@ class ComputedRows(RowSource):
             local.tallies = aligned_zeros((len(packed.own), self._tile), packed.own.dtype)
         cursors = np.empty(self._changes[wanted].sum(), np.int64)
         capped = np.zeros(len(wanted), np.int64)
-        self._kernel(*packed, wanted, places, width, out, local.tallies, cursors, capped)
+        self._kernel(
+            *packed, self._constants, wanted, places, width, out, local.tallies, cursors, capped
+        )
         self.capped[wanted] = capped
+
+
+class LowerRows(RowSource):
+    """For a reader of the lower triangle alone: what lies right of the diagonal is garbage."""
+
+    def __init__(self, rows: ComputedRows) -> None:
+        self.n, self._rows = rows.n, rows
+
+    def read(self, first: int, out: Array) -> None:
+        self._rows.read_lower(first, out)
 
 
 @functools.cache
@@ -71,7 +86,7 @@ def _row_kernel(model: Model) -> Callable[..., None]:
     def compute_rows(
         planes: Array, gapless: int, letters: Array, own: Array, shared: Array, consensus: Array,
         sequence_starts: Array, by_sequence: Array, column_starts: Array, by_column: Array,
-        corrections: Array, scores: Array,
+        corrections: Array, scores: Array, constants: Array,
         wanted: Array, places: Array, width: int, out: Array, tallies: Array, cursors: Array,
         capped: Array,
     ) -> None:  # fmt: skip
@@ -95,7 +110,7 @@ def _row_kernel(model: Model) -> Callable[..., None]:
                 count(planes, gapless, letters, scores, i, start, size, tallies)
                 row, hits = out[places[r]][start : start + size], convert(0, np.int32)
                 for j in range(0, size, LANES):
-                    d = formula(tallies, j)
+                    d = formula(tallies, j, constants)
                     in_range = d <= cap
                     store(row, j, where(in_range, d, cap))
                     hits += where(in_range, 0, convert(lane_numbers() + j < i - start, np.int32))

@@ -13,7 +13,10 @@ from ninja_py.arrays import Array
 from ninja_py.compiled.jit import inline
 from ninja_py.compiled.simd import convert, load_whole, reinterpret, where
 from ninja_py.distances.tallies import (
+    DNA_GAP_RUNS,
     DNA_MISMATCHES,
+    KINDS_OF_TRANSITION,
+    PROTEIN_GAP_RUNS,
     PROTEIN_MISMATCHES,
     SCORE_UNIT,
     SCORES,
@@ -31,6 +34,8 @@ class Model:
     tallies: Tallies
     formula: Callable[..., Any]
     cap: float = 3.0
+    # What the formula needs to know of the whole alignment, from the share of each core letter.
+    constants: Callable[[Array], Array] | None = None
 
 
 @inline
@@ -55,12 +60,23 @@ def _tally(tallies: Array, k: int, at: int) -> Any:
 
 
 @inline
-def _p(tallies: Array, at: int) -> Any:
+def _p(tallies: Array, at: int, constants: Array) -> Any:
     return _tally(tallies, 1, at) / _tally(tallies, 0, at)
 
 
 @inline
-def _jukes_cantor(tallies: Array, at: int) -> Any:
+def _count(tallies: Array, at: int, constants: Array) -> Any:
+    return _tally(tallies, 1, at)
+
+
+@inline
+def _one_gap(tallies: Array, at: int, constants: Array) -> Any:
+    runs = _tally(tallies, 2, at)
+    return (_tally(tallies, 1, at) + runs) / (_tally(tallies, 0, at) + runs)
+
+
+@inline
+def _jukes_cantor(tallies: Array, at: int, constants: Array) -> Any:
     # -3/4 ln(1 - 4p/3)
     whole, part = 3 * _tally(tallies, 0, at), 4 * _tally(tallies, 1, at)
     inverse = 1 / whole
@@ -68,7 +84,7 @@ def _jukes_cantor(tallies: Array, at: int) -> Any:
 
 
 @inline
-def _kimura_two_parameter(tallies: Array, at: int) -> Any:
+def _kimura_two_parameter(tallies: Array, at: int, constants: Array) -> Any:
     # -1/2 ln(1 - a) - 1/4 ln(1 - b) with a = 2P + Q and b = 2Q, as one logarithm
     compared, transversions = _tally(tallies, 0, at), _tally(tallies, 2, at)
     a_count, b_count = 2 * _tally(tallies, 1, at) - transversions, 2 * transversions
@@ -79,8 +95,58 @@ def _kimura_two_parameter(tallies: Array, at: int) -> Any:
     return where(rest_a > 0, 0.25 * minus_log(square * rest_b, a * (2 - a) + b * square), np.inf)
 
 
+def _tamura_nei_constants(frequencies: Array) -> Array:
+    """For each of three terms -k ln(1 - a P - b Q): k, a and b. One with no bases to it is 0."""
+    a, g, c, t = frequencies
+    purines, pyrimidines = a + g, c + t
+    terms = np.zeros((3, 3))
+    across = 2 * purines * pyrimidines
+    for term, product, own, other in (
+        (0, a * g, purines, pyrimidines),
+        (1, c * t, pyrimidines, purines),
+    ):
+        if product:
+            terms[term] = 2 * product / own, own / (2 * product), 1 / (2 * own)
+            across -= 2 * product * other / own
+    if purines * pyrimidines:
+        terms[2] = across, 0, 1 / (2 * purines * pyrimidines)
+    return terms.astype(np.float32)
+
+
 @inline
-def _scoredist(tallies: Array, at: int) -> Any:
+def _log_term(constants: Array, p: Any, q: Any) -> Any:
+    x = p * constants[1] + q * constants[2]
+    return minus_log(1 - x, x) * constants[0]
+
+
+@inline
+def _tamura_nei(tallies: Array, at: int, constants: Array) -> Any:
+    inverse = 1 / _tally(tallies, 0, at)
+    transversions, in_pyrimidines = _tally(tallies, 2, at), _tally(tallies, 3, at)
+    in_purines = _tally(tallies, 1, at) - transversions - in_pyrimidines
+    q = transversions * inverse
+    total = _log_term(constants[0], in_purines * inverse, q)
+    total += _log_term(constants[1], in_pyrimidines * inverse, q)
+    return total + _log_term(constants[2], q, q)
+
+
+@inline
+def _kimura_protein(tallies: Array, at: int, constants: Array) -> Any:
+    # -ln(1 - p - p^2 / 5)
+    p = _p(tallies, at, constants)
+    x = p + 0.2 * p * p
+    return minus_log(1 - x, x)
+
+
+@inline
+def _mean_dissimilarity(tallies: Array, at: int, constants: Array) -> Any:
+    return convert(
+        load_whole(tallies[1], at) / (load_whole(tallies[0], at) * SCORE_UNIT), np.float32
+    )
+
+
+@inline
+def _scoredist(tallies: Array, at: int, constants: Array) -> Any:
     # -1.3 ln(1 - x), where x is the mean dissimilarity
     whole, part = load_whole(tallies[0], at) * SCORE_UNIT, load_whole(tallies[1], at)
     inverse = 1 / convert(whole, np.float32)
@@ -93,9 +159,18 @@ MODELS = {
     for model in (
         Model("p", DNA_MISMATCHES, _p, cap=1.0),
         Model("p", PROTEIN_MISMATCHES, _p, cap=1.0),
+        Model("count", DNA_MISMATCHES, _count, cap=np.inf),
+        Model("count", PROTEIN_MISMATCHES, _count, cap=np.inf),
         Model("jc", DNA_MISMATCHES, _jukes_cantor),
         Model("k2p", SUBSTITUTIONS, _kimura_two_parameter),
+        Model("tn93", KINDS_OF_TRANSITION, _tamura_nei, constants=_tamura_nei_constants),
+        Model("kimura", PROTEIN_MISMATCHES, _kimura_protein),
         Model("scoredist", SCORES, _scoredist),
+        Model("onegap", DNA_GAP_RUNS, _one_gap, cap=1.0),
+        Model("onegap", PROTEIN_GAP_RUNS, _one_gap, cap=1.0),
+        # What NINJA computes with `--corr_type n`.
+        Model("uncorrected", DNA_MISMATCHES, _p, cap=1.0),
+        Model("uncorrected", SCORES, _mean_dissimilarity, cap=1.0),
     )
 }
 DEFAULT_MODELS = {"dna": "k2p", "protein": "scoredist"}

@@ -54,9 +54,9 @@ class ColumnCensus:
     def __init__(self, batches: Batches, columns: int, tallies: Tallies) -> None:
         """`batches` gives the sequences as symbols, a few rows at a time, whenever called."""
         self._batches, self._tallies = batches, tallies
-        self._codes = tallies.alphabet.code_of_symbol()
+        self._codes = tallies.alphabet.code_of_symbol(tallies.counts_gap_runs)
         missing = tallies.alphabet.missing
-        counts = np.zeros((columns, missing + 1), np.int32)
+        counts = np.zeros((columns, missing + 2), np.int32)
         usable = []
         for batch in batches():
             usable.append(np.empty(len(batch), np.int64))
@@ -71,6 +71,8 @@ class ColumnCensus:
             dense_cost = _NANOSECONDS_PER_LETTER
         is_dense = self._differing > n * (dense_cost / _NANOSECONDS_PER_ENTRY) ** 0.5
         has_gaps = counts[:, missing] > 0
+        if tallies.counts_gap_runs:
+            is_dense[:] = has_gaps[:] = True
         gapless = np.flatnonzero(is_dense & ~has_gaps)
         self._gapless_words = len(gapless) // 64
         self._dense = np.concatenate([gapless, np.flatnonzero(is_dense & has_gaps)])
@@ -91,10 +93,19 @@ class ColumnCensus:
             + _NANOSECONDS_PER_ENTRY * float(shares @ shares)
         )
 
+    def letter_shares(self, copies: Array) -> Array:
+        """The share of each core letter, where sequence i counts `copies[i]` times."""
+        missing, first = self._tallies.alphabet.missing, 0
+        totals = np.zeros(missing + 2, np.int64)
+        for batch in self._batches():
+            _total_codes(batch, self._codes, copies[first:], totals)
+            first += len(batch)
+        return totals[:missing] / max(totals[:missing].sum(), 1)
+
     @staticmethod
     def bytes_needed(columns: int, tallies: Tallies) -> int:
         """The counts, the arrays made from them, and a few copies of a row."""
-        return columns * (4 * (tallies.alphabet.missing + 1) + 32)
+        return columns * (4 * (tallies.alphabet.missing + 2) + 32)
 
     def pack(self, on_progress: Callable[[int], None]) -> Packed:
         weights = self._tallies.weights
@@ -138,8 +149,15 @@ def _count_codes(rows: Array, codes: Array, missing: int, counts: Array, usable:
         for column in range(rows.shape[1]):
             code = codes[rows[i, column]]
             counts[column, code] += 1
-            letters += code != missing
+            letters += code < missing
         usable[i] = letters
+
+
+@kernel
+def _total_codes(rows: Array, codes: Array, copies: Array, totals: Array) -> None:
+    for i in range(rows.shape[0]):
+        for column in range(rows.shape[1]):
+            totals[codes[rows[i, column]]] += copies[i]
 
 
 @kernel
@@ -154,7 +172,7 @@ def _pack_dense(
             word = planes[group, k >> 6]
             for plane in range(bits):
                 word[plane, lane] |= np.uint64((code >> plane & 1) << (k & 63))
-            word[bits, lane] |= np.uint64(np.int64(code != missing) << (k & 63))
+            word[bits, lane] |= np.uint64(np.int64(code < missing) << (k & 63))
             if letters.shape[1]:
                 letters[group, k * LANES + lane] = code
 

@@ -4,9 +4,9 @@ A tally is a sum of integer weights, one for each column's two letters, so it co
 however the columns are ordered or split up. Tally 0 is always L, the number of columns where
 both letters are in the core alphabet.
 
-The loops take sequence i against `size` others from `start`, in groups of `LANES`. A group is stored word by word;
-each word of 64 columns has a plane for each bit of the codes, and last one for "is a core letter".
-The first `gapless` words have a core letter everywhere.
+The loops take sequence i against `size` others from `start`, in groups of `LANES`. A group is
+stored word by word; each word of 64 columns has a plane for each bit of the codes, and last one
+for "is a core letter". The first `gapless` words have a core letter everywhere.
 """
 
 from collections.abc import Callable
@@ -17,13 +17,14 @@ import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import inline
-from ninja_py.compiled.simd import LANES, convert, load_whole, lookup, popcount, store_whole
+from ninja_py.compiled.simd import LANES, convert, load_whole, lookup, popcount, store_whole, where
 from ninja_py.distances.alphabets import DNA, PROTEIN, Alphabet
 from ninja_py.distances.scoredist import dissimilarities
 
 # Scores are fixed-point, and this many of them add up within 32 bits.
 SCORE_UNIT = 1 << 23
 _SCORES_PER_SUM = 128
+_ALL_BITS = np.uint64((1 << 64) - 1)
 _AMINO_ACID_BITS = PROTEIN.bits
 
 
@@ -35,6 +36,8 @@ class Tallies:
     weights: Array
     count: Callable[..., None]
     needs_letters: bool = False
+    # Runs of gaps are not a sum over columns: all columns must be dense, and in their order.
+    counts_gap_runs: bool = False
 
 
 def _weights(alphabet: Alphabet, dtype: Any, *tables: Array) -> Array:
@@ -134,6 +137,44 @@ def _count_scores(
             _add(tallies, 1, at, total)
 
 
+@inline
+def _run_starts(alone: Any, both: Any, carry: Any) -> tuple[Any, Any]:
+    """The columns in `alone` that do not follow another, skipping those in `both`; and the carry."""
+    # Adding carries a bit through the skipped columns to the next one that counts.
+    moved = ((alone << 1) | carry) + both
+    follows = moved & (both ^ _ALL_BITS)
+    return alone & (follows ^ _ALL_BITS), where(moved < both, 1, alone >> 63)
+
+
+def _with_gap_runs(plain: Tallies) -> Tallies:
+    """L, the differences, and the runs of gaps in just one of the two."""
+    bits, count_plain = plain.alphabet.bits, plain.count
+    stride = (bits + 1) * LANES
+
+    def count(
+        planes: Array, gapless: int, letters: Array, scores: Array, i: int, start: int, size: int,
+        tallies: Array,
+    ) -> None:  # fmt: skip
+        count_plain(planes, gapless, letters, scores, i, start, size, tallies)
+        own = planes[i // LANES][i % LANES :]
+        for at in range(0, size, LANES):
+            others = planes[np.uint64((start + at) // LANES)]
+            runs = our_carry = their_carry = convert(0, np.uint64)
+            for word in range(0, len(others), stride):
+                ours = own[word] & ~own[word + bits * LANES]
+                theirs = load_whole(others, word) & (
+                    load_whole(others, word + bits * LANES) ^ _ALL_BITS
+                )
+                both = theirs & ours
+                our_starts, our_carry = _run_starts(both ^ ours, both, our_carry)
+                their_starts, their_carry = _run_starts(both ^ theirs, both, their_carry)
+                runs += popcount(our_starts | their_starts)
+            _add(tallies, 2, at, runs)
+
+    weights = np.concatenate([plain.weights, np.zeros_like(plain.weights[:1])])
+    return Tallies(plain.alphabet, weights, inline(count), counts_gap_runs=True)
+
+
 def _mismatches(alphabet: Alphabet, marks: Callable[..., Any]) -> Tallies:
     """L and the number of differences."""
     weights = _weights(alphabet, np.int32, 1 - np.eye(alphabet.missing))
@@ -152,6 +193,20 @@ SUBSTITUTIONS = Tallies(
     _bit_counter(DNA.bits, 2, _base_marks),
 )
 
+# The same, and the transitions between pyrimidines.
+KINDS_OF_TRANSITION = Tallies(
+    DNA,
+    _weights(
+        DNA,
+        np.int32,
+        1 - np.eye(4),
+        _IS_TRANSVERSION,
+        np.outer(*[_IS_PYRIMIDINE] * 2) * (1 - np.eye(4)),
+    ),
+    _bit_counter(DNA.bits, 3, _base_marks),
+)
+DNA_GAP_RUNS = _with_gap_runs(DNA_MISMATCHES)
+PROTEIN_GAP_RUNS = _with_gap_runs(PROTEIN_MISMATCHES)
 # L and the sum of scoredist's dissimilarities. float64 holds these integers exactly.
 SCORES = Tallies(
     PROTEIN,

@@ -10,8 +10,9 @@ from ninja_py.arrays import Array
 from ninja_py.errors import InputError
 from ninja_py.formats.fields import input_changed
 from ninja_py.formats.matrix import Layout, MatrixReader, Row, Rows, check_taxa
-from ninja_py.formats.names import check_count, no_names
-from ninja_py.sizes import MAX_DISTANCE, MIB
+from ninja_py.formats.names import check_count, find_names, no_names
+from ninja_py.formats.settings import ReadSettings
+from ninja_py.sizes import MAX_DISTANCE, MAX_TAXA, MIB
 from ninja_py.storage.durable import checksum
 from ninja_py.storage.rows import RowSource
 
@@ -99,7 +100,7 @@ class ArrayMatrix(MatrixReader):
                 f"{self.source}: the array cannot be read ({error}); it may be damaged"
             ) from error
         if np.ma.isMaskedArray(part):
-            part = part.astype(np.float64).filled(np.nan)
+            part = np.ma.filled(part.astype(np.float64), np.nan)
         with np.errstate(over="ignore"):
             return np.array(part.T if self._by_columns else part, np.float32, order="C")
 
@@ -109,11 +110,27 @@ class ArrayRows(RowSource):
 
     def __init__(self, array: Array) -> None:
         self.n = len(array)
-        self._array = array.T if array.flags.f_contiguous else array
+        self._array = np.asarray(array.T if array.flags.f_contiguous else array)
+
+    def block(self, first: int, scratch: Array) -> Array:
+        rows = self._array[first : first + len(scratch)]
+        is_ready = rows.dtype == np.float32 and rows.flags.c_contiguous and rows.flags.writeable
+        return rows if is_ready else super().block(first, scratch)
 
     def read(self, first: int, out: Array) -> None:
         with np.errstate(over="ignore"):
             out[:] = self._array[first : first + len(out)]
+
+
+def open_array(array: Any, settings: ReadSettings) -> ArrayMatrix:
+    """An array that a program holds already. Without names, its taxa are numbered from 0."""
+    source, names = "the array", find_names(None, settings)
+    if names is None:
+        names = list(map(str, range(min(_size_and_layout(source, array)[0], MAX_TAXA))))
+    is_plain = isinstance(array, np.ndarray) and not np.ma.isMaskedArray(array)
+    return ArrayMatrix(
+        source, array, names, settings.memory, lambda: ArrayRows(array) if is_plain else None
+    )
 
 
 def _size_and_layout(source: str, array: Any) -> tuple[int, Layout]:

@@ -14,6 +14,8 @@ from ninja_py.sizes import MAX_DISTANCE, MAX_NAME_BYTES
 
 # Programs leave this much on a diagonal, or below zero, by rounding.
 _ROUNDING = 1.1e-6
+_FLOAT32_ROUNDING = 2e-6
+_LOWEST_PERCENT_IDENTITY = 65
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,12 @@ class Cleaner:
         # The similarity of identical taxa, 1 or 100, once a value has shown which.
         self.identity = 0.0
         self._reader, self._remedies = reader, remedies
+        self._seen_percentages, self._seen_others = False, remedies.similarity
+
+    @property
+    def looks_like_percent_identity(self) -> bool:
+        """A triangle has no diagonal to give similarities away."""
+        return self._seen_percentages and not self._seen_others
 
     def cleaned(self, rows: Iterator[Row]) -> Iterator[tuple[int, int, Array]]:
         """Each row's index, first column and distances."""
@@ -47,16 +55,25 @@ class Cleaner:
                 self._clean(row, first)
             except _BadValue as bad:
                 raise self._explain(bad, rows) from None
+            if not self._seen_others:
+                self._look_at(row)
             yield row.index, first, row.values
+
+    def _look_at(self, row: Row) -> None:
+        given = row.values[(row.values != 0) & (row.values != self._remedies.missing)]
+        self._seen_percentages |= len(given) > 0
+        self._seen_others = bool(((given < _LOWEST_PERCENT_IDENTITY) | (given > 100)).any())
 
     def _clean(self, row: Row, first: int) -> None:
         values, diagonal = row.values, row.index - first
         has_diagonal = 0 <= diagonal < len(values)
+        self._seen_others |= has_diagonal and values[diagonal] == 0
         missing = self._missing(row, first, diagonal) if row.suspect else None
         if self._remedies.similarity:
             if self._remedies.missing is not None:
                 # skani writes 0 for "too far apart to say".
-                missing = (values == 0) if missing is None else missing | (values == 0)
+                too_far = (values == 0) & (np.arange(len(values)) != diagonal)
+                missing = too_far if missing is None else missing | too_far
             self._to_distances(row, first, missing)
         if missing is not None:
             values[missing] = self._remedies.missing or 0
@@ -75,7 +92,7 @@ class Cleaner:
         missing = np.isnan(values) | np.isinf(values) | (values == -1)
         for k in np.flatnonzero(bits == TEXT).tolist() if row.written else ():
             assert row.written
-            if row.written(k)[0].lower().lstrip(b"+") not in (b"inf", b"infinity"):
+            if not is_infinity(row.written(k)[0]):
                 raise _BadValue(row, k, first + k, "is {value}, which is not a number; correct it")
             values[k] = np.inf
         wrong = ~missing & ((values < 0) | (values > MAX_DISTANCE))
@@ -130,15 +147,36 @@ class Cleaner:
         return InputError(f"{place}: the value between {one} and {other} {bad.cause}")
 
 
-def checked_names(source: str, names: list[str], rename_duplicates: bool) -> list[str]:
-    """The names, each fit for a tree and different from the others."""
+def is_infinity(text: bytes) -> bool:
+    return text.lower().lstrip(b"+") in (b"inf", b"infinity")
+
+
+def rounding_allowance(largest: float) -> tuple[float, float]:
+    """How far d_ij and d_ji may differ: relatively, and in the sixth decimal."""
+    return _FLOAT32_ROUNDING, min(_ROUNDING, 1e-3 * largest)
+
+
+def not_symmetric(source: str, one: str, other: str, there: float, back: float) -> InputError:
+    return InputError(
+        f"{source}: the matrix is not symmetric: {one!r} to {other!r} is {there:g}, but the other "
+        f"way it is {back:g}; correct it, or use --symmetrize to take the mean"
+    )
+
+
+def checked_names(source: str, names: list[str], rename_duplicates: bool | None) -> list[str]:
+    """The names, each fit for a tree and different from the others.
+
+    `rename_duplicates` is None where the command has no such option.
+    """
     for number, name in enumerate(names, 1):
         if not name:
-            raise InputError(f"{source}: taxon {number} has an empty name; give it one")
+            raise InputError(
+                f"{source}: taxon {number} has an empty name; give it one, or use --names FILE"
+            )
         if len(name) > MAX_NAME_BYTES or any(sign in name for sign in "\0\n\r"):
             raise InputError(
-                f"{source}: the name of taxon {number}, {name[:60]!r}, holds a line break or a NUL, "
-                f"or is over the limit of {MAX_NAME_BYTES:,} bytes; rename it"
+                f"{source}: the name of taxon {number}, {name[:60]!r}, holds a line break or a "
+                f"NUL, or is over the limit of {MAX_NAME_BYTES:,} bytes; rename it"
             )
     taken = set(names)
     if len(taken) == len(names):
@@ -150,7 +188,8 @@ def checked_names(source: str, names: list[str], rename_duplicates: bool) -> lis
         if copies[name] > 1 and not rename_duplicates:
             raise InputError(
                 f"{source}: duplicate name {name!r} (taxa {names.index(name) + 1} and {number}); "
-                "rename one, or use --duplicate-names rename"
+                "rename one"
+                + ("" if rename_duplicates is None else ", or use --duplicate-names rename")
             )
         while copies[name] > 1 and f"{name}_{copies[name]}" in taken:
             copies[name] += 1

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ninja_py.arrays import Array
-from ninja_py.compiled.jit import inline, kernel
+from ninja_py.compiled.jit import inline, int64, kernel
 
 # A separator, nine digits, a point and up to six zeros; or an exponent in place of the zeros.
 BYTES_PER_VALUE = 18
@@ -33,7 +33,7 @@ def _put_value(text: Array, at: int, value: np.float32) -> int:
         lead += 1
     number = count = 0
     for count in range(max(6, lead + 1 if lead < 9 else 0), 10):
-        number = np.int64(value * _POWERS[60 + count - 1 - lead] + 0.5)
+        number = int64(value * _POWERS[60 + count - 1 - lead] + 0.5)
         near = number * _POWERS[60 + lead + 1 - count]
         # With room to spare, so that no reader's rounding lands on a neighbour.
         if np.float32(near * (1 + 1e-15)) == value and np.float32(near * (1 - 1e-15)) == value:
@@ -47,7 +47,7 @@ def _put_value(text: Array, at: int, value: np.float32) -> int:
     if whole <= 0:
         text[at], text[at + 1] = _ZERO, _POINT
         return _put_digits(text, at + 2, number, count - whole)
-    unit = np.int64(_POWERS[60 + count - whole])
+    unit = int64(_POWERS[60 + count - whole])
     at = _put_digits(text, at, number // unit, whole)
     if count > whole:
         text[at] = _POINT
@@ -65,4 +65,22 @@ def format_row(row: Array, separator: int, text: Array) -> int:
     for j in range(len(row)):
         text[at] = separator
         at = _put_value(text, at + 1, row[j])
+    return at
+
+
+@kernel
+def format_row_to_six_places(row: Array, separator: int, text: Array) -> int:
+    """Like `format_row`, but as `%.6f` would; from a billion up there are no decimals."""
+    at = 0
+    for j in range(len(row)):
+        text[at] = separator
+        if row[j] >= 1e9:
+            at = _put_value(text, at + 1, row[j])
+            continue
+        millionths, digits = int64(np.rint(row[j] * 1e6)), 1
+        while millionths >= _POWERS[66 + digits]:
+            digits += 1
+        at = _put_digits(text, at + 1, millionths // 10**6, digits)
+        text[at] = _POINT
+        at = _put_digits(text, at + 1, millionths % 10**6, 6)
     return at

@@ -19,7 +19,8 @@ def _is_comment(line: bytes) -> bool:
 
 def read(stream: Stream) -> Iterator[tuple[str, bytes]]:
     """Each sequence's name, which is its header's first word, and its letters."""
-    name, lines = None, []
+    name = None
+    lines: list[bytes] = []
     for number, line in stream.lines():
         if line[:1].isspace():
             line = line.lstrip()

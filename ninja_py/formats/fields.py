@@ -17,7 +17,7 @@ from ninja_py.formats.numbers import (
     SPANS_SHAPE,
     TEXT,
     WHITE_SPACE,
-    field_span,
+    field_spans,
     scan_lines,
 )
 from ninja_py.formats.stream import Stream
@@ -56,7 +56,20 @@ class Chunk:
         """The field's line, and where its text starts and stops."""
         line = int(np.searchsorted(self.lines["fields"], np.uint32(field), side="right")) - 1
         start, _, first, _ = self.lines[line].item()
-        return line, *field_span(self.text, start, dialect.separator, field - first)
+        spans = np.empty((field - first + 1, 2), np.int64)
+        field_spans(self.text, start, dialect.separator, spans)
+        return line, *spans[-1].tolist()
+
+    def texts(self, line: int, count: int, dialect: Dialect) -> list[bytes]:
+        """The line's first `count` fields, or as many as it has, without their quotes."""
+        first, last = self.lines["fields"][line : line + 2].tolist()
+        spans = np.empty((min(count, last - first), 2), np.int64)
+        field_spans(self.text, self.lines["start"].item(line), dialect.separator, spans)
+        return [self.unquoted(*span) for span in spans.tolist()]
+
+    def unquoted(self, start: int, stop: int) -> bytes:
+        text = self.text[start:stop].tobytes()
+        return text.replace(b'""', b'"') if start and self.text[start - 1] == ord('"') else text
 
 
 class _Buffers:
@@ -94,7 +107,7 @@ def parse_text(text: bytes, dialect: Dialect) -> Chunk:
 def parse_stream(
     stream: Stream, dialect: Dialect, threads: int, start: Position
 ) -> Generator[Chunk, None, None]:
-    """Parse the rest of a stream, which stands at `start`. A chunk lasts until the next is drawn."""
+    """Parse a stream on from `start`, where it stands. A chunk lasts until the next is drawn."""
     in_flight = tasks_in_flight(threads)
     size = min(max(_ALL_CHUNKS_BYTES // in_flight, 128 * KIB), 2 * MIB)
 
@@ -201,10 +214,7 @@ class Fields:
         """A field's text without its quotes, and the number of its line."""
         chunk = self._chunk
         line, start, stop = chunk.span(self._fields.item(self._line) + index, self._dialect)
-        text = chunk.text[start:stop].tobytes()
-        if start and chunk.text[start - 1] == ord('"'):
-            text = text.replace(b'""', b'"')
-        return text, chunk.start.lines + chunk.lines["number"].item(line) + 1
+        return chunk.unquoted(start, stop), chunk.start.lines + chunk.lines["number"].item(line) + 1
 
     def advance(self, lines: int = 1) -> None:
         self._line += lines

@@ -8,6 +8,8 @@ from dataclasses import asdict, dataclass
 from enum import Enum
 from typing import Any
 
+import numpy as np
+
 from ninja_py.arrays import Array
 from ninja_py.errors import InputError
 from ninja_py.formats.fields import Dialect, Fields, Position, parse_stream, skip_to
@@ -94,6 +96,8 @@ class TextMatrixReader(MatrixReader):
         self.names = []
         self._stream, self._dialect, self._header_lines = stream, dialect, header_lines
         self._rows_done = 0
+        # A row of no values that the file has no line for.
+        self._empty_row = -1
         # Whatever else a reader learns on the way, and must know on resuming.
         self._learned: dict[str, Any] = {}
 
@@ -113,6 +117,10 @@ class TextMatrixReader(MatrixReader):
                 if not fields.at_end():
                     fields.advance()
             while self._rows_done < self.n:
+                if self._rows_done == self._empty_row:
+                    self._rows_done, self._row_lines = self._rows_done + 1, 0
+                    yield Row(self._empty_row, np.empty(0, np.float32), suspect=False)
+                    continue
                 if fields.at_end():
                     raise self._stream.error(
                         f"expected {self.n:,} rows but the file ends after {self._rows_done:,}; "

@@ -23,6 +23,14 @@ def find_names(matrix: Path | None, settings: ReadSettings) -> list[str] | None:
     return None if path is None else _read(path, settings)
 
 
+def given_names(source: str, own: list[str], settings: ReadSettings) -> list[str]:
+    """The input's own names, unless --names replaces them."""
+    names = find_names(None, settings)
+    if names is not None:
+        check_count(source, names, len(own))
+    return own if names is None else names
+
+
 def no_names(source: str) -> InputError:
     return InputError(
         f"{source}: the matrix holds no names; give them with --names FILE, one a line"
@@ -32,7 +40,7 @@ def no_names(source: str) -> InputError:
 def check_count(source: str, names: list[str], n: int) -> None:
     if len(names) != n:
         raise InputError(
-            f"{source}: the matrix has {n:,} taxa but there are {len(names):,} names; "
+            f"{source}: the input has {n:,} taxa but there are {len(names):,} names; "
             "give the right ones with --names FILE, one a line"
         )
 

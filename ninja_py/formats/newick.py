@@ -1,12 +1,14 @@
 """Newick text."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 
 from ninja_py.trees.tree import Tree
 
-_NEEDS_QUOTES = re.compile(r"[\s()\[\]':;,]")
+# Newick's own signs, and those at which DendroPy ends a name.
+_NEEDS_QUOTES = re.compile(r"""[\s()\[\]':;,{}="\\]""")
 
 
 def quote(name: str) -> str:
@@ -20,12 +22,15 @@ def format_length(length: float) -> str:
     return np.format_float_positional(np.float32(length) + np.float32(0), trim="-")
 
 
-def format_tree(tree: Tree) -> str:
+def format_tree(tree: Tree, write_length: Callable[[float], str] = format_length) -> str:
     n = len(tree.names)
     if len(tree.parents) == 1:
         return f"({quote(tree.names[0])}:0);\n"
     children = tree.children()
-    ends = [":" + format_length(length) for length in tree.lengths[:-1].tolist()] + [";\n"]
+    ends = [":" + write_length(length) for length in tree.lengths[:-1].tolist()] + [";\n"]
+    if tree.supports is not None:
+        for node in np.flatnonzero(~np.isnan(tree.supports)).tolist():
+            ends[node] = f"{tree.supports[node]:g}{ends[node]}"
     pieces: list[str] = []
     waiting: list[int | str] = [tree.root]
     while waiting:

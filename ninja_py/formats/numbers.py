@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ninja_py.arrays import Array
-from ninja_py.compiled.jit import inline, kernel
+from ninja_py.compiled.jit import inline, int64, kernel
 from ninja_py.compiled.simd import (
     LANES,
     bytes_within,
@@ -85,7 +85,7 @@ def field_bits(text: Array, start: int, stop: int, point: int) -> int:
     at = start + (text[start] == _MINUS or text[start] == _PLUS)
     mantissa, exponent, digits, in_fraction, exact = 0, 0, 0, False, True
     while at < stop:
-        digit = np.int64(text[at]) - _ZERO
+        digit = int64(text[at]) - _ZERO
         if 0 <= digit <= 9:
             digits += 1
             if mantissa < 10**17:
@@ -118,7 +118,7 @@ def field_bits(text: Array, start: int, stop: int, point: int) -> int:
         value = mantissa * _POWERS[90 + min(max(exponent, -90), 60)]
         if _is_delicate(value) or 1e-46 < value < 2e-38:
             return DELICATE
-    return np.int64(reinterpret(np.float32(-value if text[start] == _MINUS else value), np.uint32))
+    return int64(reinterpret(np.float32(-value if text[start] == _MINUS else value), np.uint32))
 
 
 @inline
@@ -147,7 +147,7 @@ def next_field(text: Array, at: int, separator: int) -> tuple[int, int, int]:
 
 @inline
 def _list_bits(bits: int, base: int, places: Array, count: int) -> int:
-    """Append `base` plus each set bit's place. Eight at a time, as a loop's end is hard to guess."""
+    """Append `base` plus each set bit's place. Eight at a time, to spare mispredictions."""
     total = count + popcount(bits)
     while count < total:
         for k in range(8):
@@ -235,7 +235,7 @@ def scan_lines(
     Returns the number of lines, after which comes one more entry with the totals, and how many
     fields are DELICATE. `spans` is scratch of `SPANS_SHAPE`.
     """
-    largest = np.int64(reinterpret(np.float32(MAX_DISTANCE), np.uint32))
+    largest = int64(reinterpret(np.float32(MAX_DISTANCE), np.uint32))
     starts, stops = spans[0], spans[1]
     at = count = odd = line_count = number = delicate = 0
     while True:
@@ -248,11 +248,11 @@ def scan_lines(
             found = _find_fields(text, at, separator, starts, stops)
             if found == 0:
                 start, _, end = next_field(text, at, separator)
-                found = np.int64(start < end or separator != WHITE_SPACE)
+                found = int64(start < end or separator != WHITE_SPACE)
                 # A span of nothing is not plain, and so is read again below.
                 starts[0] = stops[0] = at
             else:
-                end = np.int64(stops[found - 1])
+                end = int64(stops[found - 1])
             for k in range(0, found, LANES):
                 is_field = lane_numbers() + k < found
                 firsts = where(is_field, load_whole(starts, k), 0)
@@ -262,7 +262,7 @@ def scan_lines(
                 others = lane_bits(is_field) & ~lane_bits(is_plain)
                 while others:
                     field = k + trailing_zeros(others)
-                    start, stop, _ = next_field(text, np.int64(starts[field]), separator)
+                    start, stop, _ = next_field(text, int64(starts[field]), separator)
                     values[count + field] = bits = field_bits(text, start, stop, point)
                     odd += bits > largest
                     blanks += bits == BLANK
@@ -274,13 +274,12 @@ def scan_lines(
         if count - line["fields"] > blanks:
             line_count += 1
         else:
-            count, odd = np.int64(line["fields"]), np.int64(line["odd"])
+            count, odd = int64(line["fields"]), int64(line["odd"])
 
 
 @kernel
-def field_span(text: Array, at: int, separator: int, index: int) -> tuple[int, int]:
-    """Where field `index` of the line at `at` starts and stops."""
-    for _ in range(index):
-        at = next_field(text, at, separator)[2] + 1
-    start, stop, _ = next_field(text, at, separator)
-    return start, stop
+def field_spans(text: Array, at: int, separator: int, spans: Array) -> None:
+    """Where the first fields of the line at `at` start and stop."""
+    for k in range(len(spans)):
+        spans[k, 0], spans[k, 1], end = next_field(text, at, separator)
+        at = end + 1

@@ -25,6 +25,13 @@ def recognise(lines: list[bytes]) -> bool:
     return re.fullmatch(rb"\s*\d{1,30}\s*", lines[0]) is not None
 
 
+def may_be_bare(lines: list[bytes]) -> bool:
+    """Whether the lines hold one number, then two, then three, as a triangle with no names does."""
+    rows = [line.split() for line in lines[:3]]
+    is_triangle = [len(row) for row in rows] == [1, 2, 3][: len(rows)]
+    return is_triangle and all(re.fullmatch(rb"[\d.eE+-]+", row[0]) for row in rows)
+
+
 class PhylipMatrix(TextMatrixReader):
     def __init__(self, stream: Stream) -> None:
         first_lines = [line for line in stream.peek_lines(4) if line.strip()]
@@ -70,10 +77,11 @@ class PhylipMatrix(TextMatrixReader):
                     return i
             return _ROWS_TO_TELL_LAYOUT + fields.at_end()
 
-        def fit(layout: Layout) -> tuple[int, int]:
-            """Of layouts that fit alike, prefer the one that takes fewest words for names."""
+        def fit(layout: Layout) -> tuple[int, int, int]:
+            """Of layouts that fit alike, prefer distinct names, and then names of few words."""
             self.names = []
-            return rows_that_fit(layout), -sum(len(name.split()) - 1 for name in self.names)
+            rows = rows_that_fit(layout)
+            return rows, len(set(self.names)), -sum(len(name.split()) - 1 for name in self.names)
 
         return max(Layout, key=fit)
 
@@ -82,14 +90,15 @@ class PhylipMatrix(TextMatrixReader):
         head = fields.line(256)
         if len(head.split(None, 2)) < 3:
             head = fields.line(MAX_NAME_BYTES + _LONGEST_NUMBER)
-        for name, words, touching in self._names_in(head, fields):
+        for reading in self._names_in(head, fields):
+            name, words, touching = reading
             lines = fields.lines_holding(words + wanted - bool(touching))
             if lines is not None and (wanted or not touching):
                 break
         else:
-            name = b"".join(head.split()[:1]).decode(errors="replace")[:100]
+            shown = b"".join(head.split()[:1]).decode(errors="replace")[:100]
             raise self._stream.error(
-                f"row {number + 1}, {name!r}, has {fields.count - 1:,} distances on its line, but "
+                f"row {number + 1}, {shown!r}, has {fields.count - 1:,} distances on its line, but "
                 f"a {self.layout.value} matrix of {self.n:,} taxa needs {wanted:,} there; "
                 "the file is truncated or damaged, or a name holds a space",
                 fields.line_number,
@@ -128,7 +137,7 @@ class PhylipMatrix(TextMatrixReader):
         words = int(np.append(np.isnan(values[1:64]), False).argmin()) + 1
         if match := re.match(rb"\s*((?:\S+\s+){%d}\S+)" % (words - 1), head):
             yield match[1], words, b""
-        if fields.count > 1 and not self.names and self.layout is Layout.LOWER:
-            # The first row of a triangle is a name alone, unless it is a row of numbers.
-            if not re.search(rb"\s(0|\d*[.,]\d+(e-?\d+)?)\s*$", head):
-                yield head.strip(), fields.count, b""
+        # The first row of a triangle is a name alone, unless it is a row of numbers.
+        is_alone = fields.count > 1 and not self.names and self.layout is Layout.LOWER
+        if is_alone and not re.search(rb"\s(0|\d*[.,]\d+(e-?\d+)?)\s*$", head):
+            yield head.strip(), fields.count, b""

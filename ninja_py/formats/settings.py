@@ -14,3 +14,5 @@ class ReadSettings:
     memory: int
     threads: int
     names: Path | list[str] | None = None
+    format: str | None = None
+    symmetrize: bool = False

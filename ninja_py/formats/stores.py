@@ -1,7 +1,7 @@
 """Matrices in zarr stores and HDF5 files, ours or anyone's. They are never changed."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +9,12 @@ from ninja_py.errors import InputError, NinjaError
 from ninja_py.formats.array_matrix import ArrayMatrix
 from ninja_py.formats.names import find_names
 from ninja_py.formats.settings import ReadSettings
+from ninja_py.formats.stream import Stream
 from ninja_py.sizes import MAX_TAXA
 from ninja_py.storage.backends import STORE_VERSION, VERSION_ATTRIBUTE
+from ninja_py.storage.durable import naming, scratch_file
 
 DISTANCES = "distances"
-HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 
 # The last is scikit-bio's.
 _NAME_ARRAYS = ("names", "labels", "ids", "order")
@@ -36,23 +37,29 @@ def open_zarr(path: Path, settings: ReadSettings) -> ArrayMatrix:
         )
 
 
-def open_hdf5(path: Path, settings: ReadSettings) -> ArrayMatrix:
+def open_hdf5(stream: Stream, settings: ReadSettings) -> ArrayMatrix:
     from ninja_py.storage import hdf5_store
 
-    with _opening(path, "HDF5 file"):
-        file = hdf5_store.open_file(path)
-        try:
+    path = Path(stream.name)
+    with ExitStack() as stack:
+        copy = None
+        if not stream.is_plain_file or stream.path is None:
+            # HDF5 has to seek, which a pipe or a compressed file cannot.
+            copy = stack.enter_context(scratch_file(settings.scratch))
+            with naming(settings.scratch), open(copy.fileno(), "wb", closefd=False) as buffered:
+                buffered.writelines(stream.pieces())
+        with _opening(path, "HDF5 file"):
+            file = stack.enter_context(hdf5_store.open_file(copy or path))
             members: dict[str, Any] = {}
             file.visititems(members.__setitem__)
             key, names = _choose(path, file, members, settings)
-            array = members[key]
-            return ArrayMatrix(
-                str(path), array, names, settings.memory,
-                lambda: hdf5_store.raw_rows(array, path), file.close,
+            array, closing = members[key], ExitStack()
+            matrix = ArrayMatrix(
+                stream.name, array, names, settings.memory,
+                lambda: None if copy else hdf5_store.raw_rows(array, path), closing.close,
             )  # fmt: skip
-        except BaseException:
-            file.close()
-            raise
+        closing.push(stack.pop_all())
+        return matrix
 
 
 @contextmanager

@@ -21,6 +21,7 @@ from ninja_py.monitor import Monitor
 from ninja_py.sizes import MAX_LINE_BYTES, MAX_NAME_BYTES, MIB, format_size
 
 STDIN = "-"
+HDF5_MAGIC, NPY_MAGIC = b"\x89HDF\r\n\x1a\n", b"\x93NUMPY"
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (
@@ -30,7 +31,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SNIFF_BYTES = 1 << 16
-_DECODING_ERRORS = (zlib.error, isal_zlib.error, lzma.LZMAError, zstandard.ZstdError)
+_DECODING_ERRORS = (OSError, zlib.error, isal_zlib.IsalError, lzma.LZMAError, zstandard.ZstdError)
 
 
 class _Peekable(io.RawIOBase):
@@ -118,6 +119,8 @@ def _encoding(head: bytes) -> str | None:
 
 
 def _as_utf8(source: _Peekable) -> _Peekable:
+    if source.peek(8).startswith((HDF5_MAGIC, NPY_MAGIC)):
+        return source
     if encoding := _encoding(source.peek(4096)):
         source = _from_pieces(map(str.encode, codecs.iterdecode(_pieces(source), encoding)))
     while source.peek(3) == codecs.BOM_UTF8:
@@ -150,7 +153,6 @@ class Stream:
             )
             self.bytes_read = 0
             raw = _Peekable(self._read_raw)
-            self.magic = raw.peek(8)
             self._text = self._guarded(lambda: _as_utf8(_decompressed(raw)))
             self.is_plain_file = is_file and self._text is raw
         except BaseException:
@@ -181,7 +183,8 @@ class Stream:
 
     def lines(self) -> Iterator[tuple[int, bytes]]:
         """Each line's number and text, without the white space at its end."""
-        number, rest = 0, []
+        number = 0
+        rest: list[bytes] = []
         for piece in self.pieces():
             *whole, tail = piece.split(b"\n")
             if whole:
@@ -193,6 +196,10 @@ class Stream:
                 yield number, line.rstrip()
         if any(rest):
             yield number + 1, b"".join(rest).rstrip()
+
+    def filter(self, change: Callable[[Iterator[bytes]], Iterator[bytes]]) -> None:
+        """From now on the stream gives what `change` makes of its pieces."""
+        self._text, self.is_plain_file = _from_pieces(change(_pieces(self._text))), False
 
     def skip(self, count: int) -> None:
         """Seek forward in a plain file."""
@@ -242,7 +249,7 @@ class Stream:
             raise self.error("the compressed file is truncated; copy or make it again") from None
         except UnicodeDecodeError as error:
             raise self.error(f"it is not valid {error.encoding}; save it as UTF-8") from None
-        except (OSError, *_DECODING_ERRORS) as error:
-            if getattr(error, "errno", None):
-                raise OSError(error.errno, error.strerror, self.name) from error  # type: ignore[union-attr]
+        except _DECODING_ERRORS as error:
+            if isinstance(error, OSError) and error.errno:
+                raise OSError(error.errno, error.strerror, self.name) from error
             raise self.error(f"the compressed data is damaged ({error}); copy it again") from None

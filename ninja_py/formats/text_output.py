@@ -1,5 +1,6 @@
 """Writing a matrix as text."""
 
+import re
 from collections.abc import Callable
 from typing import BinaryIO
 
@@ -22,12 +23,40 @@ def check_phylip_names(names: list[str]) -> None:
             )
 
 
+def check_label_names(names: list[str]) -> None:
+    for name in names:
+        if name != name.strip():
+            raise InputError(
+                f"the name {name!r} starts or ends with a space, which a file of labels cannot "
+                "carry; rename it, or choose another output format"
+            )
+
+
+def looks_like_formula(name: str) -> bool:
+    return re.match(r"[\s']*[=+\-@]", name) is not None
+
+
+def write_table(
+    file: BinaryIO, names: list[str], rows: RowSource, threads: int,
+    on_progress: Callable[[int], None], separator: str,
+) -> None:  # fmt: skip
+    """CSV or TSV. An apostrophe keeps a spreadsheet from running a name; our reader drops it."""
+    labels = []
+    for name in names:
+        text = "'" + name if looks_like_formula(name) else name
+        if re.search(r'[\s",;]', text):
+            text = '"' + text.replace('"', '""') + '"'
+        labels.append(text.encode())
+    file.write(separator.encode().join([b"", *labels]) + b"\n")
+    write_rows(file, labels, separator, rows, threads, on_progress)
+
+
 def write_phylip(
     file: BinaryIO, names: list[str], rows: RowSource, threads: int,
-    on_progress: Callable[[int], None],
+    on_progress: Callable[[int], None], formatter: RowFormatter = format_row,
 ) -> None:  # fmt: skip
     file.write(b"%d\n" % rows.n)
-    write_rows(file, [name.encode() for name in names], " ", rows, threads, on_progress)
+    write_rows(file, [name.encode() for name in names], " ", rows, threads, on_progress, formatter)
 
 
 def write_rows(

@@ -13,6 +13,7 @@ STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
 def stop_on_signals(monitor: Monitor) -> Iterator[None]:
     def request_stop(number: int, _: object) -> None:
         monitor.stop_requested = True
+        monitor.signals.append(number)
         if number == signal.SIGINT:
             # A second Ctrl-C ends the process at once; the last checkpoint survives that too.
             signal.signal(signal.SIGINT, signal.SIG_DFL)

@@ -4,7 +4,8 @@ import json
 import os
 import socket
 import time
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -23,11 +24,14 @@ SUFFIX = ".ninja-work"
 
 PLAN, LOCK, STATUS = "ninja-plan.json", "ninja.lock", "ninja-status.json"
 JOINS, READING, BLOCKS = "joins.npz", "reading.npz", "blocks"
-TREE, REPLICATES, SLURM = "tree.npz", "replicates", "slurm"
+TREE, REPLICATES, PARTS, SLURM = "tree.npz", "replicates", "parts.npz", "slurm"
+# Among jobs that share the directory, only one may join, and only one submit.
+JOIN_LOCK, SUBMIT_LOCK = "ninja-join.lock", "ninja-submit.lock"
 LEAVES, JOINED = "leaves", "joined"
 # Saved progress. It is deleted before the stores that it names.
-_PROGRESS = (JOINS, READING, BLOCKS, TREE, REPLICATES)
-_STORES = tuple(store + kind.suffix for store in (LEAVES, JOINED) for kind in BACKENDS.values())
+_PROGRESS = (JOINS, READING, BLOCKS, TREE, REPLICATES, PARTS)
+JOINED_STORES = tuple(JOINED + kind.suffix for kind in BACKENDS.values())
+_STORES = (*JOINED_STORES, *(LEAVES + kind.suffix for kind in BACKENDS.values()))
 _CONTENTS = (*_PROGRESS, *_STORES, SLURM)
 
 _SECONDS_BETWEEN_STATUS = 2.0
@@ -54,7 +58,7 @@ class Workdir:
 
     @property
     def has_progress(self) -> bool:
-        return any((self / name).exists() for name in (*_PROGRESS, SLURM))
+        return any((self / name).exists() for name in _PROGRESS)
 
     def open(self, shared: bool = False) -> None:
         """Make the folder if need be, and own it; or with `shared`, join other sharers."""
@@ -68,7 +72,7 @@ class Workdir:
         try:
             self._descriptor = lock.acquire(self / LOCK, shared)
         except (lock.Busy, lock.Unsupported) as refusal:
-            if isinstance(refusal, lock.Busy) or self._owner_seems_alive():
+            if isinstance(refusal, lock.Busy) or (not shared and self._owner_seems_alive()):
                 owner = self.read_status()
                 who = f" (process {owner['pid']} on {owner['host']})" if owner else ""
                 raise WorkdirError(
@@ -78,6 +82,23 @@ class Workdir:
         self.is_open = True
         if not shared:
             self.delete_partial_files()
+
+    @contextmanager
+    def taking_turns(self, name: str, while_waiting: Callable[[], None]) -> Iterator[None]:
+        """Hold one of the locks among sharers, waiting for it if need be."""
+        with ExitStack() as stack:
+            while True:
+                try:
+                    stack.callback(os.close, lock.acquire(self / name))
+                    break
+                except lock.Busy:
+                    while_waiting()
+                except lock.Unsupported:
+                    if name != JOIN_LOCK or not self._owner_seems_alive():
+                        break
+                    time.sleep(1)
+                    while_waiting()
+            yield
 
     def is_running(self) -> bool:
         try:
@@ -148,7 +169,7 @@ class Workdir:
 
     def delete_all(self) -> None:
         """Remove what we put here, and the folder too if we made it and nothing else is in it."""
-        self.delete(*_CONTENTS, STATUS, PLAN, LOCK)
+        self.delete(*_CONTENTS, STATUS, PLAN, JOIN_LOCK, SUBMIT_LOCK, LOCK)
         self.close()
         if self._made_folder:
             with suppress(OSError):

@@ -6,18 +6,19 @@ from contextlib import closing
 from ninja_py.arrays import Array
 from ninja_py.methods.clusters import add_up
 from ninja_py.methods.matrix import Matrix
+from ninja_py.methods.rules import NeighborJoining
 from ninja_py.methods.search.base import Search
 from ninja_py.storage.rows import sweep
 from ninja_py.storage.state_file import StateReader, StateWriter
 
 
 class Joiner:
-    """`survey` and then `join_all` build the tree. Whenever they yield, the state can be saved."""
+    """`survey`, `search.prepare` and `join_all` build the tree; at each yield it can be saved."""
 
-    def __init__(self, matrix: Matrix, search: Search, threads: int) -> None:
+    def __init__(self, matrix: Matrix, search: Search, rule: NeighborJoining, threads: int) -> None:
         self.matrix, self.search, self.clusters = matrix, search, matrix.clusters
         self.surveyed = 0
-        self._threads = threads
+        self._rule, self._threads = rule, threads
 
     def survey(self) -> Generator[int, None, None]:
         """Read every leaf row once, for its sum and for the search."""
@@ -63,7 +64,7 @@ class Joiner:
         older, younger = (a, b) if a < b else (b, a)
         x, y = clusters.columns.item(younger), clusters.columns.item(older)
         row_x, row_y = matrix.row(younger), matrix.row(older)
-        clusters.join(x, y, row_x, row_y, 0.5, 0.5 * row_x.item(y))
+        clusters.join(x, y, row_x, row_y, *self._rule.blend(x, y, row_x.item(y)))
         matrix.replace(younger, older, clusters.n + clusters.joins - 1)
         return x, y, row_x
 
@@ -72,6 +73,7 @@ class Joiner:
         self.clusters.save(state)
         state.add("leaf_sums", self.matrix.leaf_sums[: self.surveyed])
         self.search.save(state)
+        self._rule.save(state)
         return self.matrix.begin_checkpoint()
 
     def restore(self, state: StateReader) -> None:
@@ -81,3 +83,4 @@ class Joiner:
         self.clusters.restore(state)
         self.matrix.joined.restore(state)
         self.search.restore(state)
+        self._rule.restore(state)

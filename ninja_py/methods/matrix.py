@@ -22,7 +22,7 @@ _BATCH = 32
 
 
 class Matrix:
-    """Rows are n wide and padded to whole vectors, of which the first `clusters.live` columns count.
+    """Rows are n wide, padded to whole vectors; their first `clusters.live` columns count.
 
     The two rows asked for last are sure to be valid still.
     """

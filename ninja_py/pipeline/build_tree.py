@@ -1,53 +1,124 @@
 """The main job: from an input to a tree."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
+from ninja_py.errors import InputError
+from ninja_py.formats.fields import input_changed
 from ninja_py.formats.newick import format_tree
+from ninja_py.pipeline import bootstrap
 from ninja_py.pipeline.from_alignment import AlignmentInput
 from ninja_py.pipeline.inputs import examine_input
-from ninja_py.pipeline.job import Job
-from ninja_py.pipeline.joining import join_leaves
+from ninja_py.pipeline.job import Job, check_output
 from ninja_py.pipeline.leaves import Input
+from ninja_py.pipeline.main_tree import Joined, finished_tree, join_and_refine, save_tree
 from ninja_py.pipeline.plan import make_plan
 from ninja_py.storage.durable import atomic_write
 from ninja_py.trees.join_table import JoinTable
+from ninja_py.trees.rooting import rooted_at_midpoint, rooted_at_taxon
 from ninja_py.trees.tree import Tree
 
 
+@dataclass(frozen=True)
+class Built:
+    tree: Tree
+    table: JoinTable
+
+
 def plan_tree(job: Job) -> Input:
+    if job.options.keep_replicates:
+        check_output(Path(job.options.keep_replicates), job.source, job.output)
     source = examine_input(job)
+    if isinstance(source, AlignmentInput):
+        _check_root(job, source.name, source.names)
     job.plan = make_plan(job, source.demand)
     return source
 
 
-def build_tree(job: Job, source: Input) -> Tree:
+def build_tree(job: Job, source: Input) -> Built:
     if job.plan.is_resumable:
         job.make_resumable()
+    joined = main_tree(job, source)
+    if job.options.bootstrap:
+        assert isinstance(source, AlignmentInput)
+        save_tree(job, joined)
+        bootstrap.run_replicates(job, source, range(job.options.bootstrap))
+    return assemble(job, source, joined)
+
+
+def main_tree(job: Job, source: Input) -> Joined:
+    if isinstance(source, AlignmentInput) and (joined := finished_tree(job)):
+        if joined.digest != source.digest:
+            raise input_changed(source.name)
+        return joined
     leaves = source.load(job.plan)
-    table = join_leaves(job, job.plan, leaves, source.name)
+    if not isinstance(source, AlignmentInput):
+        _check_root(job, source.name, leaves.names)
+    joined = join_and_refine(job, job.plan, leaves, source.name)
     source.finish()
-    return _shaped(job, source, table, leaves.names)
+    return joined
+
+
+def assemble(job: Job, source: Input | None, joined: Joined) -> Built:
+    """Apply the options that shape the output. Only copies and supports need the `source`."""
+    options = job.options
+    names = source.names if isinstance(source, AlignmentInput) else joined.names
+
+    def shaped(table: JoinTable) -> JoinTable:
+        if options.negative == "shift":
+            table = table.with_negatives_shifted()
+        if options.collapse_identical:
+            assert isinstance(source, AlignmentInput)
+            table = table.with_copies(source.alignment.sequence_of)
+        return table
+
+    def replicates() -> Iterator[Tree]:
+        assert isinstance(source, AlignmentInput)
+        return (shaped(table).unrooted(names) for table in bootstrap.replicate_tables(job, source))
+
+    table = shaped(joined.table)
+    tree = table.unrooted(names)
+    if options.bootstrap:
+        with job.monitor.phase("supports"):
+            tree = bootstrap.with_supports(tree, replicates())
+            if options.keep_replicates:
+                with atomic_write(Path(options.keep_replicates)) as file:
+                    file.writelines(format_tree(each).encode() for each in replicates())
+    if options.root == "midpoint":
+        tree = rooted_at_midpoint(tree)
+    elif options.root != "none":
+        _check_root(job, "the tree", names)
+        tree = rooted_at_taxon(tree, options.root)
+    return Built(tree, table)
+
+
+@contextmanager
+def opened_output(output: Path | None) -> Iterator[BinaryIO]:
+    if output is None:
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+    else:
+        with atomic_write(output) as file:
+            yield file
 
 
 def write_text(text: str, output: Path | None) -> None:
-    if output is None:
-        sys.stdout.buffer.write(text.encode())
-        sys.stdout.buffer.flush()
-        return
-    with atomic_write(output) as file:
+    with opened_output(output) as file:
         file.write(text.encode())
 
 
-def write_tree(job: Job, tree: Tree) -> None:
+def write_tree(job: Job, built: Built) -> None:
     with job.monitor.phase("writing", silent=True):
-        write_text(format_tree(tree), job.output)
+        write_text(format_tree(built.tree), job.output)
 
 
-def _shaped(job: Job, source: Input, table: JoinTable, names: list[str]) -> Tree:
-    if job.options.negative == "shift":
-        table = table.with_negatives_shifted()
-    if job.options.collapse_identical:
-        assert isinstance(source, AlignmentInput)
-        table, names = table.with_copies(source.alignment.sequence_of), source.names
-    return table.unrooted(names)
+def _check_root(job: Job, source: str, names: list[str]) -> None:
+    if job.options.root not in ("none", "midpoint") and job.options.root not in names:
+        raise InputError(
+            f"{source}: no taxon is named {job.options.root!r}; "
+            "give --root a whole name, or midpoint"
+        )

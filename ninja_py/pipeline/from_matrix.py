@@ -8,9 +8,17 @@ from typing import Any
 import numpy as np
 
 from ninja_py.errors import InputError
-from ninja_py.formats.cleaning import Cleaner, Remedies, checked_names
+from ninja_py.formats.cleaning import (
+    Cleaner,
+    Remedies,
+    checked_names,
+    not_symmetric,
+    rounding_allowance,
+)
 from ninja_py.formats.fields import input_changed
 from ninja_py.formats.matrix import Layout, MatrixReader
+from ninja_py.formats.names import given_names
+from ninja_py.formats.settings import ReadSettings
 from ninja_py.jobs.checkpoints import Checkpoints
 from ninja_py.jobs.workdir import LEAVES, READING
 from ninja_py.pipeline.job import Job
@@ -30,23 +38,21 @@ from ninja_py.storage.rows import MemoryRows, RowStore
 from ninja_py.storage.state_file import StateReader, StateWriter, damaged
 from ninja_py.storage.symmetry import CACHED_TILE, Asymmetric, mirror, reconcile, tile_side
 
-_FOR_ALIGNMENTS = ("model", "alphabet", "collapse_identical")
-# d_ij and d_ji may differ by float32's rounding, or in the sixth decimal.
-_RELATIVE_ROUNDING, _ABSOLUTE_ROUNDING = 2e-6, 1.1e-6
+_FOR_ALIGNMENTS = ("model", "alphabet", "collapse_identical", "bootstrap")
 _UNREAD = -1
 
 
 class MatrixInput(Input):
-    def __init__(self, job: Job, reader: MatrixReader) -> None:
-        self._job, self._reader, self.name = job, reader, reader.source
+    def __init__(self, job: Job, reader: MatrixReader, settings: ReadSettings) -> None:
+        self._job, self._reader, self._settings, self.name = job, reader, settings, reader.source
         given = [flag(name) for name in _FOR_ALIGNMENTS if getattr(job.options, name)]
         given += ["--leaf-rows computed"] * (job.options.leaf_rows == "computed")
         if given:
             raise InputError(
-                f"{self.name}: this is a distance matrix, and {given[0]} needs an alignment; "
-                "leave the option out"
+                f"{self.name}: this is a distance matrix, and {given[0]} needs an alignment, "
+                "because it works on the columns; leave the option out"
             )
-        self._remedies = Remedies()
+        self._remedies = Remedies(job.options.similarity, job.options.missing)
         self.demand = self._demand(reader.in_place is not None and not self._remedies.similarity)
 
     def load(self, plan: Plan) -> Leaves:
@@ -67,8 +73,14 @@ class MatrixInput(Input):
         store = (
             open_leaf_store(job, reader.n) if plan.place == "disk" else MemoryRows.empty(reader.n)
         )
-        loader = _Loader(job, plan, reader, Cleaner(reader, self._remedies), store)
+        cleaner = Cleaner(reader, self._remedies)
+        loader = _Loader(job, plan, reader, cleaner, store)
         loader.read_rows()
+        if cleaner.looks_like_percent_identity:
+            job.monitor.warn(
+                f"{self.name}: these values look like percent identity, not distance; "
+                "if they are, this result is wrong: use --similarity"
+            )
         names = self._names()
         loader.make_symmetric(names)
         return Leaves(names, store, reader.digest(), loader.commit)
@@ -85,7 +97,8 @@ class MatrixInput(Input):
         )
 
     def _names(self) -> list[str]:
-        return checked_names(self.name, self._reader.names, False)
+        names = given_names(self.name, self._reader.names, self._settings)
+        return checked_names(self.name, names, self._job.options.duplicate_names == "rename")
 
     def _refuse_bad_values(self, plan: Plan) -> None:
         """Find and name a bad value before asking for room to copy the matrix."""
@@ -108,6 +121,8 @@ class _Loader:
         # The rows that have been made symmetric with all before them.
         self._symmetric = 0
         self._was_resumed = False
+        # Names from beside the matrix are not in its checksum.
+        self._first_names = checksum("\n".join(reader.names).encode())
         if path := job.saved(READING):
             self._restore(StateReader(path))
 
@@ -147,21 +162,20 @@ class _Loader:
             checkpoints.save_here()
 
     def _reconcile(self, names: list[str], side: int, largest: float) -> None:
-        absolute = min(_ABSOLUTE_ROUNDING, 1e-3 * largest)
+        relative, absolute = rounding_allowance(largest)
+        if self._job.options.symmetrize:
+            absolute = math.inf
         # Averaging twice would give other values, so only a clean stop can be resumed from.
         if self._job.saved(READING):
             self._job.workdir.delete(READING)
         try:
             bands = reconcile(
-                self._store, _RELATIVE_ROUNDING, absolute, side, self._plan.threads, self._symmetric
+                self._store, relative, absolute, side, self._plan.threads, self._symmetric
             )
             self._work_through(bands, seconds=math.inf)
         except Asymmetric as found:
-            raise InputError(
-                f"{self._reader.source}: the matrix is not symmetric: {names[found.i]!r} to "
-                f"{names[found.j]!r} is {found.d_ij:g}, but the other way it is {found.d_ji:g}; "
-                "correct it, or use --symmetrize to take the mean"
-            ) from None
+            pair = names[found.i], names[found.j]
+            raise not_symmetric(self._reader.source, *pair, found.d_ij, found.d_ji) from None
 
     def _work_through(self, bands: Iterator[int], seconds: float | None = None) -> None:
         monitor = self._job.monitor
@@ -184,6 +198,7 @@ class _Loader:
             layout=reader.layout.name,
             bookmark=reader.bookmark(),
             names=list(reader.names),
+            first_names=self._first_names,
             identity=self._cleaner.identity,
             symmetric=self._symmetric,
         )
@@ -194,9 +209,8 @@ class _Loader:
         reader = self._reader
         with saved as state:
             facts, checksums = state.facts, state["checksums"]
-        known = min(len(reader.names), len(facts["names"]))
         same_shape = (facts["n"], facts["layout"]) == (reader.n, reader.layout.name)
-        if not same_shape or reader.names[:known] != facts["names"][:known]:
+        if not same_shape or facts["first_names"] != self._first_names:
             raise input_changed(reader.source)
         self._was_resumed, self._checksums = True, checksums
         self._bookmark, self._symmetric = facts["bookmark"], facts["symmetric"]

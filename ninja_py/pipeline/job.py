@@ -1,10 +1,14 @@
 """One run: what was asked, what it may use, and its work directory."""
 
+import copy
 import os
+import re
+import secrets
 import tempfile
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,10 +18,10 @@ from ninja_py.jobs.checkpoints import Checkpoints, Save
 from ninja_py.jobs.workdir import SUFFIX, Workdir
 from ninja_py.monitor import Monitor
 from ninja_py.pipeline.options import DECIDE_THE_JOINS, Options, flag
-from ninja_py.sizes import format_size, parse_size
+from ninja_py.sizes import format_size
 from ninja_py.storage.backends import BACKENDS, Backend
 from ninja_py.storage.durable import delete_abandoned
-from ninja_py.storage.file_rows import FileRows
+from ninja_py.storage.file_rows import FileRows, ScratchRows
 from ninja_py.storage.state_file import damaged
 
 if TYPE_CHECKING:
@@ -31,7 +35,9 @@ _ARRAY = "distances"
 class Job:
     """Use it in a `with` block, which removes the work directory unless it can be resumed from.
 
-    `source` is a path, "-" for standard input, or an object in memory.
+    `source` is a path, "-" for standard input, or an object in memory. A `shared` job is one of
+    several in a work directory, and leaves it for the others. `memory` is the budget of a job that
+    is planned here and runs elsewhere.
     """
 
     # Set once the input has been examined.
@@ -39,20 +45,25 @@ class Job:
 
     def __init__(
         self, command: str, source: Any, output: Path | None, options: Options, monitor: Monitor,
-        workdir: Path | None = None, dry_run: bool = False,
+        workdir: Path | None = None, dry_run: bool = False, shared: bool = False,
+        memory: int | None = None,
     ) -> None:  # fmt: skip
         self.command, self.source, self.output = command, source, output
         self.options, self.monitor = options, monitor
-        self.memory = _memory_budget(options, monitor)
+        self.memory = memory or _memory_budget(options, monitor)
         self.threads = options.threads or limits.processor_limit()
         self.workdir = Workdir(workdir or default_workdir(source, output))
         self.workdir_was_named = workdir is not None
         # Closes whatever the job opens.
         self.stack = ExitStack()
         self.is_resumed = False
-        self._dry_run = dry_run
+        self._dry_run, self._shared = dry_run, shared
+        self.is_replicate = False
+        # From a program, in place of the input's own.
+        self.given_names: list[str] | None = None
         self.began = time.monotonic()
-        monitor.listeners.append(self.workdir.write_status)
+        if not shared:
+            monitor.listeners.append(self.workdir.write_status)
 
     @property
     def scratch(self) -> Path:
@@ -63,10 +74,10 @@ class Job:
     def __enter__(self) -> "Job":
         if self.output is not None:
             check_output(self.output, self.source)
-            if not self._dry_run:
+            if not self._dry_run and not self._shared:
                 delete_abandoned(self.output)
         if self.workdir.has_plan and not self._dry_run:
-            self.workdir.open()
+            self.workdir.open(self._shared)
             try:
                 self._adopt(self.workdir.read_plan())
             except BaseException:
@@ -81,18 +92,33 @@ class Job:
         # Work that was done on a bad input is of no use, but an earlier run's may be.
         is_spoiled = isinstance(failure, InputError | AuditError) and not self.is_resumed
         could_resume = self.workdir.has_progress or isinstance(failure, Interrupted | OSError)
-        if failure is None or is_spoiled or not (could_resume and self.workdir.has_plan):
+        is_needed = self._shared and self.workdir.has_progress
+        if not is_needed and (
+            failure is None or is_spoiled or not (could_resume and self.workdir.has_plan)
+        ):
             # The result stands even if the cleaning fails.
             with suppress(OSError):
                 self.workdir.delete_all()
-        else:
+        elif failure:
             # For the message that says how to go on.
             vars(failure)["workdir"] = self.workdir.path
         self.workdir.close()
 
+    def for_a_replicate(self, memory: int, threads: int) -> "Job":
+        """A job that saves nothing and shows nothing. Close it after use."""
+        inner = copy.copy(self)
+        inner.memory, inner.threads, inner.is_replicate = memory, threads, True
+        inner.options = replace(self.options, audit=0, store=None, leaf_rows="auto")
+        inner.workdir, inner.stack = Workdir(self.workdir.path), ExitStack()
+        inner.monitor = self.monitor.silent()
+        return inner
+
+    def close(self) -> None:
+        self.stack.close()
+
     def make_resumable(self) -> None:
         if not self.workdir.is_open:
-            self.workdir.open()
+            self.workdir.open(self._shared)
         if not self.workdir.has_progress:
             self.workdir.delete_contents()
         self.workdir.write_plan(self.record())
@@ -131,7 +157,9 @@ class Job:
 
     def open_store(self, name: str, n: int) -> FileRows:
         backend, path = self.store_path(name)
-        if not path.exists():
+        if not self.workdir.is_open:
+            rows: FileRows = ScratchRows(n, self.scratch)
+        elif not path.exists():
             rows = backend.create(path, _ARRAY, n)
         else:
             try:
@@ -146,6 +174,8 @@ class Job:
         """Take over an earlier run's work, if it was doing the same."""
         self.is_resumed = self.workdir.has_progress
         if not self.is_resumed:
+            if not self._shared:
+                self.workdir.delete_contents()
             return
         # An option that did not exist yet had its default.
         theirs = {"command": earlier["command"], **Options().as_record(), **earlier["options"]}
@@ -157,19 +187,21 @@ class Job:
                 )
                 raise WorkdirError(
                     f"{self.workdir.path}: this holds work done with other options "
-                    f"({name if name == 'command' else flag(name)} was {before}, and is now {now}); "
-                    "use the same, or delete the work directory to start again"
+                    f"({name if name == 'command' else flag(name)} was {before}, and is now "
+                    f"{now}); use the same, or delete the work directory to start again"
                 )
-        self.monitor.note(f"Resuming from {self.workdir.path}")
+        if not self._shared:
+            self.monitor.note(f"Resuming from {self.workdir.path}")
 
 
 def recorded_job(workdir: Path, changes: dict[str, Any]) -> tuple[str, str, Path | None, Options]:
     """The command, input, output and options of the job that left this work directory."""
     job = Workdir(workdir).read_plan()
-    if job["input"] is None or job["input"].startswith(("/dev/fd/", "/proc/")):
+    is_file = job["input"] is not None and not job["input"].startswith(("/dev/fd/", "/proc/"))
+    if not is_file or job["command"] not in ("tree", "dist"):
         raise WorkdirError(
-            f"{workdir}: this job's input was not a file; start it again as before, "
-            "with this work directory"
+            f"{workdir}: this job cannot be started from its work directory alone; "
+            "start it again as before, and it will go on"
         )
     unknown = set(job["options"]) - set(Options().as_record())
     if unknown:
@@ -180,11 +212,12 @@ def recorded_job(workdir: Path, changes: dict[str, Any]) -> tuple[str, str, Path
 
 def default_workdir(source: Any, output: Path | None) -> Path:
     """Beside the output; or with no output file, in the current folder if we may write there."""
-    if output is not None and (output.is_file() or output.is_dir() or not output.exists()):
-        if not str(output).startswith(("/dev/", "/proc/")) or str(output).startswith("/dev/shm/"):
+    if output is not None:
+        is_ordinary = output.is_file() or output.is_dir() or not output.exists()
+        if is_ordinary and not re.match("/proc/|/dev/(?!shm/)", str(output)):
             return output.with_name(output.name[:200] + SUFFIX)
     is_file = isinstance(source, str) and source != "-" and not source.startswith("/dev/")
-    name = Path(source).name[:200] if is_file else f"input-{os.getpid()}"
+    name = Path(source).name[:200] if is_file else f"input-{os.getpid()}-{secrets.token_hex(3)}"
     if os.access(".", os.W_OK):
         return Path(name + SUFFIX)
     return Path(tempfile.gettempdir(), f"{name}-{os.getuid()}{SUFFIX}")
@@ -211,9 +244,9 @@ def _is_same_file(one: Path, other: Path) -> bool:
 
 
 def _memory_budget(options: Options, monitor: Monitor) -> int:
-    if options.memory is None:
+    asked = options.memory_bytes
+    if asked is None:
         return int(_DEFAULT_MEMORY_SHARE * limits.available_memory())
-    asked = parse_size(options.memory) if isinstance(options.memory, str) else options.memory
     limit, owner = limits.memory_limit()
     if asked <= limit:
         return asked

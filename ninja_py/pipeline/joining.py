@@ -1,6 +1,5 @@
 """Running the join loop over a job's leaf rows, with progress and checkpoints."""
 
-import functools
 from collections.abc import Callable
 from contextlib import closing
 
@@ -11,33 +10,40 @@ from ninja_py.methods.clusters import Clusters
 from ninja_py.methods.joined_rows import JoinedRows
 from ninja_py.methods.joiner import Joiner
 from ninja_py.methods.matrix import Matrix
+from ninja_py.methods.rules import Bionj, NeighborJoining
 from ninja_py.methods.search.base import SearchSettings
 from ninja_py.methods.search.registry import SEARCHES
+from ninja_py.methods.search.visible import VisibleSearch
+from ninja_py.methods.stc import shortest_triplet_clustering
 from ninja_py.pipeline.job import Job
 from ninja_py.pipeline.leaves import Leaves
 from ninja_py.pipeline.plan import Plan
+from ninja_py.storage.rows import in_memory
 from ninja_py.storage.state_file import StateReader, StateWriter
 from ninja_py.trees.join_table import JoinTable
 
 
 def join_leaves(job: Job, plan: Plan, leaves: Leaves, source: str) -> JoinTable:
     options, monitor, n = job.options, job.monitor, leaves.rows.n
+    if options.method == "stc":
+        return _cluster_by_triplets(job, plan, leaves)
     clusters = Clusters(n)
     joined = JoinedRows(n, lambda: job.open_store(JOINED, n))
     matrix = Matrix(clusters, leaves.rows, joined, plan.cached_rows, plan.threads)
     admit = None if options.admit == "all" else options.admit
     with monitor.phase("row sums", silent=True):
         settings = SearchSettings(admit, plan.heap_bytes, job.scratch, plan.threads)
-        search = SEARCHES[options.search](matrix, settings)
-    joiner = Joiner(matrix, search, plan.threads)
-    commit_leaves = functools.cache(leaves.commit)
+        kind = VisibleSearch if options.method == "fnj" else SEARCHES[options.search]
+        search = kind(matrix, settings)
+    rule = (Bionj if options.method == "bionj" else NeighborJoining)(clusters)
+    joiner = Joiner(matrix, search, rule, plan.threads)
 
     def save(state: StateWriter) -> Callable[[StateWriter], None]:
-        state.facts["digest"] = leaves.digest
+        state.facts.update(digest=leaves.digest, progress=joiner.surveyed + clusters.joins)
         write_rows = joiner.save(state)
 
         def finish(state: StateWriter) -> None:
-            commit_leaves()
+            leaves.commit()
             write_rows(state)
 
         return finish
@@ -56,6 +62,7 @@ def join_leaves(job: Job, plan: Plan, leaves: Leaves, source: str) -> JoinTable:
         audit = Audit(matrix, options.audit, plan.threads, monitor) if options.audit else None
         for phase, total, done, steps in (
             ("row sums", n, joiner.surveyed, joiner.survey()),
+            ("row sums", n, 0, search.prepare()),
             ("joining", n - 1, clusters.joins, joiner.join_all(audit)),
         ):
             with monitor.phase(phase, total, done), closing(steps):
@@ -70,3 +77,11 @@ def join_leaves(job: Job, plan: Plan, leaves: Leaves, source: str) -> JoinTable:
         joined_row_writes=joined.written,
     )
     return clusters.table()
+
+
+def _cluster_by_triplets(job: Job, plan: Plan, leaves: Leaves) -> JoinTable:
+    rows, monitor = leaves.rows, job.monitor
+    with monitor.phase("distances", rows.n):
+        whole = in_memory(rows, plan.threads, monitor.advance)
+    with monitor.phase("joining", rows.n):
+        return shortest_triplet_clustering(whole, job.options.representatives, monitor.advance)

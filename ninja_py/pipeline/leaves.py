@@ -1,5 +1,6 @@
 """The leaf rows of a job, whichever kind of input they come from."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -22,6 +23,10 @@ class Leaves:
     digest: str
     # Makes stored rows durable. That waits for the first checkpoint: a quick job needs none.
     commit: Callable[[], None] = lambda: None
+
+    def __post_init__(self) -> None:
+        # Once is enough.
+        object.__setattr__(self, "commit", functools.cache(self.commit))
 
 
 class Input(ABC):
@@ -59,7 +64,8 @@ def verify_leaf_store(job: Job, plan: Plan, store: FileRows) -> None:
     if path := job.saved(JOINS):
         with StateReader(path) as state:
             # From then on each row is checked against its sum whenever it is read.
-            if len(state["leaf_sums"]) == store.n:
+            checks_each_row = job.options.method != "fnj" and not job.options.refine
+            if len(state["leaf_sums"]) == store.n and checks_each_row:
                 return
     found = inspect_rows(job, plan, store)
     if not (found.is_clean and found.is_symmetric):

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ninja_py.errors import ResourceError
-from ninja_py.jobs.workdir import BLOCKS, READING
+from ninja_py.jobs.workdir import BLOCKS, LEAVES, READING
+from ninja_py.methods.search.registry import SEARCHES
 from ninja_py.pipeline.job import Job
 from ninja_py.sizes import GIB, MIB, format_size
 from ninja_py.storage.rows import sweep_bytes
@@ -83,17 +84,20 @@ class Plan:
 def make_plan(job: Job, demand: Demand, joins: bool = True, output_bytes: int = 0) -> Plan:
     """`joins` is False for a job that only writes the matrix."""
     n, row_bytes = demand.taxa, 4 * demand.taxa + 64
-    fixed = RUNTIME_BYTES + n * _BYTES_PER_TAXON + 4 * demand.name_bytes + demand.held_bytes
+    fixed = _fixed_bytes(job, demand)
     # Each block in flight has a copy or two: widened, expanded, or as text.
     copies = 3 if joins else 7
     least_spare = max(_LEAST_HEAP_BYTES + _FEWEST_ROWS * row_bytes, demand.reading_bytes)
     needed = fixed + copies * sweep_bytes(n, 1) + least_spare
+    whole = _whole_matrix_bytes(job, demand) * joins
+    if needed <= job.memory < needed + whole:
+        raise _too_large_for_the_method(job, needed + whole, n)
     if job.memory < needed:
         raise ResourceError(
             f"{n:,} taxa of this input need at least {format_size(needed * 1.01)} of memory, but "
             f"the job may use {format_size(job.memory)}; raise --memory, or the job's limit"
         )
-    threads = job.threads
+    threads, fixed = job.threads, fixed + whole
     while (
         threads > 1 and copies * sweep_bytes(n, threads) > (job.memory - fixed - least_spare) // 2
     ):
@@ -103,6 +107,9 @@ def make_plan(job: Job, demand: Demand, joins: bool = True, output_bytes: int = 
 
     joined_bytes = int(_USUAL_JOINED_SHARE * n) * row_bytes * joins
     matrix_bytes = 4 * demand.distinct**2
+    # STC has no joined rows, and its matrix is counted already.
+    if job.options.method == "stc":
+        matrix_bytes, joined_bytes = 0, 0
     fits = matrix_bytes + max(joined_bytes, least_spare) <= spare
     free_disk = shutil.disk_usage(job.scratch).free
     free_disk += job.workdir.disk_used() if job.workdir.has_plan else 0
@@ -116,8 +123,8 @@ def make_plan(job: Job, demand: Demand, joins: bool = True, output_bytes: int = 
     if job.options.admit == "all":
         heap_bytes = max(heap_bytes, min(spare // 2, 4 * GIB))
     cached_rows = (spare - heap_bytes) // row_bytes
-    is_resumable = (
-        job.workdir.is_open or job.workdir_was_named or place == "disk"
+    is_resumable = not job.is_replicate and (
+        job.workdir.is_open or job.workdir_was_named or place == "disk" or job.options.bootstrap > 0
         or (joins and (n > _SMALL_TAXA or cached_rows < n or job.options.store is not None))
     )  # fmt: skip
     disk = other_disk + (4 * n * n if place == "disk" else 0)
@@ -143,22 +150,55 @@ def make_plan(job: Job, demand: Demand, joins: bool = True, output_bytes: int = 
     )
 
 
+def side_by_side(job: Job, demand: Demand) -> int:
+    """How many replicates to build at once: as many as have room for their matrix."""
+    n = demand.taxa
+    each = _fixed_bytes(job, demand) + _whole_matrix_bytes(job, demand) + 5 * n * n
+    each += 2 * demand.held_bytes + 3 * sweep_bytes(n, 1) + 4 * _LEAST_HEAP_BYTES
+    return max(min(job.threads, job.memory // each), 1)
+
+
+def _fixed_bytes(job: Job, demand: Demand) -> int:
+    each = _BYTES_PER_TAXON
+    if job.options.method == "stc":
+        each += 64 * min(job.options.representatives, demand.taxa)
+    return RUNTIME_BYTES + demand.taxa * each + 4 * demand.name_bytes + demand.held_bytes
+
+
+def _whole_matrix_bytes(job: Job, demand: Demand) -> int:
+    if job.options.method == "stc":
+        return 4 * demand.taxa**2
+    return SEARCHES[job.options.search].bytes_needed(demand.taxa)
+
+
+def _too_large_for_the_method(job: Job, needed: int, n: int) -> ResourceError:
+    is_stc = job.options.method == "stc"
+    asked = "--method stc" if is_stc else f"--search {job.options.search}"
+    instead = "--method nj with --refine bnni" if is_stc else "--search ninja"
+    return ResourceError(
+        f"{asked} keeps the whole matrix in memory: {n:,} taxa need {format_size(needed * 1.01)}, "
+        f"but the job may use {format_size(job.memory)}; raise --memory, or use {instead}"
+    )
+
+
 def _place(job: Job, demand: Demand, joins: bool, fits: bool, fits_disk: bool) -> Place:
     options, cost = job.options, demand.nanoseconds_per_pair
     if options.leaf_rows == "computed":
         return "computed"
-    if job.saved(BLOCKS) or job.saved(READING):
+    if job.saved(BLOCKS) or job.saved(READING) or job.saved(job.store_path(LEAVES)[1].name):
         return "disk"
     if demand.can_stay_in_place and (joins or not options.store):
         return "in place"
     if options.store:
         return "disk"
-    if cost is not None and not joins:
+    if cost is not None and (not joins or options.method == "stc"):
         return "computed"
     if fits:
         return "memory"
     if cost is None or options.leaf_rows == "stored":
         return "disk"
+    if job.is_replicate:
+        return "computed"
     # A lone row is slower once the packed alignment no longer fits the processor's cache.
     cost *= demand.distinct / demand.taxa * (2 if demand.held_bytes > _CACHE_BYTES else 1)
     return "disk" if fits_disk and cost > _NANOSECONDS_PER_STORED_PAIR else "computed"

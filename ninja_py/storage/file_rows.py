@@ -15,7 +15,7 @@ from numpy.typing import DTypeLike
 from ninja_py.arrays import Array
 from ninja_py.errors import InputError
 from ninja_py.sizes import GIB
-from ninja_py.storage.durable import naming, read_at, sync_path, write_at
+from ninja_py.storage.durable import naming, read_at, scratch_file, sync_path, write_at
 from ninja_py.storage.rows import RowStore
 
 # Bounds how long a checkpoint, and so a stop, has to wait for the disk.
@@ -35,7 +35,7 @@ class FileRows(RowStore):
         self.paths = paths
         # For a matrix too large for the page cache, which under Slurm counts against the job.
         self.bypass_cache = False
-        self._rows_per_file = rows_per_file
+        self.rows_per_file = rows_per_file
         self._offset = offset
         self._dtype = np.dtype(dtype)
         self._writable = writable
@@ -96,8 +96,8 @@ class FileRows(RowStore):
         whole_rows = part.shape[1] == self.n and part.flags.c_contiguous
         done = 0
         while done < len(part):
-            file, row = divmod(first + done, self._rows_per_file)
-            count = self._rows_per_file - row if whole_rows else 1
+            file, row = divmod(first + done, self.rows_per_file)
+            count = self.rows_per_file - row if whole_rows else 1
             offset = self._offset + self._dtype.itemsize * (row * self.n + column)
             yield file, offset, part[done : done + count]
             done += count
@@ -113,12 +113,24 @@ class FileRows(RowStore):
         flags = os.O_RDWR if self._writable else os.O_RDONLY
         descriptor = os.open(path, flags | (os.O_CREAT if create else 0), 0o666)
         # zarr wants every chunk at full size; the unwritten part takes no disk.
-        size = self._offset + 4 * self._rows_per_file * self.n
+        size = self._offset + 4 * self.rows_per_file * self.n
         if create and os.fstat(descriptor).st_size < size:
             os.ftruncate(descriptor, size)
         # We read exactly what we need; reading ahead would fetch rows that we do not.
         _advise(descriptor, 0, 0, "POSIX_FADV_RANDOM")
         return descriptor
+
+
+class ScratchRows(FileRows):
+    """Rows that no later run wants, in a file with no name."""
+
+    def __init__(self, n: int, folder: Path) -> None:
+        super().__init__(n, [folder], n, writable=True)
+        with scratch_file(folder) as file:
+            self._descriptors[0] = os.dup(file.fileno())
+
+    def sync(self) -> None:
+        """Nothing here has to last."""
 
 
 def _advise(descriptor: int, offset: int, size: int, advice: str) -> None:

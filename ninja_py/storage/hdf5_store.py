@@ -7,7 +7,7 @@ allocated at once and the file closed; rows are then written past the library.
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import h5py
 
@@ -31,7 +31,7 @@ def add_names(path: Path, names: list[str]) -> None:
         file.create_dataset("names", data=names, dtype=h5py.string_dtype())
 
 
-def open_file(path: Path) -> Any:
+def open_file(path: Path | BinaryIO) -> Any:
     # HDF5's locks fail on some NFS and Lustre mounts.
     return h5py.File(path, "r", locking=False)
 

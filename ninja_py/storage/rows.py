@@ -123,3 +123,18 @@ def sweep(
 
     blocks = spans(start, source.n if stop is None else stop, height)
     return ordered_map(visit, zip(blocks, itertools.cycle(buffers)), threads)
+
+
+def in_memory(source: RowSource, threads: int, on_progress: Callable[[int], None]) -> Array:
+    """The whole matrix: the source's own, if it has one."""
+    if isinstance(source, MemoryRows):
+        return source.values
+    whole = np.empty((source.n, source.n), np.float32)
+
+    def read(span: tuple[int, int]) -> int:
+        source.read(span[0], whole[span[0] : span[1]])
+        return span[1]
+
+    for done in ordered_map(read, spans(0, source.n, rows_per_block(source.n)), threads):
+        on_progress(done)
+    return whole

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ninja_py.arrays import Array
-from ninja_py.compiled.jit import kernel
+from ninja_py.compiled.jit import kernel, uint64
 from ninja_py.compiled.simd import LANES, convert, lane_max, lane_sum, load, maximum
 from ninja_py.compiled.threads import ordered_map, run_all, spans
 from ninja_py.sizes import MAX_DISTANCE
@@ -126,7 +126,7 @@ def _each_tile_pair(
 @kernel
 def _project(bits: Array, first: int, x: Array, y: Array) -> tuple[int, int, int]:
     """These rows' parts of x'By and y'Bx, and their highest bits: all set for a bad diagonal."""
-    xy = yx = np.uint64(0)
+    xy = yx = uint64(0)
     highest = convert(0, np.uint32)
     for i in range(len(bits)):
         row = bits[i]

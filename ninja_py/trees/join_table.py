@@ -18,6 +18,24 @@ class JoinTable:
     children: Array
     lengths: Array
 
+    @classmethod
+    def from_links(
+        cls, children: Array, above: Array, top: tuple[int, int], length: float
+    ) -> "JoinTable":
+        """From inner nodes in any order, where node `n + k` has the two `children[k]`.
+
+        `above` holds each node's branch length, and the edge of this `length` joins the two `top`.
+        """
+        n = len(children) + 2
+        links, order = children.tolist(), [node for node in top if node >= n]
+        for node in order:
+            order += [child for child in links[node - n] if child >= n]
+        inner = np.array(order[::-1], np.int64)
+        number = np.arange(2 * n - 2)
+        number[inner] = np.arange(n, 2 * n - 2)
+        below = children[inner - n]
+        return cls(number[np.vstack([below, top])], np.vstack([above[below], [length / 2] * 2]))
+
     @property
     def leaves(self) -> int:
         return len(self.children) + 1

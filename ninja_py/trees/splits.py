@@ -9,12 +9,17 @@ import hashlib
 from ninja_py.trees.tree import Tree
 
 
-def split_keys(tree: Tree) -> dict[int, int]:
+def taxon_keys(names: list[str]) -> list[int]:
+    return [
+        int.from_bytes(hashlib.blake2b(name.encode(), digest_size=16).digest()) for name in names
+    ]
+
+
+def split_keys(tree: Tree, of_taxa: list[int]) -> dict[int, int]:
     """For each inner edge, by the node below it, a key that is the same under any rooting."""
     n = len(tree.names)
     inner = len(tree.parents) - n
-    keys = [_taxon_key(name) for name in tree.names] + [0] * inner
-    sizes = [1] * n + [0] * inner
+    keys, sizes = of_taxa + [0] * inner, [1] * n + [0] * inner
     for node, parent in enumerate(tree.parents[:-1].tolist()):
         keys[parent] ^= keys[node]
         sizes[parent] += sizes[node]
@@ -27,8 +32,4 @@ def split_keys(tree: Tree) -> dict[int, int]:
 
 
 def splits(tree: Tree) -> set[int]:
-    return set(split_keys(tree).values())
-
-
-def _taxon_key(name: str) -> int:
-    return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=16).digest())
+    return set(split_keys(tree, taxon_keys(tree.names)).values())

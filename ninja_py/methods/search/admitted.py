@@ -15,8 +15,9 @@ from pathlib import Path
 import numpy as np
 
 from ninja_py.arrays import Array, lazy_zeros
-from ninja_py.compiled.jit import inline, kernel
+from ninja_py.compiled.jit import int64, kernel
 from ninja_py.methods.clusters import Clusters
+from ninja_py.methods.search.base import MARGIN, better, delta_of
 from ninja_py.storage.array_heap import ENTRY, ArrayHeaps, pop, push, put
 
 _BINS = 30
@@ -28,9 +29,6 @@ _REBUILD_AT_SHARE = 0.5
 _LIQUIDATE_AT_SHARE = 0.6
 # Bounds are tightened once the pairs popped since have cost about as much as that does.
 _CLUSTERS_PER_POP = 32
-# Far above float64's rounding over millions of joins, as a share of the largest distance.
-_MARGIN = 1e-9
-
 _MEMBER = np.dtype([("id", "i8"), ("u", "f8")], align=True)
 _DONE, _POOL_FULL = -1, -2
 
@@ -71,7 +69,7 @@ class AdmittedPairs:
             need, self._pooled, viewed, popped, delta, a, b = _search(
                 self._pool, self._scanned, self._pooled, heaps.buffers, heaps.sizes, heaps.floors,
                 heaps.heads, self._ceilings, self._chain_sizes, clusters.t, clusters.columns,
-                clusters.scale, 2 * clusters.drift + _MARGIN * clusters.largest_distance,
+                clusters.scale, 2 * clusters.drift + MARGIN * clusters.largest_distance,
                 *self._best,
             )  # fmt: skip
             self._best, self._scanned = (delta, a, b), self._pooled
@@ -208,7 +206,7 @@ def _push_all(
         entry = entries[k]
         heap, key = chain_heap, entry["key"]
         if heap < 0:
-            one, other = np.int64(bin_of[entry["i"]]), np.int64(bin_of[entry["j"]])
+            one, other = int64(bin_of[entry["i"]]), int64(bin_of[entry["j"]])
             x, y = max(one, other), min(one, other)
             heap, key = x * (x + 1) // 2 + y, entry["d"]
         if sizes[heap] == buffers.shape[1]:
@@ -217,20 +215,6 @@ def _push_all(
         sizes[heap] += 1
         heads[heap] = min(heads[heap], key)
     return count, -1
-
-
-@inline
-def _delta(d: float, x: int, y: int, t: Array, scale: float) -> float:
-    return d - (t[np.uint32(x)] + t[np.uint32(y)]) * scale
-
-
-@inline
-def _better(delta: float, i: int, j: int, best: float, a: int, b: int) -> tuple[float, int, int]:
-    if delta <= best:
-        low, high = np.int64(min(i, j)), np.int64(max(i, j))
-        if delta < best or low < a or (low == a and high < b):
-            return delta, low, high
-    return best, a, b
 
 
 @kernel
@@ -252,8 +236,8 @@ def _search(
             pooled -= 1
             pool[at] = pool[pooled]
         else:
-            delta = _delta(entry["d"], x, y, t, scale)
-            best, a, b = _better(delta, entry["i"], entry["j"], best, a, b)
+            delta = delta_of(entry["d"], x, y, t, scale)
+            best, a, b = better(delta, entry["i"], entry["j"], best, a, b)
             at += 1
 
     high, low = _BINS - 1, _BINS - 1
@@ -282,7 +266,7 @@ def _search(
                 put(pool, pooled, d, d, i, j)
                 pooled += 1
                 viewed += 1
-                best, a, b = _better(_delta(d, columns[i], columns[j], t, scale), i, j, best, a, b)
+                best, a, b = better(delta_of(d, columns[i], columns[j], t, scale), i, j, best, a, b)
     return _DONE, pooled, viewed, popped, best, a, b
 
 
@@ -295,7 +279,7 @@ def _key_by_delta(
     moved = 0
     for k in range(pooled):
         d, i, j = pool[k]["d"], pool[k]["i"], pool[k]["j"]
-        delta = _delta(d, columns[i], columns[j], t, scale)
+        delta = delta_of(d, columns[i], columns[j], t, scale)
         if delta > keep_below:
             pool[k] = pool[moved]
             # The key is a float32, and must not round up.

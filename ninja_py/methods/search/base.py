@@ -1,12 +1,14 @@
 """What the join loop asks of a search."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Generator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from ninja_py.arrays import Array
+from ninja_py.compiled.jit import inline, int64
 from ninja_py.methods.matrix import Matrix
 from ninja_py.storage.state_file import StateReader, StateWriter
 
@@ -20,6 +22,26 @@ class SearchSettings:
     threads: int
 
 
+# Far above float64's rounding over millions of joins, as a share of the largest distance.
+MARGIN = 1e-9
+
+
+@inline
+def delta_of(d: float, x: int, y: int, t: Array, scale: float) -> float:
+    """δ of the clusters in columns x and y."""
+    return d - (t[np.uint32(x)] + t[np.uint32(y)]) * scale
+
+
+@inline
+def better(delta: float, i: int, j: int, best: float, a: int, b: int) -> tuple[float, int, int]:
+    """The lesser (δ, smaller id, larger id), so that no tie depends on the order of looking."""
+    if delta <= best:
+        low, high = int64(min(i, j)), int64(max(i, j))
+        if delta < best or low < a or (low == a and high < b):
+            return delta, low, high
+    return best, a, b
+
+
 # ruff: noqa: B027
 class Search(ABC):
     """Finds each pair to join. Its choice may depend on the matrix and on nothing else."""
@@ -27,11 +49,20 @@ class Search(ABC):
     def __init__(self, matrix: Matrix, settings: SearchSettings) -> None:
         self.matrix, self.clusters, self.settings = matrix, matrix.clusters, settings
 
+    @staticmethod
+    def bytes_needed(n: int) -> int:
+        """Memory that grows faster than n, and cannot be traded for disk."""
+        return 0
+
     def examine(self, first: int, rows: Array) -> None:
         """Look at a block of leaf rows before any join; on any thread, in any order."""
 
     def take_in(self, first: int, rows: Array) -> None:
         """The same blocks again, in order, on the main thread."""
+
+    def prepare(self) -> Generator[int, None, None]:
+        """A second pass over the leaf rows, if one is needed once their sums are known."""
+        yield from ()
 
     def start(self) -> None:
         """The row sums are known, and joining starts or resumes."""

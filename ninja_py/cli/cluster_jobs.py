@@ -1,0 +1,164 @@
+"""The commands that spread a job over a cluster: `plan`, `part`, `finish` and `submit`."""
+
+import signal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ninja_py.cli import parameters
+from ninja_py.cli.display import printable
+from ninja_py.cli.parameters import (
+    Quiet,
+    Source,
+    WorkdirArgument,
+    WorkdirOption,
+    option,
+    with_options,
+)
+from ninja_py.cli.running import running
+from ninja_py.errors import Interrupted
+from ninja_py.monitor import Monitor
+from ninja_py.pipeline.options import Options
+
+if TYPE_CHECKING:
+    from ninja_py.pipeline.job import Job
+
+_SLURM = "Slurm"
+TreeFile = Annotated[
+    Path, option("--output", "-o", panel=parameters.OUTPUT, metavar="TREE", help="The Newick file.")
+]
+# Slurm's array indices stop at 1000 unless a site says otherwise.
+PartCount = Annotated[
+    int | None,
+    option(
+        panel=parameters.RESOURCES,
+        metavar="N",
+        min=1,
+        max=1000,
+        help="Parts for the distances, and for the replicates. Default: by the work.",
+    ),
+]
+
+
+def _for_slurm(metavar: str, help: str) -> Any:
+    return option(panel=_SLURM, metavar=metavar, help=help)
+
+
+@with_options(*parameters.ALL_OPTIONS)
+def plan(
+    source: Source, output: TreeFile, workdir: WorkdirOption = None, parts: PartCount = None,
+    quiet: Quiet = False, *, given: dict[str, Any],
+) -> None:  # fmt: skip
+    """Cut a job into parts for any scheduler, and list them."""
+    with running(quiet) as monitor:
+        from ninja_py.pipeline.build_tree import plan_tree
+        from ninja_py.pipeline.job import Job
+        from ninja_py.pipeline.parts import check_can_be_shared, plan_parts
+
+        check_can_be_shared(source)
+        with Job("tree", source, output, Options(**given), monitor, workdir, shared=True) as job:
+            planned = plan_parts(job, plan_tree(job), parts)
+            monitor.note("\n".join([*job.plan.describe(job), f"Work:    {job.workdir.path}"]))
+            print("".join(f"{each.number}\t{each.stage}\n" for each in planned.all), end="")
+
+
+@with_options("memory", "threads", "checkpoint_every")
+def part(
+    workdir: WorkdirArgument,
+    number: Annotated[int, typer.Argument(metavar="J", help="The part's number, from 1.")],
+    quiet: Quiet = False, *, given: dict[str, Any],
+) -> None:  # fmt: skip
+    """Do one part of a planned job."""
+    with running(quiet) as monitor:
+        _run_part(workdir, number, given, monitor)
+
+
+def finish(workdir: WorkdirArgument, quiet: Quiet = False) -> None:
+    """Write the tree of a planned job whose parts are all done."""
+    with running(quiet) as monitor:
+        _finish(workdir, monitor)
+
+
+@with_options(*parameters.ALL_OPTIONS)
+def submit(
+    source: Source, output: TreeFile, workdir: WorkdirOption = None, parts: PartCount = None,
+    partition: Annotated[str | None, _for_slurm("NAME", "The partition.")] = None,
+    account: Annotated[str | None, _for_slurm("NAME", "The account to charge.")] = None,
+    time: Annotated[str | None, _for_slurm("LIMIT", "For each job, which requeues itself.")] = None,
+    sbatch: Annotated[
+        list[str] | None, _for_slurm("OPTION", "Any other option, as in --sbatch=--qos=long.")
+    ] = None,
+    dry_run: Annotated[
+        bool, option("--dry-run", panel=_SLURM, help="Write the scripts, but submit nothing.")
+    ] = False,
+    quiet: Quiet = False, *, given: dict[str, Any],
+) -> None:  # fmt: skip
+    """Build a tree through Slurm. Given again, it sends only what is left."""
+    with running(quiet) as monitor:
+        from ninja_py.jobs.slurm import Site
+        from ninja_py.pipeline import submission
+        from ninja_py.pipeline.build_tree import plan_tree
+        from ninja_py.pipeline.job import Job, check_output
+        from ninja_py.pipeline.parts import check_can_be_shared, plan_parts
+
+        site, options = Site(partition, account, time, tuple(sbatch or ())), Options(**given)
+        check_can_be_shared(source)
+        check_output(Path(f"{output}.log"), source)
+        budget = options.memory_bytes or submission.DEFAULT_MEMORY
+        with Job(
+            "tree", source, output, options, monitor, workdir, shared=True, memory=budget
+        ) as job:
+            examined = plan_tree(job)
+            submission.size_for_a_node(job, examined)
+            monitor.note("\n".join(job.plan.describe(job)))
+            said = submission.submit(job, plan_parts(job, examined, parts), site, dry_run)
+            print(printable("\n".join(said)))
+
+
+def slurm_task(workdir: WorkdirArgument, stage: str) -> None:
+    """What a submitted batch script runs."""
+    with running(quiet=False) as monitor:
+        from ninja_py.jobs import slurm
+        from ninja_py.jobs.workdir import Workdir
+        from ninja_py.pipeline import submission
+        from ninja_py.pipeline.parts import Parts
+
+        folder, own_job = Workdir(workdir), slurm.own_job()
+        folder.read_plan()
+        parts = Parts(folder)
+        try:
+            if stage != submission.FINISH:
+                own = submission.part_of_this_task(parts, stage)
+                submission.check_progress(folder, parts, own, monitor.note)
+                _run_part(workdir, own.number, {}, monitor)
+            if stage == submission.FINISH or (stage == "join" and not parts.of("replicates")):
+                _finish(workdir, monitor)
+        except Interrupted:
+            # Any other signal is Slurm ending the job, and then it decides what follows.
+            if set(monitor.signals) == {signal.SIGUSR1}:
+                monitor.note(f"Job {own_job} is near its time limit; it has saved, and requeues")
+                slurm.requeue(own_job)
+            raise
+
+
+def _planned_job(workdir: Path, changes: dict[str, Any], monitor: Monitor, shared: bool) -> "Job":
+    from ninja_py.pipeline.job import Job, recorded_job
+
+    return Job(*recorded_job(workdir, changes), monitor, workdir, shared=shared)
+
+
+def _run_part(workdir: Path, number: int, changes: dict[str, Any], monitor: Monitor) -> None:
+    from ninja_py.pipeline.parts import run_part
+
+    with _planned_job(workdir, changes, monitor, shared=True) as job:
+        run_part(job, number)
+    monitor.note(f"Part {number} is done")
+
+
+def _finish(workdir: Path, monitor: Monitor) -> None:
+    from ninja_py.pipeline import parts
+
+    with _planned_job(workdir, {}, monitor, shared=False) as job:
+        parts.finish(job)
+    monitor.note(f"Wrote {job.output}")

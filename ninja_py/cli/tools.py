@@ -1,0 +1,89 @@
+"""The commands beside the main job: `cluster`, `compare` and `plot`."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from ninja_py.cli import parameters
+from ninja_py.cli.display import displayed
+from ninja_py.cli.parameters import Quiet, Source, option, with_options
+from ninja_py.cli.running import exit_codes, running
+from ninja_py.monitor import Monitor
+from ninja_py.pipeline.options import Options
+
+
+def _tree_argument(metavar: str) -> Any:
+    return typer.Argument(metavar=metavar, help="A Newick file.", show_default=False)
+
+
+@with_options("model", "alphabet", *parameters.READING_OPTIONS, "memory", "threads")
+def cluster(
+    source: Source,
+    cutoff: Annotated[
+        float,
+        option(panel=parameters.METHOD, metavar="X", help="Link pairs at most this far apart."),
+    ],
+    output: Annotated[
+        Path | None,
+        option(
+            "--output",
+            "-o",
+            panel=parameters.OUTPUT,
+            metavar="TSV",
+            help="Default: standard output.",
+        ),
+    ] = None,
+    quiet: Quiet = False,
+    *,
+    given: dict[str, Any],
+) -> None:
+    """Single-linkage clusters: a cluster's number and a name on each line."""
+    with running(quiet) as monitor:
+        from ninja_py.pipeline.build_tree import write_text
+        from ninja_py.pipeline.clustering import find_clusters, format_clusters
+        from ninja_py.pipeline.job import Job
+
+        with Job("cluster", source, output, Options(**given), monitor) as job:
+            names, clusters = find_clusters(job, cutoff)
+            write_text(format_clusters(names, clusters), output)
+        monitor.note(f"{len(names):,} taxa fall into {clusters.max() + 1:,} clusters")
+
+
+def compare(
+    first: Annotated[str, _tree_argument("A")], second: Annotated[str, _tree_argument("B")]
+) -> None:
+    """The Robinson-Foulds distance of two trees, taken as unrooted."""
+    with exit_codes():
+        from ninja_py.pipeline import comparison
+
+        found = comparison.compare(first, second, Monitor())
+        for key, value in (
+            ("robinson_foulds", found.robinson_foulds),
+            ("normalised", f"{found.normalised:.6g}"),
+            *vars(found).items(),
+        ):
+            print(f"{key}\t{value}")
+
+
+def plot(
+    tree: Annotated[str, _tree_argument("TREE")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="PICTURE", help="A .png, .svg or .pdf file.")
+    ],
+    layout: Annotated[
+        Literal["rectangular", "circular"], typer.Option(help="The shape.")
+    ] = "rectangular",
+    metadata: Annotated[
+        str | None,
+        typer.Option(metavar="TABLE", help="CSV or TSV, with names in its first column."),
+    ] = None,
+    color_by: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Default: the table's second column.")
+    ] = None,
+) -> None:
+    """Draw a tree."""
+    with exit_codes(), displayed(quiet=True) as monitor:
+        from ninja_py.pipeline import plotting
+
+        plotting.plot(tree, output, layout == "circular", metadata, color_by, monitor)

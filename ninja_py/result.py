@@ -1,0 +1,112 @@
+"""What the public functions return."""
+
+import math
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+    from ninja_py.trees import join_table, tree
+
+
+@dataclass(frozen=True, eq=False)
+class Distances:
+    names: list[str] = field(repr=False)
+    # None if it was written to a file.
+    matrix: "NDArray[np.float32] | None"
+    warnings: list[str]
+
+
+class Tree:
+    """A built tree. Only `build_tree` makes one."""
+
+    def __init__(
+        self, shaped: "tree.Tree", table: "join_table.JoinTable", warnings: list[str]
+    ) -> None:
+        self._tree, self._table = shaped, table
+        self.names: list[str] = shaped.names
+        self.warnings: list[str] = warnings
+
+    def __repr__(self) -> str:
+        return f"<ninja_py.Tree of {len(self.names):,} taxa>"
+
+    def newick(self) -> str:
+        """The text that the command writes."""
+        from ninja_py.formats.newick import format_tree
+
+        return format_tree(self._tree)
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write the Newick text; the file appears whole or not at all."""
+        from ninja_py.storage.durable import atomic_write
+
+        with atomic_write(Path(path)) as file:
+            file.write(self.newick().encode())
+
+    def join_table(self) -> "tuple[NDArray[np.int64], NDArray[np.float64]]":
+        """Two (n - 1, 2) arrays: the nodes that join p makes node n + p of, and their branches.
+
+        Nodes 0 to n - 1 are the taxa, in the order of `names`. Rooting has no effect here.
+        """
+        return self._table.children.copy(), self._table.lengths.copy()
+
+    def to_skbio(self) -> Any:
+        """A `skbio.TreeNode`."""
+        from skbio import TreeNode
+
+        nodes: list[Any] = []
+        for name, length, support, children in self._nodes():
+            nodes.append(
+                TreeNode(name, length, support, children=[nodes[child] for child in children])
+            )
+        return nodes[-1]
+
+    def to_dendropy(self) -> Any:
+        """A `dendropy.Tree`, with supports as the inner nodes' labels."""
+        import dendropy
+
+        taxa = dendropy.TaxonNamespace(is_case_sensitive=True)
+        nodes: list[Any] = []
+        for name, length, support, children in self._nodes():
+            label = None if support is None else f"{support:g}"
+            taxon = None if name is None else taxa.new_taxon(name)
+            nodes.append(dendropy.Node(taxon=taxon, label=label, edge_length=length))
+            nodes[-1].set_child_nodes([nodes[child] for child in children])
+        return dendropy.Tree(seed_node=nodes[-1], taxon_namespace=taxa, is_rooted=self._is_rooted)
+
+    def to_biopython(self) -> Any:
+        """A `Bio.Phylo.BaseTree.Tree`."""
+        from Bio.Phylo import BaseTree
+
+        nodes: list[Any] = []
+        for name, length, support, children in self._nodes():
+            nodes.append(
+                BaseTree.Clade(length, name, [nodes[child] for child in children], support)
+            )
+        return BaseTree.Tree(nodes[-1], rooted=self._is_rooted)
+
+    @property
+    def _is_rooted(self) -> bool:
+        return len(self._tree.parents) == 2 * len(self.names) - 1
+
+    def _nodes(self) -> list[tuple[str | None, float | None, float | None, list[int]]]:
+        """Each node's name, length, support and children; children come first."""
+        shaped = self._tree
+        count = len(shaped.parents)
+        supports = [None] * count if shaped.supports is None else shaped.supports.tolist()
+        return list(
+            zip(
+                [*self.names, *[None] * (count - len(self.names))],
+                [*shaped.lengths[:-1].tolist(), None],
+                [
+                    None if support is None or math.isnan(support) else support
+                    for support in supports
+                ],
+                shaped.children(),
+                strict=True,
+            )
+        )

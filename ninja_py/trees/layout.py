@@ -1,0 +1,49 @@
+"""Where each node of a tree stands in a picture."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ninja_py.arrays import Array
+from ninja_py.trees.tree import Tree
+
+
+@dataclass(frozen=True)
+class Layout:
+    """By node. Leaves stand on rows 0 to n - 1, the smaller clade of each fork first."""
+
+    depths: Array
+    rows: Array
+    # The rows of a node's first and last child, and how many leaves it has.
+    first_rows: Array
+    last_rows: Array
+    sizes: Array
+    has_lengths: bool
+
+
+def lay_out(tree: Tree) -> Layout:
+    n, children = len(tree.names), tree.children()
+    has_lengths = bool(np.nan_to_num(tree.lengths[:-1]).max(initial=0) > 0)
+    lengths = np.nan_to_num(tree.lengths) if has_lengths else np.ones(len(tree.lengths))
+    sizes = [1] * n + [0] * (len(children) - n)
+    for node in range(n, len(children)):
+        sizes[node] = sum(sizes[child] for child in children[node])
+        children[node].sort(key=sizes.__getitem__)
+    rows = [0.0] * len(children)
+    for node in range(tree.root, n - 1, -1):
+        row = rows[node]
+        for child in children[node]:
+            rows[child], row = row, row + sizes[child]
+    first_rows, last_rows = rows.copy(), rows.copy()
+    for node in range(n, len(children)):
+        first_rows[node], last_rows[node] = rows[children[node][0]], rows[children[node][-1]]
+        rows[node] = (first_rows[node] + last_rows[node]) / 2
+    depths = replace(tree, lengths=lengths).depths()
+    return Layout(
+        depths,
+        np.array(rows),
+        np.array(first_rows),
+        np.array(last_rows),
+        np.array(sizes),
+        has_lengths,
+    )

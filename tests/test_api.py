@@ -1,0 +1,124 @@
+import inspect
+import signal
+from dataclasses import fields
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import skbio
+import zarr
+from scipy.spatial.distance import squareform
+
+import ninja_py
+from ninja_py import api
+from ninja_py.pipeline.options import Options
+from ninja_py.pipeline.simulation import simulate
+from tests.helpers import (
+    as_phylip,
+    assert_same_tree,
+    leftovers,
+    newick_of,
+    noise,
+    taxon_names,
+    write,
+)
+
+
+def test_every_kind_of_source_gives_the_commands_text():
+    matrix, names = noise(40), taxon_names(40)
+    expected, before = newick_of(write("m", as_phylip(matrix))), matrix.copy()
+    with h5py.File("m.h5", "w") as file:
+        arrays = [
+            matrix, matrix.astype(float), np.asfortranarray(matrix), squareform(matrix), matrix.tolist(),
+            zarr.create_array({}, data=matrix, chunks=(7, 9)), file.create_dataset("d", data=matrix),
+        ]  # fmt: skip
+        assert {ninja_py.build_tree(array, names=names).newick() for array in arrays} == {expected}
+    labelled = skbio.DistanceMatrix(matrix, names)
+    for source in (Path("m"), "m", labelled, labelled.to_data_frame()):
+        assert ninja_py.build_tree(source).newick() == expected
+    assert np.array_equal(matrix, before)
+
+
+def test_a_library_call_is_silent_and_leaves_signals_and_the_folder_alone(capfd):
+    simulate(Path("a.fa"), Path("true.nwk"), "yule", 50, 100, 1)
+    before, seen = signal.getsignal(signal.SIGTERM), []
+    ninja_py.build_tree(
+        "a.fa",
+        store="zarr",
+        progress=lambda step: seen.append((step.phase, signal.getsignal(signal.SIGTERM))),
+    )
+    assert ("joining", before) in seen and {handler for _, handler in seen} == {before}
+    assert capfd.readouterr() == ("", "")
+    assert leftovers() == ["a.fa", "true.nwk"]
+
+
+def test_a_call_that_was_interrupted_goes_on_in_its_work_directory():
+    def interrupt(step):
+        if step.phase == "joining" and step.done:
+            raise KeyboardInterrupt
+
+    matrix, starts = noise(2500), []
+    with pytest.raises(KeyboardInterrupt):
+        ninja_py.build_tree(matrix, workdir="work", checkpoint_every=0, progress=interrupt)
+    assert Path("work/joins.npz").exists()
+    resumed = ninja_py.build_tree(matrix, workdir="work", progress=starts.append)
+    assert next(step.done for step in starts if step.phase == "row sums") > 0
+    assert resumed.newick() == ninja_py.build_tree(matrix).newick()
+
+
+def test_the_tree_converts_with_its_supports():
+    simulate(Path("a.fa"), Path("true.nwk"), "yule", 15, 200, 1)
+    tree = ninja_py.build_tree("a.fa", bootstrap=5, root="midpoint")
+    in_dendropy, in_biopython, in_skbio = tree.to_dendropy(), tree.to_biopython(), tree.to_skbio()
+    for text in (in_dendropy.as_string("newick"), in_biopython.format("newick"), str(in_skbio)):
+        assert_same_tree(text, tree.newick(), 1e-5)
+    supports = sorted(int(node.label) for node in in_dendropy if node.label)
+    assert len(supports) >= 12 and in_dendropy.is_rooted
+    assert supports == sorted(n.support for n in in_skbio.non_tips() if n.support is not None)
+    assert supports == sorted(
+        c.confidence for c in in_biopython.get_nonterminals() if c.confidence is not None
+    )
+    tree.write("t.nwk")
+    assert Path("t.nwk").read_text() == tree.newick()
+
+
+def test_the_join_table():
+    children, lengths = ninja_py.build_tree([[0, 3, 4], [3, 0, 5], [4, 5, 0]]).join_table()
+    assert (children.tolist(), lengths.tolist()) == ([[1, 0], [3, 2]], [[2, 1], [1.5, 1.5]])
+
+
+def test_distances_in_memory_or_to_a_file():
+    write("a.fa", ">a\nACGT\n>b\nACGA\n>c\nACGT\n")
+    found = ninja_py.distance_matrix("a.fa", model="count")
+    assert (found.names, found.matrix.tolist()) == (list("abc"), [[0, 1, 0], [1, 0, 1], [0, 1, 0]])
+    assert ninja_py.distance_matrix("a.fa", "d.zarr", model="count").matrix is None
+    assert np.array_equal(zarr.open("d.zarr/distances")[:], found.matrix)
+
+
+@pytest.mark.parametrize(
+    ("source", "options", "kind", "message"),
+    [
+        ([[0, np.nan], [np.nan, 0]], {}, ninja_py.InputError, "'0' and '1' is missing"),
+        (np.ma.masked_equal([[0, 9], [9, 0]], 9), {}, ninja_py.InputError, "missing"),
+        ([[0, 1], [2, 0]], {}, ninja_py.InputError, "not symmetric"),
+        (np.zeros((2, 3)), {}, ninja_py.InputError, "not a distance matrix"),
+        (noise(3), {"names": ["a"]}, ninja_py.InputError, "1 names"),
+        (noise(3), {"method": "upgma"}, ninja_py.OptionError, "choose from nj"),
+        (noise(3), {"thread": 1}, ninja_py.OptionError, "no option 'thread'"),
+        (noise(3), {"memory": "1M"}, ninja_py.ResourceError, "at least"),
+        (object(), {}, ninja_py.OptionError, "a path, or an array"),
+        ("absent.fa", {}, FileNotFoundError, "absent.fa"),
+    ],
+)
+def test_typed_exceptions(source, options, kind, message):
+    with pytest.raises(kind, match=message):
+        ninja_py.build_tree(source, **options)
+
+
+def test_the_api_has_every_option_of_the_command():
+    offered = {
+        *api._TreeOptions.__annotations__,
+        *inspect.signature(ninja_py.build_tree).parameters,
+    }
+    assert {field.name for field in fields(Options)} <= offered
