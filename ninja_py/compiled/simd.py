@@ -221,6 +221,18 @@ def store_whole(_: Any, array: Any, start: Any, vector: Any) -> Any:
     return types.none(array, start, vector), emit
 
 
+@intrinsic
+def prefetch(_: Any, array: Any, start: Any) -> Any:
+    """Start bringing `array[start]` into the second-level cache."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pointer = _window(context, builder, signature.args, values)[0]
+        place = builder.bitcast(pointer, ir.IntType(8).as_pointer())
+        call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), [place, _I32(0), _I32(2), _I32(1)])
+
+    return types.none(array, start), emit
+
+
 def padded(count: int) -> int:
     """The count, rounded up to whole vectors."""
     return -(-count // LANES) * LANES

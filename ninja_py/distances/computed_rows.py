@@ -25,7 +25,8 @@ from ninja_py.storage.rows import RowSource
 
 # A tile of sequences stays in the processor's cache while a block of rows passes over it.
 _TILE_BYTES = 384 * KIB
-_WIDEST_TILE = 2048
+# Not a power of two, or the tallies of one pair would compete for one set of the cache.
+_WIDEST_TILE = 2064
 
 
 class ComputedRows(RowSource):

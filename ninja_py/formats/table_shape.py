@@ -55,10 +55,10 @@ class Line:
         """Such a line is never passed over as a title."""
         is_number = self.bits != TEXT
         return bool(
-            is_number.all()
-            and self.width
-            or is_number[2:3].any()
-            and (is_number[-1] or is_number[3])
+            (is_number.all()
+            and self.width)
+            or (is_number[2:3].any()
+            and (is_number[-1] or is_number[3]))
         )
 
     def has_value(self, cell: int) -> bool:

@@ -9,7 +9,7 @@ written into older rows. Instead a row catches up when it is read, by replaying 
 import numpy as np
 
 from ninja_py.arrays import Array, aligned_zeros
-from ninja_py.compiled.jit import inline, kernel
+from ninja_py.compiled.jit import inline, int64, kernel
 from ninja_py.compiled.simd import (
     LANES,
     convert,
@@ -21,6 +21,7 @@ from ninja_py.compiled.simd import (
     load_whole,
     maximum,
     padded,
+    prefetch,
     store_whole,
     where,
 )
@@ -29,6 +30,9 @@ from ninja_py.trees.join_table import JoinTable
 
 # One join: d(new, k) = weight * d(x, k) + (1 - weight) * d(y, k) - offset, for columns x and y.
 STEP = np.dtype([("x", "u4"), ("y", "u4"), ("weight", "f4"), ("offset", "f4")], align=True)
+
+
+_COLUMNS_PER_STEP = 128
 
 
 class Clusters:
@@ -157,6 +161,10 @@ def _join(
 @inline
 def replay(row: Array, steps: Array, start: int, stop: int) -> None:
     last = np.uint64(len(steps) - start)
+    # The steps jump about. Fetching a cold row in order first is quicker than waiting for each.
+    if (stop - start) * _COLUMNS_PER_STEP > last:
+        for k in range(0, int64(last), LANES):
+            prefetch(row, k)
     for p in range(np.uint64(start), np.uint64(stop)):
         step = steps[p]
         x, y = step["x"], step["y"]

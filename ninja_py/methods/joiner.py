@@ -51,7 +51,7 @@ class Joiner:
                 check(a, b)
             x, y, row = self._join(a, b)
             search.joined(x, y, row)
-            if matrix.lookahead and clusters.joins % (matrix.lookahead // 2) == 0:
+            if matrix.lookahead and clusters.joins % (matrix.lookahead // 4 + 1) == 0:
                 matrix.prefetch(search.leaves_wanted_soon(matrix.lookahead))
             yield clusters.joins
         # Three clusters have one unrooted tree.

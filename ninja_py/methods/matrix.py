@@ -6,7 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
-from ninja_py.arrays import Array, lazy_zeros
+from ninja_py.arrays import Array, aligned_zeros
 from ninja_py.compiled.jit import kernel
 from ninja_py.compiled.simd import padded
 from ninja_py.errors import InputError
@@ -17,7 +17,7 @@ from ninja_py.storage.state_file import StateWriter
 
 FEWEST_CACHED_ROWS = 4
 _FEWEST_TAXA_TO_PREFETCH = 4000
-_LOOKAHEAD = 256
+_LEAST_LOOKAHEAD = 256
 _BATCH = 32
 
 
@@ -40,12 +40,14 @@ class Matrix:
         self.most_cached_leaves = min(max(n // 16, 256), max(cached_rows // 3, 2))
         worth_threads = threads > 1 and n >= _FEWEST_TAXA_TO_PREFETCH
         # How many leaves to have fetched before they are wanted.
-        self.lookahead = min(_LOOKAHEAD, self.most_cached_leaves // 8 * 2) * worth_threads
+        self.lookahead = (
+            min(max(_LEAST_LOOKAHEAD, n // 100), self.most_cached_leaves // 8 * 2) * worth_threads
+        )
         self.never_loaded = np.ones(n, bool)
         self.leaf_sums = np.zeros(n)
         self.leaf_reads = self.joined_reads = self.prefetched = 0
         capacity = max(min(cached_rows, n), FEWEST_CACHED_ROWS)
-        self.buffers = lazy_zeros((capacity, padded(n)), np.float32)
+        self.buffers = aligned_zeros((capacity, padded(n)), np.float32)
         self._rows = list(self.buffers)
         self._joins_seen = np.zeros(capacity, np.int64)
         self._free = list(reversed(range(capacity)))

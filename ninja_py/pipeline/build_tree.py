@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
@@ -10,14 +10,16 @@ from typing import BinaryIO
 from ninja_py.errors import InputError
 from ninja_py.formats.fields import input_changed
 from ninja_py.formats.newick import format_tree
+from ninja_py.jobs.workdir import JOINS, TREE
 from ninja_py.pipeline import bootstrap
 from ninja_py.pipeline.from_alignment import AlignmentInput
 from ninja_py.pipeline.inputs import examine_input
 from ninja_py.pipeline.job import Job, check_output
-from ninja_py.pipeline.leaves import Input
+from ninja_py.pipeline.leaves import Input, Leaves
 from ninja_py.pipeline.main_tree import Joined, finished_tree, join_and_refine, save_tree
 from ninja_py.pipeline.plan import make_plan
 from ninja_py.storage.durable import atomic_write
+from ninja_py.storage.symmetry import Unfit
 from ninja_py.trees.join_table import JoinTable
 from ninja_py.trees.rooting import rooted_at_midpoint, rooted_at_taxon
 from ninja_py.trees.tree import Tree
@@ -55,12 +57,19 @@ def main_tree(job: Job, source: Input) -> Joined:
         if joined.digest != source.digest:
             raise input_changed(source.name)
         return joined
-    leaves = source.load(job.plan)
-    if not isinstance(source, AlignmentInput):
-        _check_root(job, source.name, leaves.names)
-    joined = join_and_refine(job, job.plan, leaves, source.name)
-    source.finish()
-    return joined
+
+    def join(leaves: Leaves) -> Joined:
+        if not isinstance(source, AlignmentInput):
+            _check_root(job, source.name, leaves.names)
+        joined = join_and_refine(job, job.plan, leaves, source.name)
+        source.finish()
+        return joined
+
+    starts_with_row_sums = not (job.saved(JOINS) or job.saved(TREE) or job.options.method == "stc")
+    if starts_with_row_sums and (leaves := source.load_uninspected(job.plan)):
+        with suppress(Unfit):
+            return join(leaves)
+    return join(source.load(job.plan))
 
 
 def assemble(job: Job, source: Input | None, joined: Joined) -> Built:

@@ -36,7 +36,14 @@ from ninja_py.storage.durable import checksum
 from ninja_py.storage.file_rows import FileRows
 from ninja_py.storage.rows import MemoryRows, RowStore
 from ninja_py.storage.state_file import StateReader, StateWriter, damaged
-from ninja_py.storage.symmetry import CACHED_TILE, Asymmetric, mirror, reconcile, tile_side
+from ninja_py.storage.symmetry import (
+    CACHED_TILE,
+    Asymmetric,
+    InspectedRows,
+    mirror,
+    reconcile,
+    tile_side,
+)
 
 _FOR_ALIGNMENTS = ("model", "alphabet", "collapse_identical", "bootstrap")
 _UNREAD = -1
@@ -54,6 +61,13 @@ class MatrixInput(Input):
             )
         self._remedies = Remedies(job.options.similarity, job.options.missing)
         self.demand = self._demand(reader.in_place is not None and not self._remedies.similarity)
+
+    def load_uninspected(self, plan: Plan) -> Leaves | None:
+        if plan.place != "in place":
+            return None
+        assert self._reader.in_place is not None
+        mind_the_page_cache(self._reader.in_place)
+        return Leaves(self._names(), InspectedRows(self._reader.in_place), "")
 
     def load(self, plan: Plan) -> Leaves:
         job, reader = self._job, self._reader

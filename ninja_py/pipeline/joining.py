@@ -20,6 +20,7 @@ from ninja_py.pipeline.leaves import Leaves
 from ninja_py.pipeline.plan import Plan
 from ninja_py.storage.rows import in_memory
 from ninja_py.storage.state_file import StateReader, StateWriter
+from ninja_py.storage.symmetry import InspectedRows
 from ninja_py.trees.join_table import JoinTable
 
 
@@ -59,6 +60,12 @@ def join_leaves(job: Job, plan: Plan, leaves: Leaves, source: str) -> JoinTable:
                     raise input_changed(source)
                 joiner.restore(state)
             monitor.counts["joins_resumed"] = clusters.joins
+        if isinstance(leaves.rows, InspectedRows):
+            # With no digest yet, there is nothing to save under.
+            with monitor.phase("row sums", n), closing(joiner.survey()) as steps:
+                for step in steps:
+                    monitor.advance(step)
+            leaves.digest = leaves.rows.digest()
         audit = Audit(matrix, options.audit, plan.threads, monitor) if options.audit else None
         for phase, total, done, steps in (
             ("row sums", n, joiner.surveyed, joiner.survey()),

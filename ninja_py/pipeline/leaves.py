@@ -15,7 +15,7 @@ from ninja_py.storage.state_file import StateReader, damaged
 from ninja_py.storage.symmetry import Inspection, inspect
 
 
-@dataclass(frozen=True)
+@dataclass
 class Leaves:
     names: list[str]
     rows: RowSource
@@ -26,7 +26,7 @@ class Leaves:
 
     def __post_init__(self) -> None:
         # Once is enough.
-        object.__setattr__(self, "commit", functools.cache(self.commit))
+        self.commit = functools.cache(self.commit)
 
 
 class Input(ABC):
@@ -38,6 +38,10 @@ class Input(ABC):
     @abstractmethod
     def load(self, plan: Plan) -> Leaves:
         """Do the heavy work: read or compute the rows, unless they are made on demand."""
+
+    def load_uninspected(self, plan: Plan) -> Leaves | None:
+        """Leaves with `InspectedRows` and no digest yet, if this input can be had so."""
+        return None
 
     def finish(self) -> None:  # noqa: B027
         """Say whatever is known only after every row has been used."""

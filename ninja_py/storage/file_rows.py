@@ -7,19 +7,22 @@ single rows, so the rows themselves move by `preadv` and `pwrite`.
 import os
 import threading
 from collections.abc import Iterator
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ninja_py.arrays import Array
+from ninja_py.arrays import Array, lazy_zeros
+from ninja_py.compiled.threads import spans
 from ninja_py.errors import InputError
-from ninja_py.sizes import GIB
+from ninja_py.sizes import GIB, KIB, MIB
 from ninja_py.storage.durable import naming, read_at, scratch_file, sync_path, write_at
 from ninja_py.storage.rows import RowStore
 
 # Bounds how long a checkpoint, and so a stop, has to wait for the disk.
 _MOST_UNSYNCED_BYTES = 2 * GIB
+_PAGE, _DIRECT_BYTES = 4 * KIB, 2 * MIB
 
 
 class FileRows(RowStore):
@@ -40,6 +43,8 @@ class FileRows(RowStore):
         self._dtype = np.dtype(dtype)
         self._writable = writable
         self._descriptors: dict[int, int] = {}
+        self._direct: dict[int, int | None] = {}
+        self._local = threading.local()
         self._unsynced: set[int] = set()
         self._unsynced_bytes = 0
         self._opening, self._syncing = threading.Lock(), threading.Lock()
@@ -48,13 +53,17 @@ class FileRows(RowStore):
         stored = out if out.dtype == self._dtype else np.empty(out.shape, self._dtype)
         for file, offset, piece in self._pieces(first, column, stored):
             descriptor = self._open(file, create=False)
+            direct = self._open_direct(file) if self.bypass_cache else None
             try:
-                complete = read_at(descriptor, piece, offset)
+                if direct is None:
+                    complete = read_at(descriptor, piece, offset)
+                else:
+                    complete = self._read_direct(direct, piece, offset)
             except OSError as error:
                 raise OSError(error.errno, error.strerror, str(self.paths[file])) from error
             if not complete:
                 raise InputError(f"{self.paths[file]}: the file is truncated; make it again")
-            if self.bypass_cache:
+            if self.bypass_cache and direct is None:
                 _advise(descriptor, offset, piece.nbytes, "POSIX_FADV_DONTNEED")
         if stored is not out:
             with np.errstate(over="ignore"):
@@ -86,8 +95,10 @@ class FileRows(RowStore):
                 sync_path(folder)
 
     def close(self) -> None:
-        while self._descriptors:
-            os.close(self._descriptors.popitem()[1])
+        for descriptors in (self._descriptors, self._direct):
+            while descriptors:
+                if (descriptor := descriptors.popitem()[1]) is not None:
+                    os.close(descriptor)
 
     def _pieces(self, first: int, column: int, part: Array) -> Iterator[tuple[int, int, Array]]:
         """Cut `part` into pieces that are contiguous both in memory and in one file."""
@@ -108,6 +119,27 @@ class FileRows(RowStore):
                 if file not in self._descriptors:
                     self._descriptors[file] = self._open_anew(self.paths[file], create)
         return self._descriptors[file]
+
+    def _open_direct(self, file: int) -> int | None:
+        """A descriptor that reads past the page cache; None where the file system has none."""
+        if file not in self._direct:
+            with self._opening:
+                if file not in self._direct:
+                    self._direct[file] = _direct_descriptor(self.paths[file])
+        return self._direct[file]
+
+    def _read_direct(self, descriptor: int, out: Array, offset: int) -> bool:
+        """Direct reads must start and end on a page, so they go through a buffer."""
+        if not hasattr(self._local, "pages"):
+            self._local.pages = lazy_zeros((_DIRECT_BYTES + 2 * _PAGE,), np.uint8)
+        raw, pages = out.reshape(-1).view(np.uint8), self._local.pages
+        for start, stop in spans(0, len(raw), _DIRECT_BYTES):
+            lead, size = (offset + start) % _PAGE, stop - start
+            whole = pages[: -(-(lead + size) // _PAGE) * _PAGE]
+            if os.preadv(descriptor, [whole], offset + start - lead) < lead + size:
+                return False
+            raw[start:stop] = whole[lead : lead + size]
+        return True
 
     def _open_anew(self, path: Path, create: bool) -> int:
         flags = os.O_RDWR if self._writable else os.O_RDONLY
@@ -131,6 +163,16 @@ class ScratchRows(FileRows):
 
     def sync(self) -> None:
         """Nothing here has to last."""
+
+
+def _direct_descriptor(path: Path) -> int | None:
+    with suppress(AttributeError, OSError), ExitStack() as stack:
+        descriptor = os.open(path, os.O_RDONLY | os.O_DIRECT)
+        stack.callback(os.close, descriptor)
+        os.preadv(descriptor, [lazy_zeros((_PAGE,), np.uint8).data], 0)
+        stack.pop_all()
+        return descriptor
+    return None
 
 
 def _advise(descriptor: int, offset: int, size: int, advice: str) -> None:

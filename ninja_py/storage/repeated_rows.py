@@ -4,6 +4,7 @@ import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import kernel
+from ninja_py.compiled.simd import LANES, convert, gather, lane_bits, lane_numbers, load, store
 from ninja_py.storage.rows import MemoryRows, RowSource
 
 
@@ -13,6 +14,7 @@ class RepeatedRows(RowSource):
     def __init__(self, distinct: RowSource, original: Array) -> None:
         self.n = len(original)
         self._distinct, self._original = distinct, original
+        self._can_spread_in_place = bool((original <= np.arange(self.n)).all())
 
     def read(self, first: int, out: Array) -> None:
         places = np.arange(len(out))
@@ -21,21 +23,24 @@ class RepeatedRows(RowSource):
     def gather(self, wanted: Array, out: Array, places: Array) -> None:
         distinct, sources = self._distinct, self._original[wanted].astype(np.int64)
         if isinstance(distinct, MemoryRows):
-            rows = distinct.values
+            _spread(distinct.values, sources, self._original, out, places)
+        elif self._can_spread_in_place:
+            distinct.gather(sources, out, places)
+            _spread(out, places, self._original, out, places)
         else:
-            needed = sources
-            if len(sources) > 1:
-                needed, sources = np.unique(sources, return_inverse=True)
-            else:
-                sources = np.zeros(1, np.int64)
-            rows = np.empty((len(needed), distinct.n), np.float32)
-            distinct.gather(needed, rows, np.arange(len(needed)))
-        _spread(rows, sources, self._original, out, places)
+            rows = np.empty((len(sources), distinct.n), np.float32)
+            distinct.gather(sources, rows, np.arange(len(rows)))
+            _spread(rows, np.arange(len(rows)), self._original, out, places)
 
 
 @kernel
 def _spread(rows: Array, sources: Array, original: Array, out: Array, places: Array) -> None:
+    """Backwards, so that a row can be spread over itself."""
     for k in range(len(sources)):
-        source, target = rows[sources[k]], out[places[k]]
-        for j in range(len(original)):
-            target[j] = source[original[j]]
+        source, target = rows[sources[k]], out[places[k]][: len(original)]
+        for j in range((len(original) - 1) // LANES * LANES, -1, -LANES):
+            columns = load(original, j, 0)
+            if lane_bits(columns - convert(lane_numbers(), np.uint32) != original[j]):
+                store(target, j, gather(source, columns))
+            else:
+                store(target, j, load(source, original[j], 0))

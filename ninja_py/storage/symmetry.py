@@ -16,6 +16,8 @@ from ninja_py.storage.rows import RowSource, RowStore, sweep
 # Three tiles of this side fit the processor's cache; on disk they are as large as memory allows.
 CACHED_TILE = 384
 _WORD = 1 << 64
+# As bits, NaN and all negative values lie above this too.
+_HIGHEST_BITS = int(np.float32(MAX_DISTANCE).view(np.uint32))
 
 
 @dataclass(frozen=True)
@@ -32,25 +34,70 @@ class Asymmetric(Exception):
         self.i, self.j, self.d_ij, self.d_ji = i, j, d_ij, d_ji
 
 
-def inspect(source: RowSource, threads: int, on_progress: Callable[[int], None]) -> Inspection:
-    """One pass over the rows, with no transposing.
+class Unfit(Exception):
+    """The rows are not those of a clean, symmetric matrix."""
+
+
+class _Inspector:
+    """Looks at each row once, in any order and on any thread, with no transposing.
 
     For the matrix B of the values' bits and fixed pseudo-random vectors x and y, x'By = y'Bx
     modulo 2^64 if B is symmetric, and otherwise with a chance of about 2^-31 (Freivalds).
     """
-    x, y = np.random.RandomState(1).randint(0, 1 << 32, (2, source.n), np.uint32) | np.uint32(1)
 
-    def project(first: int, rows: Array) -> tuple[int, int, int]:
-        return _project(rows.view(np.uint32), first, x, y)
+    def __init__(self, n: int) -> None:
+        self._vectors = np.random.RandomState(1).randint(0, 1 << 32, (2, n), np.uint32) | np.uint32(
+            1
+        )
+        self._parts: list[tuple[int, int, int]] = []
 
-    forward = backward = highest = 0
-    for first, rows, (xy, yx, bits) in sweep(source, project, threads):
-        forward, backward, highest = forward + xy, backward + yx, max(highest, bits)
+    def look(self, first: int, rows: Array) -> bool:
+        """Whether these rows are clean."""
+        self._parts.append(part := _project(rows.view(np.uint32), first, *self._vectors))
+        return part[2] <= _HIGHEST_BITS
+
+    def result(self) -> Inspection:
+        forward, backward, bits = zip(*self._parts, strict=True)
+        largest = float(np.uint32(max(bits)).view(np.float32))
+        digest = f"values-{self._vectors.shape[1]}-{sum(forward) % _WORD:016x}"
+        is_symmetric = (sum(forward) - sum(backward)) % _WORD == 0
+        return Inspection(max(bits) <= _HIGHEST_BITS, is_symmetric, largest, digest)
+
+
+def inspect(source: RowSource, threads: int, on_progress: Callable[[int], None]) -> Inspection:
+    inspector = _Inspector(source.n)
+    for first, rows, _ in sweep(source, inspector.look, threads):
         on_progress(first + len(rows))
-    largest = float(np.uint32(highest).view(np.float32))
-    is_clean = highest <= np.float32(MAX_DISTANCE).view(np.uint32)
-    digest = f"values-{source.n}-{forward % _WORD:016x}"
-    return Inspection(bool(is_clean), (forward - backward) % _WORD == 0, largest, digest)
+    return inspector.result()
+
+
+class InspectedRows(RowSource):
+    """Rows that are inspected during their first sweep, which saves a pass over them.
+
+    No bad value gets out: reading one raises `Unfit`. Call `digest` after that sweep.
+    """
+
+    def __init__(self, source: RowSource) -> None:
+        self.n, self.on_disk, self._source = source.n, source.on_disk, source
+        self._inspector: _Inspector | None = _Inspector(source.n)
+
+    def read(self, first: int, out: Array) -> None:
+        self._source.read(first, out)
+        if self._inspector and out.view(np.uint32).max() > _HIGHEST_BITS:
+            raise Unfit
+
+    def block(self, first: int, scratch: Array) -> Array:
+        rows = self._source.block(first, scratch)
+        if self._inspector and not self._inspector.look(first, rows):
+            raise Unfit
+        return rows
+
+    def digest(self) -> str:
+        assert self._inspector is not None
+        found, self._inspector = self._inspector.result(), None
+        if not found.is_symmetric:
+            raise Unfit
+        return found.digest
 
 
 def tile_side(memory: int, threads: int) -> int:
