@@ -1,4 +1,4 @@
-"""Run benchmark suites, and print their figures as Markdown tables. Nothing else should be running."""
+"""Run a benchmark suite, and print its figures as Markdown. Nothing else should be running."""
 
 import argparse
 import importlib
@@ -9,6 +9,10 @@ from bench.session import ROOT, Session
 
 SUITES = {
     "peers": "time and peak memory beside other programs",
+    "scale": "100,000 taxa and more within a budget",
+    "methods": "each method and search",
+    "accuracy": "errors on simulated data, beside the STC paper's",
+    "small": "start-up, compare, plot and cluster",
 }
 
 
@@ -41,6 +45,10 @@ def main() -> None:
     with session.matrix(small, "lower") as lower, session.matrix(small, "square") as square:
         for source in (small, lower, square):
             run_ninja([source, "--audit", 1], session.folder)
+            run_ninja([source, "--memory", "345M", "--admit", "1"], session.folder)
+    larger = session.alignment("simulated", 5000)
+    for options in ([], ["--leaf-rows", "computed"], ["--store", "zarr"]):
+        run_ninja([larger, *options], session.folder)
     importlib.import_module(f"bench.{given.suite}").main(session)
 
 

@@ -13,151 +13,160 @@ from bench.session import ROOT, Session
 from ninja_py.sizes import format_size
 
 INPUTS = ("simulated", "flu-h3", "sarscov2")
-# A slow peer is stopped once it has taken this many times our time.
-_STOP_AT = {"rapidnj": 21, "rapidnj on disk": 8.5, "quicktree": 10}
-
-
-def installed() -> set[str]:
-    found = {name for name in ("ccphylo", "rapidnj", "quicktree") if shutil.which(name)}
-    found |= {"anjl"} if importlib.util.find_spec("anjl") else set()
-    missing = {"anjl", "ccphylo", "quicktree", "rapidnj"} - found
-    print(
-        f"peers found: {', '.join(sorted(found)) or 'none'}; missing: {', '.join(sorted(missing)) or 'none'}"
-    )
-    return found
-
-
-def compare(
-    session: Session, work: str, name: str, ours: Callable[[], Run], peer: str,
-    theirs: Callable[[float | None], Run] | None, stop_at: float | None = None,
-) -> None:  # fmt: skip
-    """Take turns, so that a busy moment of the machine hits both."""
-    our_runs, their_runs, cells = [], [], ("missing", "", "")
-    try:
-        for _ in range(session.repeats):
-            our_runs.append(ours())
-            if theirs and not stop_at:
-                their_runs.append(theirs(None))
-        if theirs and stop_at:
-            their_runs.append(theirs(stop_at * median(our_runs).seconds))
-    except Failed as failure:
-        if not our_runs:
-            raise
-        their_runs, cells = [], (f"failed: {' '.join(str(failure).split())}", "", "")
-    we = median(our_runs)
-    if their_runs:
-        they = median(their_runs)
-        more = "more than " * they.was_stopped
-        ratio = they.seconds / we.seconds
-        cells = (
-            f"{more}{they.seconds:.1f}",
-            f"{more}{format_size(they.peak_memory)}",
-            f"{more}{ratio:.1f}x",
-        )
-    session.record(
-        "Beside the peers", work=work, input=name, seconds=we.seconds, memory=format_size(we.peak_memory),
-        peer=peer, its_seconds=cells[0], its_memory=cells[1], ratio=cells[2],
-    )  # fmt: skip
+# A peer that takes longer is run once.
+_SECONDS_TO_REPEAT = 45
+# Runs a peer, for at most so many seconds.
+Peer = Callable[[float | None], Run]
 
 
 def main(session: Session) -> None:
-    peers = installed()
+    found = {name for name in ("ccphylo", "rapidnj", "quicktree") if shutil.which(name)}
+    found |= {"anjl"} if importlib.util.find_spec("anjl") else set()
+    missing = {"anjl", "ccphylo", "quicktree", "rapidnj"} - found
+    print("peers found:", *sorted(found) or ["none"], "- missing:", *sorted(missing) or ["none"])
     for name in filter(session.has, (*INPUTS, "pdz")):
-        _one_input(session, name, peers)
+        cases = Cases(session, name, found)
+        for case in (cases.fasta, cases.text, cases.joining, cases.square, cases.bootstrap):
+            if session.wants(name, case.__name__):
+                case()
 
 
-def _one_input(session: Session, name: str, peers: set[str]) -> None:
-    folder, threads = session.folder, session.threads
-    alignment = session.alignment(name, session.taxa or (36_690 if name == "pdz" else 20_000))
+class Cases:
+    """The comparisons on one input."""
 
-    def ninja(source: Path, *options: str) -> Callable[[], Run]:
-        return lambda: run_ninja([source, "--threads", threads, *options], folder)
-
-    def program(peer: str, *arguments: object) -> Callable[[float | None], Run] | None:
-        return (lambda limit: run([peer, *arguments], folder, limit)) if peer in peers else None
-
-    if session.wants(name, "fasta"):
-        model = ("--model", "kimura") if name == "pdz" else ()
-        rapidnj = program(
-            "rapidnj",
-            alignment,
-            "-i",
-            "fa",
-            "-t",
-            "p" if model else "d",
-            "-c",
-            threads,
-            "-x",
-            "peer.nwk",
+    def __init__(self, session: Session, name: str, peers: set[str]) -> None:
+        self._session, self._name, self._peers = session, name, peers
+        self._threads = session.threads
+        self._alignment = session.alignment(
+            name, session.taxa or (36_690 if name == "pdz" else 20_000)
         )
-        compare(
-            session,
+
+    def fasta(self) -> None:
+        is_protein = self._name == "pdz"
+        self._compare(
             "FASTA to tree",
-            name,
-            ninja(alignment, *model),
-            f"rapidnj -c {threads}",
-            rapidnj,
-            _STOP_AT["rapidnj"],
+            self._ninja(self._alignment, *["--model", "kimura"] * is_protein),
+            f"rapidnj -c {self._threads}",
+            self._rapidnj(self._alignment, "p" if is_protein else "d"),
+            stop_at=22,
         )
-    if name not in INPUTS:
-        return
-    if session.wants(name, "text"):
-        with session.matrix(alignment, "lower") as lower:
-            ccphylo = program("ccphylo", "tree", "-p", "-t", threads, "-i", lower, "-o", "peer.nwk")
-            compare(
-                session,
-                "text matrix to tree",
-                name,
-                ninja(lower),
-                f"ccphylo tree -p -t {threads}",
-                ccphylo,
-            )
-    if session.wants(name, "joining"):
-        with session.matrix(alignment, "lower") as lower, session.matrix(alignment, "npy") as npy:
+
+    def text(self) -> None:
+        if self._name in INPUTS:
+            with self._session.matrix(self._alignment, "lower") as lower:
+                options = ("tree", "-p", "-t", self._threads)
+                self._compare(
+                    "text matrix to tree",
+                    self._ninja(lower),
+                    " ".join(map(str, ("ccphylo", *options))),
+                    self._program("ccphylo", *options, "-i", lower, "-o", "peer.nwk"),
+                )
+
+    def joining(self) -> None:
+        if self._name not in INPUTS:
+            return
+        matrix = self._session.matrix
+        with matrix(self._alignment, "lower") as lower, matrix(self._alignment, "npy") as npy:
 
             def ours() -> Run:
-                measured = ninja(lower)()
+                measured = self._ninja(lower)()
                 return replace(measured, seconds=joining_seconds(measured))
 
             def anjl(_: float | None) -> Run:
                 command = [sys.executable, ROOT / "bench/time_anjl.py", npy]
-                measured = run(command, folder, environment={"NUMBA_NUM_THREADS": str(threads)})
+                threads = {"NUMBA_NUM_THREADS": str(self._threads)}
+                measured = run(command, self._session.folder, environment=threads)
                 return replace(measured, seconds=float(measured.stdout))
 
-            compare(
-                session,
-                "joining alone",
-                name,
-                ours,
-                "anjl.dynamic_nj",
-                anjl if "anjl" in peers else None,
+            self._compare(
+                "joining alone", ours, "anjl.dynamic_nj", anjl if "anjl" in self._peers else None
             )
-    if session.wants(name, "512M") or session.wants(name, "quicktree"):
+
+    def square(self) -> None:
+        if self._name not in INPUTS:
+            return
         with (
-            session.matrix(alignment, "square") as square,
-            tempfile.TemporaryDirectory(dir=folder) as cache,
+            self._session.matrix(self._alignment, "square") as square,
+            tempfile.TemporaryDirectory(dir=self._session.folder) as cache,
         ):
-            if session.wants(name, "512M"):
-                rapidnj = program(
+            self._compare(
+                "square text matrix, --memory 512M",
+                self._ninja(square, "--memory", "512M"),
+                "rapidnj -m 400 -d",
+                self._program(
                     "rapidnj", square, "-i", "pd", "-m", 400, "-d", cache, "-x", "peer.nwk"
-                )
-                compare(
-                    session,
-                    "square text matrix, --memory 512M",
-                    name,
-                    ninja(square, "--memory", "512M"),
-                    "rapidnj -m 400 -d",
-                    rapidnj,
-                    _STOP_AT["rapidnj on disk"],
-                )
-            if session.wants(name, "quicktree") and name == "simulated":
-                quicktree = program("quicktree", "-in", "m", square)
-                compare(
-                    session,
+                ),
+                stop_at=9,
+            )
+            if self._name == "simulated":
+                self._compare(
                     "square text matrix to tree",
-                    name,
-                    ninja(square),
+                    self._ninja(square),
                     "quicktree",
-                    quicktree,
-                    _STOP_AT["quicktree"],
+                    self._program("quicktree", "-in", "m", square),
+                    stop_at=10,
                 )
+
+    def bootstrap(self) -> None:
+        if self._name == "simulated":
+            small = self._session.alignment("simulated", 2000, columns=1000)
+            self._compare(
+                "100 replicates of 2,000 taxa",
+                self._ninja(small, "--bootstrap", 100),
+                f"rapidnj -b 100 -c {self._threads}",
+                self._rapidnj(small, "d", "-b", 100),
+                stop_at=22,
+            )
+
+    def _ninja(self, source: Path, *options: object) -> Callable[[], Run]:
+        return lambda: run_ninja(
+            [source, "--threads", self._threads, *options], self._session.folder
+        )
+
+    def _program(self, name: str, *arguments: object) -> Peer | None:
+        if name not in self._peers:
+            return None
+        return lambda limit: run([name, *arguments], self._session.folder, limit)
+
+    def _rapidnj(self, alignment: Path, kind: str, *options: object) -> Peer | None:
+        settings = ("-i", "fa", "-t", kind, "-c", self._threads, "-x", "peer.nwk")
+        return self._program("rapidnj", alignment, *settings, *options)
+
+    def _compare(
+        self, work: str, ours: Callable[[], Run], peer: str, theirs: Peer | None,
+        stop_at: float | None = None,
+    ) -> None:  # fmt: skip
+        """Take turns. With `stop_at`, the peer runs once, that many times as long as we did."""
+        our_runs, their_runs, cells = [], [], ["missing", "", ""]
+        try:
+            for _ in range(self._session.repeats):
+                our_runs.append(ours())
+                is_slow = their_runs and their_runs[0].seconds > _SECONDS_TO_REPEAT
+                if theirs and not stop_at and not is_slow:
+                    their_runs.append(theirs(None))
+            if theirs and stop_at:
+                their_runs.append(theirs(stop_at * median(our_runs).seconds))
+        except Failed as failure:
+            if not our_runs:
+                raise
+            their_runs, cells[0] = [], f"failed: {' '.join(str(failure).split())}"
+        we = median(our_runs)
+        if their_runs:
+            they = median(their_runs)
+            figures = (
+                f"{they.seconds:.1f}",
+                format_size(they.peak_memory),
+                f"{they.seconds / we.seconds:.1f}x",
+            )
+            cells = ["more than " * they.was_stopped + figure for figure in figures]
+        self._session.record(
+            "Beside the peers",
+            work=work,
+            input=self._name,
+            seconds=we.seconds,
+            memory=format_size(we.peak_memory),
+            peer=peer,
+            its_seconds=cells[0],
+            its_memory=cells[1],
+            ratio=cells[2],
+        )

@@ -31,6 +31,7 @@ class Session:
     only: list[str]
     json_path: Path | None
     tables: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+    last_table: str = ""
 
     def wants(self, *labels: str) -> bool:
         """Whether every word of --only occurs among these labels."""
@@ -44,7 +45,9 @@ class Session:
 
     def alignment(self, name: str, taxa: int, columns: int = 300) -> Path:
         """A plain FASTA file: simulated, or the first sequences of a real one."""
-        path = self.folder / f"{name}-{taxa}.fa"
+        path = self.folder / (
+            f"{name}-{taxa}.fa" if name in REAL else f"{name}-{taxa}x{columns}.fa"
+        )
         if path.exists():
             return path
         if name in REAL:
@@ -71,7 +74,7 @@ class Session:
         path = alignment.with_suffix(f".{kind}")
         try:
             command = [sys.executable, "-m", "bench.peer_matrix", alignment, kind, path]
-            subprocess.run(command, check=True, cwd=ROOT)  # type: ignore[arg-type]
+            subprocess.run(command, check=True, cwd=ROOT)
             yield path
         finally:
             path.unlink(missing_ok=True)
@@ -79,10 +82,9 @@ class Session:
     def record(self, table: str, **cells: Any) -> None:
         """Print a row of a Markdown table as soon as it is known."""
         rows = self.tables.setdefault(table, [])
-        if not rows:
-            print(
-                f"\n### {table}\n\n| {' | '.join(cells).replace('_', ' ')} |\n|{'---|' * len(cells)}"
-            )
+        if table != self.last_table:
+            self.last_table, heading = table, " | ".join(cells).replace("_", " ")
+            print(f"\n### {table}\n\n| {heading} |\n|{'---|' * len(cells)}")
         rows.append(cells)
         shown = (f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in cells.values())
         print(f"| {' | '.join(shown)} |", flush=True)

@@ -21,6 +21,11 @@ SHARED = ROOT.parent / "shared"
 COMMAND = [sys.executable, "-m", "ninja_py"]
 
 
+def thorough(*values):
+    """A case that CI leaves out."""
+    return pytest.param(*values, marks=pytest.mark.thorough)
+
+
 def shared(name):
     path = SHARED / "data" / name
     if not path.exists():

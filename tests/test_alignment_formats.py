@@ -73,10 +73,12 @@ def test_names_repeated_in_every_block():
         ">ss_pred\nHHCC\n>a\ntACGT\n>b\nAGG..Tt\n>c\nA-GA\n",
         "3 4\na AC\nGT\nb A\nGG\nT\nc\nA-GA\n",
         " 3 4 I\r\n\r\na  AC\r\nb  AG\r\nc  A-\r\nGT\r\nGT\r\nGA\r\n",
-        "MUSCLE (3.8) multiple sequence alignment\n\na AC 2\nb AG 2\nc A- 1\n  *\n\na GT\nb GT\nc GA\n",
+        "MUSCLE (3.8) multiple sequence alignment\n\na AC 2\nb AG 2\nc A- 1\n  *\n"
+        "\na GT\nb GT\nc GA\n",
         "#nexus\nbegin taxa; dimensions ntax=3; end; begin characters; dimensions nchar=4;\n"
         "format matchchar=. gap=#; matrix a AC\nGT\n'b' .G[x;\n]..\nc .#.A; end;",
-        "#NEXUS\nBegin Data;Dimensions NChar = 4;Format Interleave;\nMatrix\na AC\nb AG\nc A{AG}\na GT\nb GT\nc GA\n;",
+        "#NEXUS\nBegin Data;Dimensions NChar = 4;Format Interleave;\n"
+        "Matrix\na AC\nb AG\nc A{AG}\na GT\nb GT\nc GA\n;",
     ],
 )
 def test_variations(content):

@@ -30,9 +30,14 @@ def test_every_kind_of_source_gives_the_commands_text():
     expected, before = newick_of(write("m", as_phylip(matrix))), matrix.copy()
     with h5py.File("m.h5", "w") as file:
         arrays = [
-            matrix, matrix.astype(float), np.asfortranarray(matrix), squareform(matrix), matrix.tolist(),
-            zarr.create_array({}, data=matrix, chunks=(7, 9)), file.create_dataset("d", data=matrix),
-        ]  # fmt: skip
+            matrix,
+            matrix.astype(float),
+            np.asfortranarray(matrix),
+            squareform(matrix),
+            matrix.tolist(),
+            zarr.create_array({}, data=matrix, chunks=(7, 9)),
+            file.create_dataset("d", data=matrix),
+        ]
         assert {ninja_py.build_tree(array, names=names).newick() for array in arrays} == {expected}
     labelled = skbio.DistanceMatrix(matrix, names)
     for source in (Path("m"), "m", labelled, labelled.to_data_frame()):

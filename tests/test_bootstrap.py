@@ -21,6 +21,7 @@ from tests.helpers import (
     newick_of,
     ninja,
     noise,
+    thorough,
     write,
 )
 from tests.kills import WORKDIR, start, wait_for
@@ -100,7 +101,7 @@ def test_finished_replicates_survive_a_kill():
     assert not WORKDIR.exists()
 
 
-@pytest.mark.parametrize("store", ["zarr", "hdf5"])
+@pytest.mark.parametrize("store", ["zarr", thorough("hdf5")])
 def test_parts_in_any_order_and_twice_at_once_give_the_local_tree(alignment, store):
     listed = ninja(
         "plan", alignment, "-o", "t.nwk", "--bootstrap", 7, "--parts", 2, "--store", store
@@ -140,6 +141,7 @@ def test_a_part_refuses_a_changed_input(alignment):
     assert "the input has changed" in ninja("part", WORKDIR, 2, code=1).stderr
 
 
+@pytest.mark.thorough
 def test_many_cold_starts_with_no_writable_home(alignment, tmp_path):
     ninja("plan", alignment, "-o", "t.nwk", "--bootstrap", 4, "--parts", 2)
     (tmp_path / "tmp").mkdir()

@@ -7,6 +7,7 @@ import os
 import pty
 import re
 import subprocess
+from contextlib import closing
 from pathlib import Path
 
 import h5py
@@ -14,8 +15,10 @@ import numpy as np
 import pytest
 import zarr
 
+import ninja_py
 from ninja_py.errors import InputError
 from ninja_py.pipeline.simulation import simulate
+from ninja_py.storage.file_rows import FileRows
 from tests.helpers import (
     COMMAND,
     as_fasta,
@@ -196,3 +199,32 @@ def test_flu_within_512m_on_a_first_run_that_compiles():
     assert report["peak_memory"] < 512 << 20
     assert report["counts"]["joins_audited"] == 1
     assert Path("flu.nwk").read_text().count(",") == 25_981
+
+
+@pytest.mark.parametrize("offset", [0, 128])
+def test_reading_past_the_page_cache_gives_the_same_rows(offset):
+    matrix = noise(901)
+    write("raw", bytes(offset) + matrix.tobytes())
+    with closing(FileRows(901, [Path("raw")], 901, offset)) as rows:
+        rows.bypass_cache = True
+        for first, count in ((0, 901), (900, 1), (7, 3)):
+            rows.read(first, out := np.empty((count, 901), np.float32))
+            assert np.array_equal(out, matrix[first : first + count])
+        with pytest.raises(InputError, match="truncated"):
+            rows.read_part(900, 1, np.empty((1, 901), np.float32))
+
+
+@pytest.mark.parametrize("value", [np.nan, -1e-3, np.inf, 0.77, "rounded"])
+def test_one_bad_value_anywhere_in_a_matrix_read_in_place_is_found(value):
+    matrix = noise(1500)
+    matrix[1401, 3] = matrix[1401, 3] + 5e-7 if value == "rounded" else value
+    np.save("m.npy", matrix)
+    write("m.npy.labels.txt", "\n".join(map(str, range(1500))))
+    if value == "rounded":
+        assert (
+            newick_of("m.npy")
+            == ninja_py.build_tree((matrix.astype(float) + matrix.T) / 2).newick()
+        )
+    else:
+        with pytest.raises(InputError, match="'1401'"):
+            newick_of("m.npy")

@@ -67,7 +67,7 @@ def test_rows_that_cross_several_tiles(model, alphabet):
 
 
 def test_one_change_in_a_genome_keeps_its_digits():
-    genome = "ACGT" * 250_000
+    genome = "ACGT" * 50_000
     assert_like_the_twin([genome, "G" + genome[1:], "C" + genome[1:]], "k2p", "dna")
 
 

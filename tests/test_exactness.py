@@ -16,7 +16,7 @@ from ninja_py.monitor import Monitor
 from ninja_py.trees.join_table import JoinTable
 from tests import plain
 from tests.engine import KINDS, example, join, make_joiner
-from tests.helpers import assert_same_tree, taxon_names
+from tests.helpers import assert_same_tree, taxon_names, thorough
 
 EXACT = [{"search": name} for name in SEARCHES] + [{"admit": None}, {"admit": 1}]
 TINY = {"cached_rows": 4, "heap_bytes": 1}
@@ -52,7 +52,9 @@ def test_on_disk_with_tiny_caches_the_joins_are_exact_and_the_same(kind, store):
     assert cramped.search.counts()["heap_spills"] or kind in ("all-equal", "all-zero")
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "kind", [kind if kind in ("yule", "noise", "few-values") else thorough(kind) for kind in KINDS]
+)
 def test_the_papers_search_on_heaps_that_merge_over_several_levels(kind):
     matrix = example(kind, 60 if kind.startswith("all") else 170)
     cramped = join(matrix, admit=None, **TINY)
@@ -75,7 +77,7 @@ def test_the_plain_scan_does_not_depend_on_the_cache():
     assert_identical(join(matrix, search="canonical", **TINY), join(matrix, search="canonical"))
 
 
-@pytest.mark.parametrize("kind", ["yule", "near-identical", "outbreak"])
+@pytest.mark.parametrize("kind", [thorough("yule"), thorough("near-identical"), "outbreak"])
 def test_at_a_size_where_the_chain_and_the_second_thread_are_at_work(kind):
     matrix = example(kind, 5000)
     with ExitStack() as stack:

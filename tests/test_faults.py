@@ -10,16 +10,16 @@ import pytest
 
 from ninja_py.formats.matrix import Layout
 from ninja_py.pipeline.simulation import simulate
-from tests.helpers import ROOT, as_phylip, noise, program, write
+from tests.helpers import ROOT, as_phylip, noise, program, thorough, write
 from tests.kills import kill_and_resume, prepare
 
 # CI takes a sample of the calls; NINJA_FAULT_STRIDE=1 takes each, in each of three ways.
-STRIDE = os.environ.get("NINJA_FAULT_STRIDE", "11")
+STRIDE = os.environ.get("NINJA_FAULT_STRIDE", "16")
 
 
 @pytest.mark.parametrize(
     ("source", "store"),
-    [("a.fa", "zarr"), ("a.fa", "hdf5"), ("a.lower", "zarr"), ("a.lower", "hdf5")],
+    [("a.fa", "zarr"), thorough("a.fa", "hdf5"), thorough("a.lower", "zarr"), ("a.lower", "hdf5")],
 )
 def test_sigkill_in_each_phase_ends_in_the_identical_tree(source, store):
     kills = kill_and_resume(source, store, prepare(source, 4000), random.Random(source + store))

@@ -109,6 +109,7 @@ def test_too_little_disk_is_refused_before_anything_is_read():
     assert leftovers() == ["m.gz"]
 
 
+@pytest.mark.thorough
 def test_a_triangle_larger_than_the_budget_stays_within_it_while_compiling():
     expected = prepare("a.lower", 9000)
     environment = {"NUMBA_CACHE_DIR": str(Path("empty-cache").absolute())}

@@ -25,6 +25,7 @@ from tests.helpers import (
     run,
     run_r,
     shared,
+    thorough,
     write,
 )
 
@@ -58,7 +59,7 @@ def test_every_bad_file_is_refused_in_the_expected_words():
         ("lactamase.fa.gz", r"7,515 protein .* 202 columns"),
         ("16s-gold.fa.xz", r"5,181 dna .* 7,682 columns"),
         ("purine-riboswitch.sto.gz", r"2,660 dna .* 269 columns"),
-        ("sarscov2-100k.fa.xz", r"100,000 dna sequences \(38,962 distinct\) of 2,000"),
+        thorough("sarscov2-100k.fa.xz", r"100,000 dna sequences \(38,962 distinct\) of 2,000"),
     ],
 )
 def test_the_real_alignments(name, summary):
@@ -69,12 +70,15 @@ def test_the_real_alignments(name, summary):
 @pytest.mark.parametrize(
     ("name", "taxa", "first"),
     [
-        ("decenttree/example.dist", 17, "LngfishAu"), ("decenttree/uncorrected.dist", 17, "LngfishAu"),
-        ("mega/Distance_Data.meg", 6, "Rodent"), ("skbio/dm.txt", 6, "MT2.141698"),
-        ("mash/distances.phylip", 5, None), ("skbio/phylip_dm_valid_sq.dist", 5, None),
+        ("decenttree/example.dist", 17, "LngfishAu"),
+        ("decenttree/uncorrected.dist", 17, "LngfishAu"),
+        ("mega/Distance_Data.meg", 6, "Rodent"),
+        ("skbio/dm.txt", 6, "MT2.141698"),
+        ("mash/distances.phylip", 5, None),
+        ("skbio/phylip_dm_valid_sq.dist", 5, None),
         ("skbio/phylip_dm_good_simple_strict_square.dist", 4, None),
     ],
-)  # fmt: skip
+)
 def test_other_projects_matrices(name, taxa, first):
     text = shared(f"public/{name}").read_text()
     names, matrix = matrix_of(shared(f"public/{name}"))

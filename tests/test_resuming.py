@@ -17,7 +17,7 @@ from ninja_py.jobs import lock
 from ninja_py.jobs.workdir import Workdir
 from ninja_py.monitor import Monitor, Progress
 from ninja_py.pipeline.simulation import simulate
-from tests.helpers import as_phylip, leftovers, newick_of, ninja, noise, write
+from tests.helpers import as_phylip, leftovers, newick_of, ninja, noise, thorough, write
 from tests.kills import WORKDIR, phase_of, start, wait_for
 
 WORK = Path("tree.nwk.ninja-work")
@@ -79,7 +79,7 @@ def test_each_phase_of_an_alignment_goes_on_where_it_stopped(alignment, store):
 
 
 @pytest.mark.parametrize("compress", [bytes, gzip.compress])
-@pytest.mark.parametrize("layout", [Layout.SQUARE, Layout.LOWER, Layout.UPPER])
+@pytest.mark.parametrize("layout", [thorough(Layout.SQUARE), Layout.LOWER, thorough(Layout.UPPER)])
 def test_reading_a_text_matrix_goes_on_where_it_stopped(layout, compress):
     source = write("m", compress(as_phylip(noise(1000), columns=layout.columns, wrap=300).encode()))
     expected = newick_of(source)
@@ -110,7 +110,9 @@ def test_other_searches_go_on_too(lower, options):
 
 
 @pytest.mark.parametrize(
-    "number", [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1], ids=lambda s: s.name
+    "number",
+    [thorough(signal.SIGINT), signal.SIGTERM, thorough(signal.SIGUSR1)],
+    ids=lambda s: s.name,
 )
 def test_a_signal_saves_and_exits_75_and_a_live_job_is_not_disturbed(number):
     simulate(Path("a.fa"), Path("true.nwk"), "yule", 7000, 300, 1)

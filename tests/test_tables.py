@@ -57,9 +57,13 @@ def assert_reads_as(source, names, matrix, /, **options):
 @pytest.mark.parametrize("naming", NAMES)
 @pytest.mark.parametrize("shape", ["square", "shuffled", "lower", "ragged", "upper", "unlabelled"])
 @given(
-    n=st.integers(3, 30), dialect=st.sampled_from(DIALECTS), corner=st.sampled_from(["", None, "id"]),
-    title=st.booleans(), ending=st.sampled_from(["\n", "\r\n", "\r"]), diagonal=st.booleans(),
-)  # fmt: skip
+    n=st.integers(3, 30),
+    dialect=st.sampled_from(DIALECTS),
+    corner=st.sampled_from(["", None, "id"]),
+    title=st.booleans(),
+    ending=st.sampled_from(["\n", "\r\n", "\r"]),
+    diagonal=st.booleans(),
+)
 def test_tables(shape, naming, n, dialect, corner, title, ending, diagonal):
     names, matrix = NAMES[naming](n), noise(n)
     if dialect[0] == " ":
@@ -99,9 +103,13 @@ def test_numbers_alone_take_their_names_from_beside_them(layout, n, matrix_for):
 
 @pytest.mark.parametrize("naming", NAMES)
 @given(
-    n=st.integers(4, 25), dialect=st.sampled_from(DIALECTS), header=st.booleans(),
-    twice=st.booleans(), selves=st.booleans(), extra=st.sampled_from([[], [0, "9/10"]]),
-)  # fmt: skip
+    n=st.integers(4, 25),
+    dialect=st.sampled_from(DIALECTS),
+    header=st.booleans(),
+    twice=st.booleans(),
+    selves=st.booleans(),
+    extra=st.sampled_from([[], [0, "9/10"]]),
+)
 def test_pair_lists(naming, n, dialect, header, twice, selves, extra):
     names, matrix, shuffler = NAMES[naming](n), noise(n), random.Random(n)
     pairs = [tuple(shuffler.sample(pair, 2)) for pair in itertools.combinations(range(n), 2)]
@@ -127,6 +135,7 @@ def test_a_pair_list_in_many_runs_and_bands():
         ("sep=;\n;a;b;c;\na;0;1;2;\nb;1;0;3;\nc;2;3;0;\n", list("abc")),
         (", a, b, c\na, -, 1, 2\nb, 1, -, 3\nc, 2, 3, -\n", list("abc")),
         (",a,b,c\na,NA,NA,NA\nb,1,NA,NA\nc,2,3,NA\n", list("abc")),
+        (",A,B,C\na,0,1,2\nb,1,0,3\nc,2,3,0\n", list("abc")),
         ("a b c\na 0 1 2\nb 0 3\nc 0\n", list("abc")),
         ("a,0,1,2\nb,1,0,3\nc,2,3,0\n", list("abc")),
         ("snp dists 1.2 a b c\na 0 1 2\nb 1 0 3\nc 2 3 0\n", list("abc")),
@@ -134,7 +143,8 @@ def test_a_pair_list_in_many_runs_and_bands():
         ("id1,id2,dist\n1,2,1\n1,3,2\n2,3,3\n", list("123")),
         ("#MEGA\nTITLE: x\n#a_{g}\n#b\n#c\n[a [nested]\n one]\n1\n2 [0.1]\n3\n", list("abc")),
         (
-            "#mega\n!Format DataFormat = UpperRight;\n[1] #a\n[2] #b\n[3] #c\n\n[1] 1 2\n[2] 3\n[3]\n",
+            "#mega\n!Format DataFormat = UpperRight;\n[1] #a\n[2] #b\n[3] #c\n\n"
+            "[1] 1 2\n[2] 3\n[3]\n",
             list("abc"),
         ),
     ],
@@ -162,6 +172,8 @@ def test_the_ways_that_people_save_them(content, names):
         ("a b 1\na c 2\nb c\n", "line 3: expected two names and a distance"),
         ("a b 1\na c 2\nb c 3x\n", "line 3: '3x' is not a number"),
         ("a b 1\nb a -2\n", "negative"),
+        ("x,y,d\na,b,#DIV/0!\na,c,2\nb,c,3\n", "line 2: '#DIV/0!' is not a number"),
+        (',a,b,c\n"a\nx",0,1,2\nb,1,0,3\nc,2,3,0\n', "line 2: a quoted name holds a line break"),
         ("a b 1\na c 2\n", "'c' and 'b' is missing.*--missing"),
         ("#mega\n!Format NTaxa=3;\n#a\n#b\n1\n", "NTaxa is 3 but 2"),
         ("#mega\n#a\n#b\n#c\n1 2\n3\n", "line 5: the row of 'b' has 2"),

@@ -139,7 +139,7 @@ def _count_scores(
 
 @inline
 def _run_starts(alone: Any, both: Any, carry: Any) -> tuple[Any, Any]:
-    """The columns in `alone` that do not follow another, skipping those in `both`; and the carry."""
+    """The columns in `alone` that follow no other, skipping those in `both`; and the carry."""
     # Adding carries a bit through the skipped columns to the next one that counts.
     moved = ((alone << 1) | carry) + both
     follows = moved & (both ^ _ALL_BITS)

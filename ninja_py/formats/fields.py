@@ -58,7 +58,7 @@ class Chunk:
         start, _, first, _ = self.lines[line].item()
         spans = np.empty((field - first + 1, 2), np.int64)
         field_spans(self.text, start, dialect.separator, spans)
-        return line, *spans[-1].tolist()
+        return line, spans.item(-1, 0), spans.item(-1, 1)
 
     def texts(self, line: int, count: int, dialect: Dialect) -> list[bytes]:
         """The line's first `count` fields, or as many as it has, without their quotes."""

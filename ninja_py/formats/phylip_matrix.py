@@ -118,20 +118,16 @@ class PhylipMatrix(TextMatrixReader):
         """Each way to read a row's name: it, the fields it takes, and a number it runs into."""
         is_quoted = head.lstrip().startswith(b'"')
         first_word = fields.field(0)[0] if is_quoted else (head.split(None, 1) or [b""])[0]
-        values = fields.values()[0]
+        values, in_columns = fields.values()[0], self._name_in_ten_columns(head)
+        # A name that runs into a number is more likely just long, so that reading waits.
+        if len(self.names) >= 2:
+            yield from (reading for reading in in_columns if not reading[2] and b"\t" not in head)
         if len(values) == 1 or not math.isnan(values.item(1)):
             yield first_word, 1, b""
         before_tab = head.lstrip().partition(b"\t")[0].strip() if b"\t" in head.strip() else b""
         if before_tab:
             yield before_tab, len(before_tab.split()), b""
-        # Only where every name so far filled just ten columns: else a spare number could pass
-        # for part of a name.
-        if self._learned["fixed_width"]:
-            name, rest = head[:_NAME_COLUMNS], head[_NAME_COLUMNS:]
-            touches = name[-1:].strip() and rest[:1].isdigit()
-            cuts_a_number = touches and re.search(rb"\s\d*[.,]\d*$", name)
-            if (touches or not (name[-1:].strip() and rest[:1].strip())) and not cuts_a_number:
-                yield name.strip(), len(name.split()), rest.split()[0] if touches else b""
+        yield from in_columns
         yield first_word, 1, b""
         # Words that are not numbers can only be part of the name.
         words = int(np.append(np.isnan(values[1:64]), False).argmin()) + 1
@@ -141,3 +137,13 @@ class PhylipMatrix(TextMatrixReader):
         is_alone = fields.count > 1 and not self.names and self.layout is Layout.LOWER
         if is_alone and not re.search(rb"\s(0|\d*[.,]\d+(e-?\d+)?)\s*$", head):
             yield head.strip(), fields.count, b""
+
+    def _name_in_ten_columns(self, head: bytes) -> list[tuple[bytes, int, bytes]]:
+        # Only where every name so far filled just ten columns: else a spare number could pass
+        # for part of a name.
+        name, rest = head[:_NAME_COLUMNS], head[_NAME_COLUMNS:]
+        runs_on = name[-1:].strip() and rest[:1].strip()
+        cuts_a_word = runs_on and (not rest[:1].isdigit() or re.search(rb"\s\d*[.,]\d*$", name))
+        if cuts_a_word or not self._learned["fixed_width"]:
+            return []
+        return [(name.strip(), len(name.split()), rest.split()[0] if runs_on else b"")]

@@ -31,7 +31,7 @@ from ninja_py.formats.table_shape import PairList, Table, find_shape
 
 _LINES_TO_TELL = 3
 _NOT_FOR_US = {
-    b"PK\x03\x04": "a zip archive, such as a spreadsheet or an .npz; export it as CSV, or unpack it",
+    b"PK\x03\x04": "a zip archive, such as an .xlsx or .npz; export it as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "an Excel file; export it as CSV",
     b"\x80": "a Python pickle, which is never loaded; save the array with numpy.save",
     b"@": "like FASTQ reads; give an alignment",

@@ -31,7 +31,13 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SNIFF_BYTES = 1 << 16
-_DECODING_ERRORS = (OSError, zlib.error, isal_zlib.IsalError, lzma.LZMAError, zstandard.ZstdError)
+_DECODING_ERRORS: tuple[Any, ...] = (
+    OSError,
+    zlib.error,
+    isal_zlib.IsalError,
+    lzma.LZMAError,
+    zstandard.ZstdError,
+)
 
 
 class _Peekable(io.RawIOBase):

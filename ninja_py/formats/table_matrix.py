@@ -86,7 +86,7 @@ class TableMatrix(TextMatrixReader):
         for first, unused in ((0, cells[:start]), (stop, cells[stop:])):
             if len(unused):
                 odd -= self._check_empty(fields, unused, first, i)
-        suspect = len(cells) < stop or odd > np.count_nonzero(np.isnan(labels))
+        suspect = len(cells) < stop or odd > int(np.isnan(labels).sum())
         return Row(i, values, suspect, lambda k: self._written(fields, start + k)), 1
 
     def _written(self, fields: Fields, cell: int) -> tuple[bytes, int]:
@@ -126,7 +126,8 @@ class TableMatrix(TextMatrixReader):
             return number
         order = self._learned["order"]
         self._seen.update(order[len(self._seen) :])
-        is_in_place = same_name(columns[number], label) and number not in self._seen
+        is_alike = label not in self._index_of and same_name(columns[number], label)
+        is_in_place = (columns[number] == label or is_alike) and number not in self._seen
         i = number if is_in_place else self._index_of.get(label)
         if i is None:
             cause = "is not among the columns' names; give rows and columns the same names"

@@ -15,6 +15,7 @@ from ninja_py.formats.numbers import BLANK, MISSING, TEXT, WHITE_SPACE
 from ninja_py.formats.stream import Stream
 
 _SAMPLE_LINES = 24
+_MOST_TITLES = 8
 _ROWS_TO_JUDGE = 6
 _CELLS_TO_JUDGE = 200
 _POINT, _COMMA, _TAB, _SEMICOLON = b".,\t;"
@@ -54,12 +55,9 @@ class Line:
     def holds_data(self) -> bool:
         """Such a line is never passed over as a title."""
         is_number = self.bits != TEXT
-        return bool(
-            (is_number.all()
-            and self.width)
-            or (is_number[2:3].any()
-            and (is_number[-1] or is_number[3]))
-        )
+        if self.width < 3 or self.label.startswith(b"#"):
+            return bool(self.width and is_number.all())
+        return bool(is_number[-1] or is_number[2:4].all())
 
     def has_value(self, cell: int) -> bool:
         return cell < self.width and self.bits[cell] not in (BLANK, MISSING)
@@ -95,6 +93,7 @@ def find_shape(stream: Stream, kinds: tuple[type, ...], has_names: bool) -> Tabl
         for shape in _shapes(chunk, dialect, len(filled) < _SAMPLE_LINES, has_names):
             if isinstance(shape, kinds):
                 _refuse_thousands(stream, chunk, shape)
+                _refuse_line_breaks(stream, chunk, shape)
                 return shape
     if kinds == (PairList,):
         # We were told that it is one, so the names may be anything.
@@ -104,10 +103,9 @@ def find_shape(stream: Stream, kinds: tuple[type, ...], has_names: bool) -> Tabl
 
 
 def same_name(column: bytes, label: bytes) -> bool:
-    """R makes column names into identifiers, but leaves row names alone."""
-    return column == label or column.removeprefix(b"X") == re.sub(
-        rb"[^\w.]", b".", label
-    ).removeprefix(b"X")
+    """R makes column names into identifiers, and people write headings in capitals."""
+    as_identifier = re.sub(rb"[^\w.]", b".", label).removeprefix(b"X")
+    return column.lower() == label.lower() or column.removeprefix(b"X") == as_identifier
 
 
 def _likeliest_first(chunks: dict[Dialect, Chunk]) -> list[Dialect]:
@@ -139,7 +137,7 @@ def _shapes(
     lines = [Line(chunk, index, dialect, margin) for index in indices]
     for start, first in enumerate(lines):
         above, below = lines[start - 1] if start else None, lines[start + 1 :]
-        if above and above.holds_data:
+        if above and (above.holds_data or (start > _MOST_TITLES and above.label[:1] != b"#")):
             return
         if not first.width:
             continue
@@ -161,6 +159,10 @@ def _shapes(
                 if k >= 2 and _DISTANCE_HEADING.fullmatch(text)
             ]
             is_heading = above is not None and above.width == first.width
+            names = {name for row in rows for name in row.texts[:2]}
+            if above and is_heading and names & set(above.texts[:2]):
+                # Not a heading, but a first pair whose value the reader must refuse.
+                start -= 1
             yield PairList(dialect, start, named[0] if named and is_heading else 2)
         if (first.width > 1 and all(row.is_numeric_from(0) for row in rows)) or (
             rows[1:] and [row.width for row in rows[:2]] == [1, 2] and first.is_numeric_from(0)
@@ -231,6 +233,15 @@ def _are_pairs(rows: list[Line], is_whole: bool, above: Line | None) -> bool:
     are_whole = all(b"".join(row.texts[:2]).isdigit() for row in rows)
     is_even = all(row.cells == first.cells for row in rows)
     return are_whole and is_even and (len(rows) > first.width or (is_headed and is_whole))
+
+
+def _refuse_line_breaks(stream: Stream, chunk: Chunk, shape: Table | PairList) -> None:
+    """The first half of a broken row could pass for a title."""
+    for index in range(shape.header_lines):
+        start, stop = chunk.lines["start"][index : index + 2]
+        line = Line(chunk, index, shape.dialect)
+        if chunk.text[start:stop].tobytes().count(b'"') % 2 and line.label.startswith(b'"'):
+            raise stream.error("a quoted name holds a line break; rename it", line.number)
 
 
 def _refuse_thousands(stream: Stream, chunk: Chunk, shape: Table | PairList) -> None:

@@ -135,7 +135,7 @@ def _apart(gains: Array, parents: Array, least: float) -> Array:
     """The helpful moves, best first, leaving out any whose edge touches that of a better one."""
     n, best = len(gains) + 2, gains.max(axis=1)
     helpful = np.flatnonzero(best > least)
-    moves, touched = [], set()
+    moves, touched = [], set[int]()
     for k in helpful[np.argsort(-best[helpful], kind="stable")].tolist():
         node, parent = n + k, parents.item(n + k)
         if node not in touched and parent not in touched:

@@ -96,7 +96,7 @@ class AlignmentInput(Input):
         return store_rows(self._job, plan, leaves, self.name) if plan.place == "disk" else leaves
 
     def leaves(self, plan: Plan, order: Array | None = None) -> Leaves:
-        """The leaves before any are stored on disk. An `order` moves their rows, not their names."""
+        """The leaves before any are stored. An `order` moves their rows, not their names."""
         computed, names, sequence_of = self.distinct_rows(), self.names, self.alignment.sequence_of
         rows: RowSource = self._in_memory(computed, plan) if plan.place == "memory" else computed
         if self._job.options.collapse_identical:

@@ -35,7 +35,8 @@ def plot(
         absent = [name for name in tree.names if name not in values]
         if len(absent) == len(tree.names):
             raise InputError(
-                f"{metadata}: no tip, such as {absent[0]!r}, is in the first column; put the names there"
+                f"{metadata}: no tip, such as {absent[0]!r}, is in the first column; "
+                "put the names there"
             )
         if absent:
             monitor.warn(f"{len(absent):,} tips, such as {absent[0]!r}, are not in {metadata}")

@@ -17,7 +17,7 @@ from ninja_py.trees.layout import lay_out
 from ninja_py.trees.tree import Tree
 
 # Names are text: a $ starts no formula, and in an SVG they can be searched for.
-STYLE = {
+STYLE: Any = {
     "text.parse_math": False,
     "text.usetex": False,
     "svg.fonttype": "none",
@@ -26,7 +26,7 @@ STYLE = {
 _MOST_LABELS = 400
 _LONGEST_LABEL = 60
 _INK, _OTHER = "#222222", "#b0b0b0"
-_PALETTE = [colormaps["tab10"](k) for k in (0, 1, 2, 3, 4, 5, 6, 8, 9)]
+_PALETTE: list[Any] = [colormaps["tab10"](k) for k in (0, 1, 2, 3, 4, 5, 6, 8, 9)]
 _OPEN_ANGLE = math.radians(350)
 _ARC_STEP = math.radians(1)
 # With more bands than this in the colour strip, each shows its commonest value.
@@ -54,7 +54,7 @@ class _Picture:
         self.reach = 72 * size[0] * (0.4 if circular else 0.76) / 1.1
         self.spacing = (self.reach * _OPEN_ANGLE if circular else 72 * 0.9 * height) / n
         self.font = min(9, 0.85 * self.spacing)
-        self.width = float(np.clip(self.spacing / 3, 0.25, 1.0))
+        self.width = float(np.clip(self.spacing / 3, 0.4 if n <= _MOST_VECTOR_TIPS else 0.25, 1.0))
         if circular:
             self.axes.set(xlim=(-1.1, 1.1), ylim=(-1.1, 1.1), aspect="equal")
         else:
@@ -94,8 +94,9 @@ class _Picture:
                 is_left = 90 < turn < 270
                 guide = self.place(np.array([self.depths[leaf], 1]), row)
                 self.axes.plot(*guide.T, color="#dddddd", linewidth=0.4, zorder=0)
+            x, y = self.place(depth + 0.012, row)
             self.axes.text(
-                *self.place(depth + 0.012, row), shortened(name), fontsize=self.font, va="center",
+                x, y, shortened(name), fontsize=self.font, va="center",
                 ha="right" if is_left else "left", rotation=turn - 180 * is_left,
                 rotation_mode="anchor", color=_INK if colours is None else colours[leaf],
             )  # fmt: skip

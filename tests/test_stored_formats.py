@@ -1,0 +1,44 @@
+"""What every released format version stored must still open. Never change `stored/`; add to it."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from ninja_py.jobs.workdir import FORMAT_VERSION
+from ninja_py.monitor import Monitor
+from ninja_py.storage.backends import STORE_VERSION
+from tests.helpers import assert_same_tree, newick_of
+
+STORED = Path(__file__).parent / "stored"
+
+
+@pytest.fixture(params=range(1, max(FORMAT_VERSION, STORE_VERSION) + 1))
+def version(request):
+    shutil.unpack_archive(STORED / f"version-{request.param}.zip")
+
+
+@pytest.mark.parametrize("store", ["d.zarr", "d.h5"])
+def test_a_distance_store_opens(version, store):
+    assert_same_tree(newick_of(store), Path("nj.nwk").read_text())
+
+
+@pytest.mark.parametrize(
+    ("work", "source", "options", "expected"),
+    [
+        ("reading", "m.phy", {}, "nj"),
+        ("joining", "a.fa", {}, "nj"),
+        ("bionj", "m.phy", {"method": "bionj"}, "bionj"),
+        ("fnj", "m.phy", {"method": "fnj"}, "fnj"),
+        ("refining", "a.fa", {"refine": "bnni"}, "bnni"),
+        ("parts", "a.fa", {"bootstrap": 4}, "bootstrap"),
+    ],
+)
+def test_a_work_directory_goes_on(version, work, source, options, expected):
+    Path(work).rename("tree.nwk.ninja-work")
+    notes = []
+    assert (
+        newick_of(source, Monitor(on_note=notes.append), **options)
+        == Path(f"{expected}.nwk").read_text()
+    )
+    assert "Resuming from tree.nwk.ninja-work" in notes
