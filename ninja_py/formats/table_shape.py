@@ -160,10 +160,9 @@ def _shapes(
             ]
             is_heading = above is not None and above.width == first.width
             names = {name for row in rows for name in row.texts[:2]}
-            if above and is_heading and names & set(above.texts[:2]):
-                # Not a heading, but a first pair whose value the reader must refuse.
-                start -= 1
-            yield PairList(dialect, start, named[0] if named and is_heading else 2)
+            # Not a heading, but a first pair whose value the reader must refuse.
+            is_pair = bool(above and is_heading and names & set(above.texts[:2]))
+            yield PairList(dialect, start - is_pair, named[0] if named and is_heading else 2)
         if (first.width > 1 and all(row.is_numeric_from(0) for row in rows)) or (
             rows[1:] and [row.width for row in rows[:2]] == [1, 2] and first.is_numeric_from(0)
         ):
