@@ -40,10 +40,18 @@ def main(session: Session) -> None:
                     given.matrix, names=given.names, method=method, refine=refine
                 )
                 found.append(1 - len(truth & splits(parse_tree(built.newick(), ""))) / len(truth))
+        # An edge with no substitution is found by luck alone, one time in three.
+        unmarked = np.mean([np.exp(-_COLUMNS * scale * t.lengths[_TAXA:-1]) for t in trees])
         for method, theirs in paper.items():
             ours = [f"{statistics.mean(errors[method, refine]):.3f}" for refine in (None, "bnni")]
             printed = [f"{error:.3f}" for error in theirs] if theirs else ["-", "-"]
             session.record(
-                "Mean Robinson-Foulds error", diameter=str(diameter), method=method, ours=ours[0],
-                paper=printed[0], ours_with_BNNI=ours[1], paper_with_BNNI=printed[1],
-            )  # fmt: skip
+                "Mean Robinson-Foulds error",
+                diameter=str(diameter),
+                method=method,
+                ours=ours[0],
+                paper=printed[0],
+                ours_with_BNNI=ours[1],
+                paper_with_BNNI=printed[1],
+                floor=f"{2 / 3 * unmarked:.3f}",
+            )

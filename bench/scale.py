@@ -52,6 +52,7 @@ def _cold(session: Session, source: Path, memory: str, *options: object) -> Run:
 
 def _record(session: Session, label: str, memory: str, measured: Run) -> None:
     report = measured.report
+    saving = sum(spent for phase, spent in report["seconds"].items() if "checkpoints" in phase)
     session.record(
         "At scale",
         input=label,
@@ -59,7 +60,7 @@ def _record(session: Session, label: str, memory: str, measured: Run) -> None:
         budget=memory,
         rows=report["rows"],
         seconds=measured.seconds,
-        of_which_checkpoints=report["seconds"].get("checkpoints", 0.0),
+        checkpoints=f"{saving / measured.seconds:.1%}",
         memory=format_size(measured.peak_memory),
         disk=format_size(measured.peak_disk),
         read=format_size(report["bytes_read"]),

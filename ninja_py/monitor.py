@@ -82,11 +82,14 @@ class Monitor:
             yield
         finally:
             spent = time.monotonic() - self._phases.pop().began
-            self.seconds[name] = self.seconds.get(name, 0.0) + spent
+            self.add_seconds(name, spent)
             for outer in self._phases:
                 outer.began += spent
         if not silent:
             self._announce(Progress(name, total or 0, total or 0, 0.0))
+
+    def add_seconds(self, name: str, spent: float) -> None:
+        self.seconds[name] = self.seconds.get(name, 0.0) + spent
 
     def update(self, done: int) -> None:
         """Report progress from a phase that saves its own state before it stops."""

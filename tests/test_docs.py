@@ -22,13 +22,23 @@ def examples(page, language):
 
 @pytest.mark.parametrize(
     ("page", "language"),
-    [(page, language) for page in PAGES for language in ("sh", "python") if examples(page, language)],
+    [
+        (page, language)
+        for page in PAGES
+        for language in ("sh", "python")
+        if examples(page, language)
+    ],
     ids=lambda value: getattr(value, "name", value),
 )
 def test_the_examples_run(page, language):
     runner = ["sh", "-ec"] if language == "sh" else [sys.executable, "-c"]
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    done = subprocess.run([*runner, examples(page, language)], capture_output=True, text=True, env={**os.environ, "PATH": path})
+    done = subprocess.run(
+        [*runner, examples(page, language)],
+        capture_output=True,
+        text=True,
+        env={**os.environ, "PATH": path},
+    )
     assert done.returncode == 0, done.stderr
 
 

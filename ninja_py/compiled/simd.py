@@ -393,34 +393,23 @@ def gather(_: Any, array: Any, places: Any) -> Any:
     """`array[places]`, for unsigned 32-bit places."""
     vector = VectorType(array.dtype)
 
-    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        data = context.make_array(array)(context, builder, values[0]).data
-        result = ir.Constant(context.get_value_type(vector), ir.Undefined)
-        for lane in map(_I32, range(LANES)):
-            place = builder.zext(builder.extract_element(values[1], lane), _I64)
-            result = builder.insert_element(result, builder.load(builder.gep(data, [place])), lane)
-        return result
-
-    return (vector(array, places), emit) if _is_flat(array) else None
+    return (vector(array, places), _load_each_lane) if _is_flat(array) else None
 
 
 @intrinsic
 def words_at(_: Any, text: Any, offsets: Any) -> Any:
     """For each offset, the eight bytes of `text` there as one number, the first byte lowest."""
-    vector = VectorType(types.uint64)
+    return VectorType(types.uint64)(text, offsets), _load_each_lane
 
-    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        data = context.make_array(text)(context, builder, values[0]).data
-        words = ir.Constant(context.get_value_type(vector), ir.Undefined)
-        for lane in map(_I32, range(LANES)):
-            place = builder.gep(
-                data, [builder.zext(builder.extract_element(values[1], lane), _I64)]
-            )
-            word = builder.load(builder.bitcast(place, _I64.as_pointer()), align=1)
-            words = builder.insert_element(words, word, lane)
-        return words
 
-    return vector(text, offsets), emit
+def _load_each_lane(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    result = ir.Constant(context.get_value_type(signature.return_type), ir.Undefined)
+    for lane in map(_I32, range(LANES)):
+        place = builder.gep(data, [builder.zext(builder.extract_element(values[1], lane), _I64)])
+        value = builder.load(builder.bitcast(place, result.type.element.as_pointer()), align=1)
+        result = builder.insert_element(result, value, lane)
+    return result
 
 
 @intrinsic

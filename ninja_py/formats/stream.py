@@ -179,7 +179,7 @@ class Stream:
             if sum(1 for line in lines[:-1] if line.strip()) >= count:
                 return lines[:-1]
             self.check_line_length(len(lines[-1]))
-            size *= 4
+            size *= 2
 
     def readinto(self, buffer: Any) -> int:
         return self._guarded(self._text.readinto, buffer)

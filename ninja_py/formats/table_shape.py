@@ -17,7 +17,7 @@ from ninja_py.formats.stream import Stream
 _SAMPLE_LINES = 24
 _MOST_TITLES = 8
 _ROWS_TO_JUDGE = 6
-_CELLS_TO_JUDGE = 200
+_CELLS_TO_JUDGE, _BYTES_TO_JUDGE = 200, 20_000
 _POINT, _COMMA, _TAB, _SEMICOLON = b".,\t;"
 _SEPARATORS = (_TAB, _SEMICOLON, _COMMA, WHITE_SPACE)
 _DIALECTS = [Dialect(separator, point) for separator in _SEPARATORS for point in (_POINT, _COMMA)]
@@ -41,6 +41,10 @@ class Line:
         return self._chunk.texts(self._index, self._margin + self.width, self._dialect)[
             self._margin :
         ]
+
+    @property
+    def pair(self) -> list[bytes]:
+        return self._chunk.texts(self._index, 2, self._dialect)
 
     @cached_property
     def label(self) -> bytes:
@@ -86,19 +90,20 @@ def find_shape(stream: Stream, kinds: tuple[type, ...], has_names: bool) -> Tabl
     """The first reading, as one of these `kinds`, that fits the first lines."""
     peeked = stream.peek_lines(_SAMPLE_LINES)
     filled = [number for number, line in enumerate(peeked) if line.strip()]
-    text = b"\n".join(peeked[: filled[:_SAMPLE_LINES][-1] + 1])
-    chunks = {dialect: parse_text(text, dialect) for dialect in _DIALECTS}
-    for dialect in _likeliest_first(chunks):
-        chunk = chunks[dialect]
-        for shape in _shapes(chunk, dialect, len(filled) < _SAMPLE_LINES, has_names):
+    sample, is_whole = peeked[: filled[:_SAMPLE_LINES][-1] + 1], len(filled) < _SAMPLE_LINES
+    text = b"\n".join(sample)
+    dialects = _likeliest_first(b"\n".join(line[:_BYTES_TO_JUDGE] for line in sample))
+    for dialect in dialects:
+        chunk = parse_text(text, dialect)
+        for shape in _shapes(chunk, dialect, is_whole, has_names):
             if isinstance(shape, kinds):
                 _refuse_thousands(stream, chunk, shape)
                 _refuse_line_breaks(stream, chunk, shape)
                 return shape
     if kinds == (PairList,):
         # We were told that it is one, so the names may be anything.
-        chunk = chunks[dialect := _likeliest_first(chunks)[0]]
-        return PairList(dialect, int(not Line(chunk, 0, dialect).holds_data), 2)
+        first = Line(parse_text(text, dialects[0]), 0, dialects[0])
+        return PairList(dialects[0], int(not first.holds_data), 2)
     return None
 
 
@@ -108,7 +113,9 @@ def same_name(column: bytes, label: bytes) -> bool:
     return column.lower() == label.lower() or column.removeprefix(b"X") == as_identifier
 
 
-def _likeliest_first(chunks: dict[Dialect, Chunk]) -> list[Dialect]:
+def _likeliest_first(text: bytes) -> list[Dialect]:
+    chunks = {dialect: parse_text(text, dialect) for dialect in _DIALECTS}
+
     def badness(dialect: Dialect) -> tuple[bool, float]:
         chunk = chunks[dialect]
         lines = [Line(chunk, index, dialect) for index in range(len(chunk.lines) - 1)]
@@ -159,9 +166,9 @@ def _shapes(
                 if k >= 2 and _DISTANCE_HEADING.fullmatch(text)
             ]
             is_heading = above is not None and above.width == first.width
-            names = {name for row in rows for name in row.texts[:2]}
+            names = {name for row in rows for name in row.pair}
             # Not a heading, but a first pair whose value the reader must refuse.
-            is_pair = bool(above and is_heading and names & set(above.texts[:2]))
+            is_pair = bool(above and is_heading and names & set(above.pair))
             yield PairList(dialect, start - is_pair, named[0] if named and is_heading else 2)
         if (first.width > 1 and all(row.is_numeric_from(0) for row in rows)) or (
             rows[1:] and [row.width for row in rows[:2]] == [1, 2] and first.is_numeric_from(0)
@@ -229,7 +236,7 @@ def _are_pairs(rows: list[Line], is_whole: bool, above: Line | None) -> bool:
         return True
     # Names that are numbers. More lines than cells, or a heading, rule out a matrix.
     is_headed = above is not None and above.width == first.width and TEXT in above.bits
-    are_whole = all(b"".join(row.texts[:2]).isdigit() for row in rows)
+    are_whole = all(b"".join(row.pair).isdigit() for row in rows)
     is_even = all(row.cells == first.cells for row in rows)
     return are_whole and is_even and (len(rows) > first.width or (is_headed and is_whole))
 

@@ -28,7 +28,7 @@ class Checkpoints:
         self._save, self._when_durable = save, when_durable
         self._due = time.monotonic() + seconds
         self._thread = ThreadPoolExecutor(1)
-        self._writing: Future[None] | None = None
+        self._writing: Future[float] | None = None
 
     def consider(self) -> None:
         """Call wherever the state is consistent."""
@@ -67,15 +67,18 @@ class Checkpoints:
             rest = self._save(state)
             closing = stack.pop_all()
 
-        def finish() -> None:
+        def finish() -> float:
+            """Returns the processor time that it took from the job's other threads."""
+            began = time.thread_time()
             with closing:
                 rest(state)
+            return time.thread_time() - began
 
         self._writing = self._thread.submit(finish)
 
     def _finish(self) -> None:
         if self._writing is not None:
             writing, self._writing = self._writing, None
-            writing.result()
+            self._monitor.add_seconds("checkpoints in the background", writing.result())
             self._when_durable()
             self._monitor.counts["checkpoints"] += 1

@@ -10,6 +10,7 @@ clusters at every join, they add `clusters.drift` to bounds that are tightened n
 """
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -39,7 +40,7 @@ class AdmittedPairs:
         self._clusters = clusters
         # A rebuild holds the buffers' contents twice.
         capacity = max(8, min(heap_bytes // (2 * _HEAPS * ENTRY.itemsize), n * n))
-        self._heaps = ArrayHeaps(_HEAPS, capacity, scratch, self._live)
+        self._heaps = ArrayHeaps(_HEAPS, capacity, scratch, partial(_live, clusters.columns))
         self._pool = np.zeros(max(64, min(8 * capacity, 16 * _POOL_LIMIT)), ENTRY)
         self._least_pool_limit = self._pool_limit = min(_POOL_LIMIT, len(self._pool) // 4)
         self._pooled = 0
@@ -121,7 +122,7 @@ class AdmittedPairs:
 
     def entries(self) -> Iterator[Array]:
         """Every admitted pair that is still live."""
-        yield self._live(self._pool[: self._pooled])
+        yield _live(self._clusters.columns, self._pool[: self._pooled])
         yield from self._heaps.entries()
 
     def counts(self) -> dict[str, int]:
@@ -137,10 +138,6 @@ class AdmittedPairs:
 
     def close(self) -> None:
         self._heaps.close()
-
-    def _live(self, entries: Array) -> Array:
-        columns = self._clusters.columns
-        return entries.compress((columns[entries["i"]] | columns[entries["j"]]) >= 0)
 
     def _insert(self, entries: Array, count: int, heap: int) -> None:
         """Push `entries[:count]` on one chain heap, or with -1 on their bins' heaps."""
@@ -194,6 +191,10 @@ class AdmittedPairs:
             outgrown = ascending[3:] > 2 * np.cumsum(ascending)[2:-1]
             liquidate[order[: 3 + np.append(outgrown, True).argmax()]] = True
         self._ceilings[_BINS:][liquidate & (sizes > 0)] = np.inf
+
+
+def _live(columns: Array, entries: Array) -> Array:
+    return entries.compress((columns[entries["i"]] | columns[entries["j"]]) >= 0)
 
 
 @kernel
