@@ -272,3 +272,23 @@ def test_without_file_locks_the_status_tells_a_live_owner_from_a_dead_one(monkey
     second = Workdir(WORK)
     second.open()
     assert second.is_open
+
+
+@pytest.mark.parametrize("ending", ["", "\n", "\n\n"], ids=repr)
+@pytest.mark.parametrize(
+    "text",
+    [
+        "3\na\nb 1\nc 2 3",
+        ",a,b,c\nc,2,3,0\na,0,1,2\nb,1,0,3",
+        "a b 1\nb c 3\na c 2",
+        "#mega\n#a\n#b\n#c\n1 [x]\n2 3",
+        "#mega\n!Format DataFormat=UpperRight;\n#a\n#b\n#c\n1 2\n3",
+    ],
+    ids=lambda text: repr(text[:9]),
+)
+def test_reading_goes_on_after_any_row_the_last_included(text, ending):
+    source = write("m", text + ending)
+    for row in (1, 2, 3):
+        stop(source, "reading", row, store="hdf5")
+        stop(source, "row sums", 1)
+        assert newick_of(source) == "(a:0,b:1,c:2);\n"

@@ -141,6 +141,8 @@ class TextMatrixReader(MatrixReader):
     def bookmark(self) -> dict[str, Any]:
         self._fields.advance(self._row_lines)
         self._row_lines = 0
+        # The last chunk ends with a newline of ours, which is no place in the file.
+        self._fields.at_end()
         return {
             "position": asdict(self._fields.position()),
             "stamp": self._stream.stamp,
