@@ -14,7 +14,7 @@ from ninja_py.sizes import format_size
 
 INPUTS = ("simulated", "flu-h3", "sarscov2")
 # A peer that takes longer is run once.
-_SECONDS_TO_REPEAT = 45
+_SECONDS_TO_REPEAT = 20
 # Runs a peer, for at most so many seconds.
 Peer = Callable[[float | None], Run]
 

@@ -4,6 +4,7 @@ import gzip
 import hashlib
 import json
 import os
+import platform
 import pty
 import re
 import subprocess
@@ -228,3 +229,27 @@ def test_one_bad_value_anywhere_in_a_matrix_read_in_place_is_found(value):
     else:
         with pytest.raises(InputError, match="'1401'"):
             newick_of("m.npy")
+
+
+@pytest.mark.thorough
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 processors")
+def test_a_processor_without_wide_vectors_gives_the_same_text(alignment):
+    plain = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": ""}
+    ninja(
+        "dist",
+        alignment,
+        "-o",
+        "m.csv",
+        "--model",
+        "scoredist",
+        "--alphabet",
+        "protein",
+        environment=plain,
+    )
+    assert np.array_equal(
+        matrix_of("m.csv")[1], matrix_of(alignment, model="scoredist", alphabet="protein")[1]
+    )
+    for source in (alignment, "m.csv"):
+        assert ninja("tree", source, "--refine", "bnni", environment=plain).stdout == newick_of(
+            source, refine="bnni"
+        )

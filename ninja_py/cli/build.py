@@ -84,7 +84,8 @@ def _run(
     workdir: Path | None, report_path: Path | None, dry_run: bool = False,
 ) -> None:  # fmt: skip
     from ninja_py.pipeline import build_tree, write_matrix
-    from ninja_py.pipeline.job import Job, check_output
+    from ninja_py.pipeline.job import Job
+    from ninja_py.pipeline.output import check_output, write_text
     from ninja_py.pipeline.report import report
 
     if report_path:
@@ -101,6 +102,6 @@ def _run(
             write_matrix.write_matrix(job, examined)
     figures = report(job)
     if report_path:
-        build_tree.write_text(json.dumps(figures, indent=2) + "\n", report_path)
+        write_text(json.dumps(figures, indent=2) + "\n", report_path)
     took, peak = format_duration(figures["total_seconds"]), format_size(figures["peak_memory"])
     monitor.note(f"{f'Wrote {output}' if output else 'Done'} in {took}, with {peak} of memory")

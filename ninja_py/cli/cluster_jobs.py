@@ -99,7 +99,8 @@ def submit(
         from ninja_py.jobs.slurm import Site
         from ninja_py.pipeline import submission
         from ninja_py.pipeline.build_tree import plan_tree
-        from ninja_py.pipeline.job import Job, check_output
+        from ninja_py.pipeline.job import Job
+        from ninja_py.pipeline.output import check_output
         from ninja_py.pipeline.parts import check_can_be_shared, plan_parts
 
         site, options = Site(partition, account, time, tuple(sbatch or ())), Options(**given)

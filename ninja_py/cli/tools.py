@@ -40,9 +40,9 @@ def cluster(
 ) -> None:
     """Single-linkage clusters: a cluster's number and a name on each line."""
     with running(quiet) as monitor:
-        from ninja_py.pipeline.build_tree import write_text
         from ninja_py.pipeline.clustering import find_clusters, format_clusters
         from ninja_py.pipeline.job import Job
+        from ninja_py.pipeline.output import write_text
 
         with Job("cluster", source, output, Options(**given), monitor) as job:
             names, clusters = find_clusters(job, cutoff)

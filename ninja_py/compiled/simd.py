@@ -5,133 +5,29 @@ Python's arithmetic, bit and comparison operators; a scalar beside a vector is s
 lanes. `load` and `store` stop at the end of the array, so loops need no tail.
 """
 
-import operator
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import intrinsic
 
-LANES = 16
-
-_BIT, _I32, _I64 = ir.IntType(1), ir.IntType(32), ir.IntType(64)
-
-
-class VectorType(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(name=f"vector({dtype})")
-
-
-@register_model(VectorType)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: VectorType) -> None:
-        is_mask = vector.dtype == types.boolean
-        lane = _BIT if is_mask else manager.lookup(vector.dtype).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(lane, LANES))
-
-
-_MASK = VectorType(types.boolean)
-
-
-def call_llvm(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
-    signature = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
-
-
-def _suffix(vector: Any) -> str:
-    return f"v{vector.count}{vector.element.intrinsic_name}"
-
-
-def _lane_numbers(numbers: Any) -> Any:
-    numbers = list(numbers)
-    return ir.Constant(ir.VectorType(_I32, len(numbers)), numbers)
-
-
-def _spread(builder: Any, scalar: Any, lanes: int = LANES) -> Any:
-    empty = ir.Constant(ir.VectorType(scalar.type, lanes), ir.Undefined)
-    first = builder.insert_element(empty, scalar, _I32(0))
-    return builder.shuffle_vector(first, empty, _lane_numbers([0] * lanes))
-
-
-def _cast(context: Any, builder: Any, value: Any, source: Any, target: VectorType) -> Any:
-    """Turn a scalar or a vector into a vector of type `target`."""
-    if not isinstance(source, VectorType):
-        return _spread(builder, context.cast(builder, value, source, target.dtype))
-    old, new, result = source.dtype, target.dtype, context.get_value_type(target)
-    if old == new:
-        return value
-    if old == types.boolean:
-        return (builder.uitofp if new in types.real_domain else builder.zext)(value, result)
-    if old in types.real_domain and new in types.real_domain:
-        return (builder.fpext if new.bitwidth > old.bitwidth else builder.fptrunc)(value, result)
-    if old in types.real_domain:
-        return builder.fptosi(value, result)
-    if new in types.real_domain:
-        return (builder.sitofp if old.signed else builder.uitofp)(value, result)
-    if new.bitwidth <= old.bitwidth:
-        return builder.trunc(value, result)
-    return (builder.sext if old.signed else builder.zext)(value, result)
-
-
-def _common(*operands: Any) -> VectorType | None:
-    """The one vector type among the operands, if there is just one."""
-    vectors = {operand for operand in operands if isinstance(operand, VectorType)}
-    return vectors.pop() if len(vectors) == 1 else None
-
-
-def _operands(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
-    vector = _common(*kinds)
-    assert vector is not None
-    return [_cast(context, builder, *pair, vector) for pair in zip(values, kinds, strict=True)]
-
-
-def _define_operator(function: Any, emit: Callable[..., Any], gives_mask: bool = False) -> None:
-    @type_callable(function)
-    def infer(_: Any) -> Any:
-        def typer(left: Any, right: Any) -> Any:
-            vector = _common(left, right)
-            return _MASK if vector and gives_mask else vector
-
-        return typer
-
-    @lower_builtin(function, VectorType, VectorType)
-    @lower_builtin(function, VectorType, types.Number)
-    @lower_builtin(function, types.Number, VectorType)
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = _common(*signature.args)
-        assert vector is not None
-        return emit(builder, vector.dtype, *_operands(context, builder, signature.args, values))
-
-
-def _instruction(on_floats: str, on_signed: str, on_unsigned: str, *first: str) -> Any:
-    def emit(builder: Any, dtype: Any, left: Any, right: Any) -> Any:
-        on_integers = on_signed if dtype in types.signed_domain else on_unsigned
-        name = on_floats if dtype in types.real_domain else on_integers
-        return getattr(builder, name)(*first, left, right)
-
-    return emit
-
-
-for _name, _instructions in {
-    "add": ("fadd", "add", "add"),
-    "sub": ("fsub", "sub", "sub"),
-    "mul": ("fmul", "mul", "mul"),
-    "truediv": ("fdiv", "", ""),
-    "and": ("", "and_", "and_"),
-    "or": ("", "or_", "or_"),
-    "xor": ("", "xor", "xor"),
-    "lshift": ("", "shl", "shl"),
-    "rshift": ("", "ashr", "lshr"),
-}.items():
-    for _form in (f"__{_name}__", f"__i{_name}__"):
-        _define_operator(getattr(operator, _form), _instruction(*_instructions))
-
-for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
-    _compare = _instruction("fcmp_ordered", "icmp_signed", "icmp_unsigned", _sign)
-    _define_operator(getattr(operator, _name), _compare, gives_mask=True)
+from ninja_py.compiled.vector_type import (
+    BIT,
+    I32,
+    I64,
+    VectorType,
+    as_vectors,
+    call_llvm,
+    cast_to_vector,
+    common_vector,
+    constant_lanes,
+    instruction,
+    spread,
+    suffix_of,
+)
+from ninja_py.compiled.vector_type import LANES as LANES
 
 
 def _is_flat(array: Any) -> bool:
@@ -145,12 +41,12 @@ def _window(context: Any, builder: Any, kinds: Any, values: Any) -> tuple[Any, A
     vector = context.get_value_type(VectorType(kinds[0].dtype))
     pointer = builder.bitcast(builder.gep(array.data, [start]), vector.as_pointer())
     room = builder.sub(array.nitems, start)
-    return pointer, builder.icmp_signed(">=", room, _I64(LANES)), room
+    return pointer, builder.icmp_signed(">=", room, I64(LANES)), room
 
 
 def _lanes_below(builder: Any, room: Any) -> Any:
-    count = _spread(builder, builder.trunc(room, _I32))
-    return builder.icmp_signed("<", _lane_numbers(range(LANES)), count)
+    count = spread(builder, builder.trunc(room, I32))
+    return builder.icmp_signed("<", constant_lanes(range(LANES)), count)
 
 
 @intrinsic
@@ -167,9 +63,9 @@ def load(_: Any, array: Any, start: Any, fill: Any) -> Any:
             with whole:
                 builder.store(builder.load(pointer, align=1), result)
             with part:
-                filled = _cast(context, builder, values[2], fill, vector)
-                arguments = [pointer, _I32(1), _lanes_below(builder, room), filled]
-                name = f"llvm.masked.load.{_suffix(filled.type)}.p0"
+                filled = cast_to_vector(context, builder, values[2], fill, vector)
+                arguments = [pointer, I32(1), _lanes_below(builder, room), filled]
+                name = f"llvm.masked.load.{suffix_of(filled.type)}.p0"
                 builder.store(call_llvm(builder, name, filled.type, arguments), result)
         return builder.load(result)
 
@@ -196,13 +92,13 @@ def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         pointer, fits, room = _window(context, builder, signature.args, values)
-        lanes = _cast(context, builder, values[2], vector, VectorType(array.dtype))
+        lanes = cast_to_vector(context, builder, values[2], vector, VectorType(array.dtype))
         with builder.if_else(fits, likely=True) as (whole, part):
             with whole:
                 builder.store(lanes, pointer, align=1)
             with part:
-                arguments = [lanes, pointer, _I32(1), _lanes_below(builder, room)]
-                name = f"llvm.masked.store.{_suffix(lanes.type)}.p0"
+                arguments = [lanes, pointer, I32(1), _lanes_below(builder, room)]
+                name = f"llvm.masked.store.{suffix_of(lanes.type)}.p0"
                 call_llvm(builder, name, ir.VoidType(), arguments)
 
     return types.none(array, start, vector), emit
@@ -215,7 +111,7 @@ def store_whole(_: Any, array: Any, start: Any, vector: Any) -> Any:
         return None
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        lanes = _cast(context, builder, values[2], vector, VectorType(array.dtype))
+        lanes = cast_to_vector(context, builder, values[2], vector, VectorType(array.dtype))
         builder.store(lanes, _window(context, builder, signature.args, values)[0], align=1)
 
     return types.none(array, start, vector), emit
@@ -228,7 +124,7 @@ def prefetch(_: Any, array: Any, start: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         pointer = _window(context, builder, signature.args, values)[0]
         place = builder.bitcast(pointer, ir.IntType(8).as_pointer())
-        call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), [place, _I32(0), _I32(2), _I32(1)])
+        call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), [place, I32(0), I32(2), I32(1)])
 
     return types.none(array, start), emit
 
@@ -244,7 +140,7 @@ def convert(_: Any, value: Any, dtype: Any) -> Any:
     vector = VectorType(dtype.dtype)
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return _cast(context, builder, values[0], value, vector)
+        return cast_to_vector(context, builder, values[0], value, vector)
 
     return vector(value, dtype), emit
 
@@ -263,18 +159,18 @@ def reinterpret(_: Any, value: Any, dtype: Any) -> Any:
 @intrinsic
 def lane_numbers(_: Any) -> Any:
     """0, 1, ... 15."""
-    return VectorType(types.int32)(), lambda *_: _lane_numbers(range(LANES))
+    return VectorType(types.int32)(), lambda *_: constant_lanes(range(LANES))
 
 
 @intrinsic
 def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
-    vector = _common(chosen, otherwise)
+    vector = common_vector(chosen, otherwise)
     if vector is None:
         return None
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.select(
-            values[0], *_operands(context, builder, signature.args[1:], values[1:])
+            values[0], *as_vectors(context, builder, signature.args[1:], values[1:])
         )
 
     return vector(mask, chosen, otherwise), emit
@@ -283,14 +179,14 @@ def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
 @intrinsic
 def fma(_: Any, x: Any, y: Any, z: Any) -> Any:
     """`x * y + z`, rounded once on every machine; for vectors or scalars."""
-    vector = _common(x, y, z)
+    vector = common_vector(x, y, z)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         if vector is None:
             return builder.fma(*values)
-        operands = _operands(context, builder, signature.args, values)
+        operands = as_vectors(context, builder, signature.args, values)
         kind = operands[0].type
-        return call_llvm(builder, f"llvm.fma.{_suffix(kind)}", kind, operands)
+        return call_llvm(builder, f"llvm.fma.{suffix_of(kind)}", kind, operands)
 
     return (vector or x)(x, y, z), emit
 
@@ -303,7 +199,7 @@ def popcount(_: Any, vector: Any) -> Any:
         kind = values[0].type
         if not isinstance(vector, VectorType):
             return builder.ctpop(values[0])
-        return call_llvm(builder, f"llvm.ctpop.{_suffix(kind)}", kind, list(values))
+        return call_llvm(builder, f"llvm.ctpop.{suffix_of(kind)}", kind, list(values))
 
     return vector(vector), emit
 
@@ -313,7 +209,7 @@ def lane_bits(_: Any, mask: Any) -> Any:
     """A mask as a number: bit k is set if lane k is."""
 
     def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        return builder.zext(builder.bitcast(values[0], ir.IntType(LANES)), _I64)
+        return builder.zext(builder.bitcast(values[0], ir.IntType(LANES)), I64)
 
     return types.int64(mask), emit
 
@@ -321,15 +217,15 @@ def lane_bits(_: Any, mask: Any) -> Any:
 def _fold(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
     while vector.type.count > 1:
         half = vector.type.count // 2
-        low = builder.shuffle_vector(vector, vector, _lane_numbers(range(half)))
-        high = builder.shuffle_vector(vector, vector, _lane_numbers(range(half, 2 * half)))
+        low = builder.shuffle_vector(vector, vector, constant_lanes(range(half)))
+        high = builder.shuffle_vector(vector, vector, constant_lanes(range(half, 2 * half)))
         vector = combine(low, high)
-    return builder.extract_element(vector, _I32(0))
+    return builder.extract_element(vector, I32(0))
 
 
 @intrinsic
 def lane_sum(_: Any, vector: Any) -> Any:
-    add = _instruction("fadd", "add", "add")
+    add = instruction("fadd", "add", "add")
 
     def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
         return _fold(builder, values[0], lambda x, y: add(builder, vector.dtype, x, y))
@@ -338,18 +234,18 @@ def lane_sum(_: Any, vector: Any) -> Any:
 
 
 def _larger(builder: Any, dtype: Any, x: Any, y: Any) -> Any:
-    greater = _instruction("fcmp_ordered", "icmp_signed", "icmp_unsigned", ">")
+    greater = instruction("fcmp_ordered", "icmp_signed", "icmp_unsigned", ">")
     return builder.select(greater(builder, dtype, x, y), x, y)
 
 
 @intrinsic
 def maximum(_: Any, x: Any, y: Any) -> Any:
-    vector = _common(x, y)
+    vector = common_vector(x, y)
     if vector is None:
         return None
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _larger(builder, vector.dtype, *_operands(context, builder, signature.args, values))
+        return _larger(builder, vector.dtype, *as_vectors(context, builder, signature.args, values))
 
     return vector(x, y), emit
 
@@ -374,13 +270,13 @@ def lookup(_: Any, table: Any, start: Any, codes: Any) -> Any:
         pointer = _window(context, builder, signature.args, values)[0]
         kind = context.get_value_type(vector)
         if "+avx512f" in context.codegen().magic_tuple()[2].split(","):
-            low, high = (builder.load(builder.gep(pointer, [_I32(k)]), align=1) for k in (0, 1))
+            low, high = (builder.load(builder.gep(pointer, [I32(k)]), align=1) for k in (0, 1))
             return call_llvm(
                 builder, "llvm.x86.avx512.vpermi2var.d.512", kind, [low, values[2], high]
             )
         entries = builder.bitcast(pointer, kind.element.as_pointer())
         result = ir.Constant(kind, ir.Undefined)
-        for lane in map(_I32, range(LANES)):
+        for lane in map(I32, range(LANES)):
             entry = builder.load(builder.gep(entries, [builder.extract_element(values[2], lane)]))
             result = builder.insert_element(result, entry, lane)
         return result
@@ -405,8 +301,8 @@ def words_at(_: Any, text: Any, offsets: Any) -> Any:
 def _load_each_lane(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, values[0]).data
     result = ir.Constant(context.get_value_type(signature.return_type), ir.Undefined)
-    for lane in map(_I32, range(LANES)):
-        place = builder.gep(data, [builder.zext(builder.extract_element(values[1], lane), _I64)])
+    for lane in map(I32, range(LANES)):
+        place = builder.gep(data, [builder.zext(builder.extract_element(values[1], lane), I64)])
         value = builder.load(builder.bitcast(place, result.type.element.as_pointer()), align=1)
         result = builder.insert_element(result, value, lane)
     return result
@@ -422,18 +318,18 @@ def bytes_within(_: Any, text: Any, start: Any, low: Any, high: Any) -> Any:
         block = builder.load(
             builder.bitcast(pointer, ir.VectorType(byte, 64).as_pointer()), align=1
         )
-        least, most = (_spread(builder, builder.trunc(value, byte), 64) for value in values[2:])
+        least, most = (spread(builder, builder.trunc(value, byte), 64) for value in values[2:])
         inside = builder.icmp_unsigned("<=", builder.sub(block, least), builder.sub(most, least))
-        return builder.bitcast(inside, _I64)
+        return builder.bitcast(inside, I64)
 
     return types.int64(text, start, low, high), emit
 
 
 @intrinsic
 def trailing_zeros(_: Any, word: Any) -> Any:
-    return word(word), lambda _, builder, __, values: builder.cttz(values[0], _BIT(0))
+    return word(word), lambda _, builder, __, values: builder.cttz(values[0], BIT(0))
 
 
 @intrinsic
 def leading_zeros(_: Any, word: Any) -> Any:
-    return word(word), lambda _, builder, __, values: builder.ctlz(values[0], _BIT(0))
+    return word(word), lambda _, builder, __, values: builder.ctlz(values[0], BIT(0))

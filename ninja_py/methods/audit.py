@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from ninja_py.arrays import Array
+from ninja_py.compiled.jit import kernel
+from ninja_py.compiled.simd import LANES, convert, lane_max, lane_sum, load, maximum
 from ninja_py.compiled.threads import ordered_map, spans
 from ninja_py.errors import AuditError
 from ninja_py.methods.matrix import Matrix
@@ -12,7 +15,7 @@ TOLERANCE = 1e-6
 
 
 class Audit:
-    """Checks `count` random joins against every live pair, in plain numpy."""
+    """Checks `count` random joins against every live pair, sharing no code with the searches."""
 
     def __init__(self, matrix: Matrix, count: int, threads: int, monitor: Monitor) -> None:
         searched = max(matrix.clusters.n - 3, 0)
@@ -36,9 +39,9 @@ class Audit:
             row, least, error = np.empty(clusters.n, np.float32), np.inf, 0.0
             for column in range(*span):
                 matrix.copy_row(clusters.ids.item(column), row)
-                d = row[:live].astype(np.float64)
-                error = max(error, abs(d.sum() * clusters.scale - u[column]))
-                least = min(least, (d[:column] - u[:column]).min(initial=np.inf) - u[column])
+                total, lowest = _sum_and_least(row[:live], u, column)
+                error = max(error, abs(total * clusters.scale - u[column]))
+                least = min(least, lowest - u[column])
             return span[1], least, error
 
         x, y = clusters.columns[[a, b]]
@@ -55,3 +58,14 @@ class Audit:
             if self._monitor.stop_requested:
                 return
         self._monitor.counts["joins_audited"] += 1
+
+
+@kernel
+def _sum_and_least(row: Array, u: Array, own: int) -> tuple[float, float]:
+    """The row's sum, and its least d - u left of its own column."""
+    total, highest = convert(0, np.float64), convert(-np.inf, np.float64)
+    for k in range(0, len(row), LANES):
+        total += convert(load(row, k, 0), np.float64)
+    for k in range(0, own, LANES):
+        highest = maximum(load(u, k, 0) - convert(load(row[:own], k, np.inf), np.float64), highest)
+    return lane_sum(total), -lane_max(highest)

@@ -51,11 +51,12 @@ class JoinedRows:
             slot = heapq.heappop(self._free_slots)
             self._stored[cluster] = _Stored(slot, joins, unwritten=row[None, : self._n - joins])
 
-    def settle(self, cluster: int) -> None:
-        """Write the cluster's row now if it is still to be written."""
-        stored = self._stored.get(cluster)
-        if stored and stored.unwritten is not None:
-            self._write(stored)
+    def settle(self, *clusters: int) -> None:
+        """Write these clusters' rows now if they are still to be written; on any thread."""
+        for cluster in clusters:
+            stored = self._stored.get(cluster)
+            if stored and stored.unwritten is not None:
+                self._write(stored)
 
     def read(self, cluster: int, out: Array) -> int:
         """Fill `out`, and return how many joins had been made when the row was stored."""

@@ -1,5 +1,6 @@
 """The current row of any live cluster, through a cache over the leaf rows and the joined rows."""
 
+import itertools
 from collections import OrderedDict
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -37,11 +38,11 @@ class Matrix:
     ) -> None:
         n = clusters.n
         self.clusters, self.leaves, self.joined = clusters, leaves, joined
-        self.most_cached_leaves = min(max(n // 16, 256), max(cached_rows // 3, 2))
+        self.most_cached_leaves = min(max(n // 16, 256), max(cached_rows // 2, 2))
         worth_threads = threads > 1 and n >= _FEWEST_TAXA_TO_PREFETCH
         # How many leaves to have fetched before they are wanted.
         self.lookahead = (
-            min(max(_LEAST_LOOKAHEAD, n // 100), self.most_cached_leaves // 8 * 2) * worth_threads
+            min(max(_LEAST_LOOKAHEAD, n // 100), self.most_cached_leaves // 3) * worth_threads
         )
         self.never_loaded = np.ones(n, bool)
         self.leaf_sums = np.zeros(n)
@@ -54,9 +55,11 @@ class Matrix:
         # Cluster to buffer, the least recently used first.
         self._cached_leaves: OrderedDict[int, int] = OrderedDict()
         self._cached_joined: OrderedDict[int, int] = OrderedDict()
-        self._latest = -1
+        self._latest, self._evictions = -1, 0
         # A disk likes a few requests at a time.
         self._fetchers = ThreadPoolExecutor(max(threads, 4 * leaves.on_disk))
+        self._writing: Future[None] = Future()
+        self._writing.set_result(None)
         self._arriving: dict[int, Future[None]] = {}
 
     def row(self, cluster: int) -> Array:
@@ -133,6 +136,8 @@ class Matrix:
         return places
 
     def begin_checkpoint(self) -> Callable[[StateWriter], None]:
+        # A write that failed on another thread must not be passed over.
+        self._writing.result()
         for cluster, buffer in self._cached_joined.items():
             self.joined.promise(cluster, self._rows[buffer], self._joins_seen.item(buffer))
         return self.joined.begin_checkpoint()
@@ -177,7 +182,20 @@ class Matrix:
         cluster, buffer = next(iter(self._cached_joined.items()))
         self.joined.promise(cluster, self._rows[buffer], self._joins_seen.item(buffer))
         self.joined.settle(cluster)
+        self._evictions += 1
+        if self.lookahead and self._evictions % (_BATCH // 2) == 1:
+            self._write_ahead()
         return self._cached_joined.pop(cluster)
+
+    def _write_ahead(self) -> None:
+        """Have another thread write the rows that will leave the cache next."""
+        self._writing.result()
+        # Not the two newest, which the caller may be about to change.
+        count = min(_BATCH, len(self._cached_joined) - 2)
+        oldest = list(itertools.islice(self._cached_joined.items(), 1, max(count, 1)))
+        for cluster, buffer in oldest:
+            self.joined.promise(cluster, self._rows[buffer], self._joins_seen.item(buffer))
+        self._writing = self._fetchers.submit(self.joined.settle, *(row[0] for row in oldest))
 
     def _retire(self, cluster: int) -> int:
         if cluster < self.clusters.n:

@@ -1,11 +1,9 @@
 """The main job: from an input to a tree."""
 
-import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
 
 from ninja_py.errors import InputError
 from ninja_py.formats.fields import input_changed
@@ -14,9 +12,10 @@ from ninja_py.jobs.workdir import JOINS, TREE
 from ninja_py.pipeline import bootstrap
 from ninja_py.pipeline.from_alignment import AlignmentInput
 from ninja_py.pipeline.inputs import examine_input
-from ninja_py.pipeline.job import Job, check_output
+from ninja_py.pipeline.job import Job
 from ninja_py.pipeline.leaves import Input, Leaves
 from ninja_py.pipeline.main_tree import Joined, finished_tree, join_and_refine, save_tree
+from ninja_py.pipeline.output import check_output, write_text
 from ninja_py.pipeline.plan import make_plan
 from ninja_py.storage.durable import atomic_write
 from ninja_py.storage.symmetry import Unfit
@@ -103,21 +102,6 @@ def assemble(job: Job, source: Input | None, joined: Joined) -> Built:
         _check_root(job, "the tree", names)
         tree = rooted_at_taxon(tree, options.root)
     return Built(tree, table)
-
-
-@contextmanager
-def opened_output(output: Path | None) -> Iterator[BinaryIO]:
-    if output is None:
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
-    else:
-        with atomic_write(output) as file:
-            yield file
-
-
-def write_text(text: str, output: Path | None) -> None:
-    with opened_output(output) as file:
-        file.write(text.encode())
 
 
 def write_tree(job: Job, built: Built) -> None:

@@ -3,10 +3,11 @@
 from ninja_py.formats import text_output
 from ninja_py.formats.decimals import format_row_to_six_places
 from ninja_py.formats.newick import format_tree
-from ninja_py.pipeline.build_tree import build_tree, opened_output, plan_tree, write_text
+from ninja_py.pipeline.build_tree import build_tree, plan_tree
 from ninja_py.pipeline.clustering import find_clusters, format_clusters
 from ninja_py.pipeline.inputs import examine_input
 from ninja_py.pipeline.job import Job
+from ninja_py.pipeline.output import opened_output, write_text
 from ninja_py.pipeline.plan import make_plan
 
 

@@ -12,12 +12,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ninja_py.errors import AuditError, InputError, Interrupted, OptionError, WorkdirError
+from ninja_py.errors import AuditError, InputError, Interrupted, WorkdirError
 from ninja_py.jobs import limits
 from ninja_py.jobs.checkpoints import Checkpoints, Save
 from ninja_py.jobs.workdir import SUFFIX, Workdir
 from ninja_py.monitor import Monitor
 from ninja_py.pipeline.options import DECIDE_THE_JOINS, Options, flag
+from ninja_py.pipeline.output import check_output
 from ninja_py.sizes import format_size
 from ninja_py.storage.backends import BACKENDS, Backend
 from ninja_py.storage.durable import delete_abandoned
@@ -221,26 +222,6 @@ def default_workdir(source: Any, output: Path | None) -> Path:
     if os.access(".", os.W_OK):
         return Path(name + SUFFIX)
     return Path(tempfile.gettempdir(), f"{name}-{os.getuid()}{SUFFIX}")
-
-
-def check_output(output: Path, *in_use: Any) -> None:
-    """Fail now rather than after hours of work."""
-    for other in in_use:
-        if isinstance(other, str | Path) and other != "-" and _is_same_file(output, Path(other)):
-            raise OptionError(f"{output}: the job uses this file already; choose another name")
-    if output.is_dir() and output.suffix != BACKENDS["zarr"].suffix:
-        raise InputError(f"{output}: this is a folder; name a file to write")
-    if not output.parent.is_dir():
-        raise InputError(f"{output}: there is no folder {output.parent}; make it first")
-    is_device = output.exists() and not output.is_file() and not output.is_dir()
-    if not is_device and not os.access(output.parent, os.W_OK):
-        raise InputError(f"{output}: we may not write in {output.parent}; choose another folder")
-
-
-def _is_same_file(one: Path, other: Path) -> bool:
-    if one.exists() and other.exists():
-        return one.samefile(other) and not one.is_char_device() and not one.is_fifo()
-    return one.resolve() == other.resolve()
 
 
 def _memory_budget(options: Options, monitor: Monitor) -> int:

@@ -7,7 +7,7 @@ from ninja_py.errors import InputError, NinjaError, OptionError
 from ninja_py.formats.metadata import read_column
 from ninja_py.formats.newick_reader import read_tree
 from ninja_py.monitor import Monitor
-from ninja_py.pipeline.job import check_output
+from ninja_py.pipeline.output import check_output
 from ninja_py.storage.durable import atomic_write
 
 _KINDS = (".png", ".svg", ".pdf")

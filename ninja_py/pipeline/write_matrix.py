@@ -15,9 +15,10 @@ from ninja_py.errors import InputError, OptionError, ResourceError
 from ninja_py.formats import npy, text_output
 from ninja_py.jobs.workdir import BLOCKS, LEAVES, READING
 from ninja_py.pipeline.inputs import examine_input
-from ninja_py.pipeline.job import Job, check_output
+from ninja_py.pipeline.job import Job
 from ninja_py.pipeline.leaves import Input, Leaves
 from ninja_py.pipeline.options import Options, StoreName
+from ninja_py.pipeline.output import check_output
 from ninja_py.pipeline.plan import RUNTIME_BYTES, make_plan
 from ninja_py.sizes import format_size
 from ninja_py.storage.backends import VERSION_ATTRIBUTE, remove

@@ -1,0 +1,131 @@
+"""Teaches numba the vector type of `simd`, and its operators."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+LANES = 16
+
+BIT, I32, I64 = ir.IntType(1), ir.IntType(32), ir.IntType(64)
+
+
+class VectorType(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"vector({dtype})")
+
+
+@register_model(VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: VectorType) -> None:
+        is_mask = vector.dtype == types.boolean
+        lane = BIT if is_mask else manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(lane, LANES))
+
+
+_MASK = VectorType(types.boolean)
+
+
+def call_llvm(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
+    signature = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+
+
+def suffix_of(vector: Any) -> str:
+    return f"v{vector.count}{vector.element.intrinsic_name}"
+
+
+def constant_lanes(numbers: Any) -> Any:
+    numbers = list(numbers)
+    return ir.Constant(ir.VectorType(I32, len(numbers)), numbers)
+
+
+def spread(builder: Any, scalar: Any, lanes: int = LANES) -> Any:
+    empty = ir.Constant(ir.VectorType(scalar.type, lanes), ir.Undefined)
+    first = builder.insert_element(empty, scalar, I32(0))
+    return builder.shuffle_vector(first, empty, constant_lanes([0] * lanes))
+
+
+def cast_to_vector(context: Any, builder: Any, value: Any, source: Any, target: VectorType) -> Any:
+    """Turn a scalar or a vector into a vector of type `target`."""
+    if not isinstance(source, VectorType):
+        return spread(builder, context.cast(builder, value, source, target.dtype))
+    old, new, result = source.dtype, target.dtype, context.get_value_type(target)
+    if old == new:
+        return value
+    if old == types.boolean:
+        return (builder.uitofp if new in types.real_domain else builder.zext)(value, result)
+    if old in types.real_domain and new in types.real_domain:
+        return (builder.fpext if new.bitwidth > old.bitwidth else builder.fptrunc)(value, result)
+    if old in types.real_domain:
+        return builder.fptosi(value, result)
+    if new in types.real_domain:
+        return (builder.sitofp if old.signed else builder.uitofp)(value, result)
+    if new.bitwidth <= old.bitwidth:
+        return builder.trunc(value, result)
+    return (builder.sext if old.signed else builder.zext)(value, result)
+
+
+def common_vector(*operands: Any) -> VectorType | None:
+    """The one vector type among the operands, if there is just one."""
+    vectors = {operand for operand in operands if isinstance(operand, VectorType)}
+    return vectors.pop() if len(vectors) == 1 else None
+
+
+def as_vectors(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
+    vector = common_vector(*kinds)
+    assert vector is not None
+    return [
+        cast_to_vector(context, builder, *pair, vector) for pair in zip(values, kinds, strict=True)
+    ]
+
+
+def _define_operator(function: Any, emit: Callable[..., Any], gives_mask: bool = False) -> None:
+    @type_callable(function)
+    def infer(_: Any) -> Any:
+        def typer(left: Any, right: Any) -> Any:
+            vector = common_vector(left, right)
+            return _MASK if vector and gives_mask else vector
+
+        return typer
+
+    @lower_builtin(function, VectorType, VectorType)
+    @lower_builtin(function, VectorType, types.Number)
+    @lower_builtin(function, types.Number, VectorType)
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = common_vector(*signature.args)
+        assert vector is not None
+        return emit(builder, vector.dtype, *as_vectors(context, builder, signature.args, values))
+
+
+def instruction(on_floats: str, on_signed: str, on_unsigned: str, *first: str) -> Any:
+    def emit(builder: Any, dtype: Any, left: Any, right: Any) -> Any:
+        on_integers = on_signed if dtype in types.signed_domain else on_unsigned
+        name = on_floats if dtype in types.real_domain else on_integers
+        return getattr(builder, name)(*first, left, right)
+
+    return emit
+
+
+for _name, _instructions in {
+    "add": ("fadd", "add", "add"),
+    "sub": ("fsub", "sub", "sub"),
+    "mul": ("fmul", "mul", "mul"),
+    "truediv": ("fdiv", "", ""),
+    "and": ("", "and_", "and_"),
+    "or": ("", "or_", "or_"),
+    "xor": ("", "xor", "xor"),
+    "lshift": ("", "shl", "shl"),
+    "rshift": ("", "ashr", "lshr"),
+}.items():
+    for _form in (f"__{_name}__", f"__i{_name}__"):
+        _define_operator(getattr(operator, _form), instruction(*_instructions))
+
+for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
+    _compare = instruction("fcmp_ordered", "icmp_signed", "icmp_unsigned", _sign)
+    _define_operator(getattr(operator, _name), _compare, gives_mask=True)
