@@ -93,7 +93,10 @@ def run_ninja(arguments: list[Any], folder: Path, **settings: Any) -> Run:
     report = folder / "report.json"
     output = ["-o", folder / "ninja.nwk", "--report", report, "--quiet"]
     measured = run([*NINJA, "tree", *arguments, *output], folder, **settings)
-    measured.report = json.loads(report.read_text())
+    if measured.was_stopped:
+        shutil.rmtree(folder / "ninja.nwk.ninja-work", ignore_errors=True)
+    else:
+        measured.report = json.loads(report.read_text())
     return measured
 
 

@@ -17,8 +17,8 @@ _METHODS = {
     "--search canonical": 5_000,
 }
 _SIZES = (2_000, 5_000, 20_000)
-# Longer runs are made once.
-_SECONDS_TO_REPEAT = 10
+# Longer runs are made once; still longer ones are stopped.
+_SECONDS_TO_REPEAT, _SECONDS_TO_STOP = 6, 75
 
 
 def main(session: Session) -> None:
@@ -41,7 +41,7 @@ def main(session: Session) -> None:
 def _one_method(session: Session, name: str, options: str, most: int) -> None:
     def once(taxa: int):
         arguments = [session.alignment(name, taxa), "--threads", session.threads, *options.split()]
-        return run_ninja(arguments, session.folder)
+        return run_ninja(arguments, session.folder, limit=_SECONDS_TO_STOP)
 
     # Compiles whatever this method needs.
     once(500)
@@ -56,8 +56,10 @@ def _one_method(session: Session, name: str, options: str, most: int) -> None:
                 if runs[0].seconds < _SECONDS_TO_REPEAT
             ]
             largest = median(runs)
-            cells[f"{taxa:,}"] = largest.seconds
-            viewed = largest.report["counts"].get("pairs_viewed")
+            cells[f"{taxa:,}"] = (
+                f"over {_SECONDS_TO_STOP}" if largest.was_stopped else largest.seconds
+            )
+            viewed = largest.report.get("counts", {}).get("pairs_viewed")
             cells.update(
                 memory=format_size(largest.peak_memory),
                 pairs_viewed=f"{viewed / 1e6:,.0f}M" if viewed else "-",
