@@ -1,4 +1,4 @@
-"""The array type of our annotations, and two ways to allocate one."""
+"""The array type of our annotations, and ways to allocate one."""
 
 import math
 import mmap
@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
+# Named numbers that both Python and kernels may change.
+Record = Any
 
 _CACHE_LINE = 64
 
@@ -29,3 +31,8 @@ def aligned_zeros(shape: int | tuple[int, ...], dtype: DTypeLike) -> Array:
     raw = np.zeros(size + _CACHE_LINE, np.uint8)
     start = -raw.ctypes.data % _CACHE_LINE
     return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def record(**first_values: int | float) -> Record:
+    fields = [(name, type(value)) for name, value in first_values.items()]
+    return np.array([tuple(first_values.values())], np.dtype(fields, align=True))[0]

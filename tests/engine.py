@@ -11,10 +11,9 @@ from ninja_py.methods.clusters import Clusters
 from ninja_py.methods.joined_rows import JoinedRows
 from ninja_py.methods.joiner import Joiner
 from ninja_py.methods.matrix import Matrix
-from ninja_py.methods.rules import NeighborJoining
 from ninja_py.methods.search.base import SearchSettings
-from ninja_py.methods.search.registry import SEARCHES
 from ninja_py.methods.search.visible import VisibleSearch
+from ninja_py.pipeline.method_table import EXACT_SEARCHES
 from ninja_py.storage.backends import BACKENDS
 from ninja_py.storage.rows import MemoryRows
 from ninja_py.trees.simulate import SHAPES, evolve, random_tree
@@ -61,7 +60,7 @@ def make_joiner(
     cached_rows=None,
     heap_bytes=1 << 26,
     threads=1,
-    rule=NeighborJoining,
+    is_bionj=False,
 ):
     n = len(matrix)
     folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=".")))
@@ -75,12 +74,12 @@ def make_joiner(
         leaves = create("leaves")
         leaves.write_part(0, 0, matrix)
     joined = JoinedRows(n, lambda: create("joined"))
-    rows = Matrix(Clusters(n), leaves, joined, cached_rows or n, threads)
+    rows = Matrix(Clusters(n, is_bionj), leaves, joined, cached_rows or n, threads)
     stack.callback(rows.close)
-    finder = {**SEARCHES, "visible": VisibleSearch}[search](
+    finder = {**EXACT_SEARCHES, "visible": VisibleSearch}[search](
         rows, SearchSettings(admit, heap_bytes, folder, threads)
     )
-    return Joiner(rows, stack.enter_context(closing(finder)), rule(rows.clusters), threads)
+    return Joiner(rows, stack.enter_context(closing(finder)), threads)
 
 
 def join(matrix, **settings):

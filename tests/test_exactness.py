@@ -1,6 +1,6 @@
 """Every join is a minimum, and nothing but the input and the method decides the tree."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 
 import numpy as np
 import pytest
@@ -11,14 +11,14 @@ from hypothesis import strategies as st
 from ninja_py.errors import AuditError
 from ninja_py.formats.newick import format_tree
 from ninja_py.methods.audit import Audit
-from ninja_py.methods.search.registry import SEARCHES
 from ninja_py.monitor import Monitor
+from ninja_py.pipeline.method_table import EXACT_SEARCHES
 from ninja_py.trees.join_table import JoinTable
 from tests import plain
 from tests.engine import KINDS, example, join, make_joiner
 from tests.helpers import assert_same_tree, taxon_names, thorough
 
-EXACT = [{"search": name} for name in SEARCHES] + [{"admit": None}, {"admit": 1}]
+EXACT = [{"search": name} for name in EXACT_SEARCHES] + [{"admit": None}, {"admit": 1}]
 TINY = {"cached_rows": 4, "heap_bytes": 1}
 
 
@@ -126,16 +126,15 @@ def test_the_replay_notices_a_join_that_is_not_a_minimum():
     assert plain.replay(example("noise", 6), ladder)[0] > 0.01
 
 
-def test_the_audit_notices_a_join_that_is_not_a_minimum_and_a_wrong_sum():
+@pytest.mark.parametrize("fault", [None, "pair", "sum"])
+def test_the_audit_notices_a_join_that_is_not_a_minimum_and_a_wrong_sum(fault):
+    a, b = join(example("noise", 30)).clusters.table().children[0].tolist()
     with ExitStack() as stack:
         joiner = make_joiner(stack, example("noise", 30))
         list(joiner.survey())
         audit = Audit(joiner.matrix, 30, 2, Monitor())
-        joiner.search.start()
-        a, b = joiner.search.best_pair()
-        audit(a, b)
-        with pytest.raises(AuditError, match="join 1 is not a minimum"):
-            audit(a, min({0, 1, 2} - {a, b}))
-        joiner.clusters.t[a] += 0.01
-        with pytest.raises(AuditError):
-            audit(a, b)
+        joiner.clusters.t[a] += 0.01 * (fault == "sum")
+        partner = min({0, 1, 2} - {a, b}) if fault == "pair" else b
+        refusal = pytest.raises(AuditError, match="join 1 is not a minimum")
+        with refusal if fault else nullcontext():
+            audit.check(lambda: joiner.matrix.join(a, partner))

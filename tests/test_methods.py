@@ -11,7 +11,6 @@ from ninja_py.errors import OptionError, ResourceError
 from ninja_py.formats.newick import format_tree
 from ninja_py.formats.newick_reader import parse_tree
 from ninja_py.methods.bnni import Interchanges
-from ninja_py.methods.rules import Bionj
 from ninja_py.methods.stc import shortest_triplet_clustering
 from ninja_py.monitor import Monitor
 from ninja_py.pipeline.simulation import simulate
@@ -75,9 +74,9 @@ def test_the_heuristics_give_a_binary_tree_of_any_input(kind, method):
 @pytest.mark.parametrize("kind", ["yule", "noise", "large-integer", "all-equal", "all-zero"])
 def test_bionj_is_its_twin_with_a_matrix_of_variances(kind):
     matrix = example(kind, 120)
-    joiner = join(matrix, rule=Bionj)
+    joiner = join(matrix, is_bionj=True)
     assert max(plain.replay(matrix, joiner.clusters.table(), bionj=True)) <= 2e-6 * matrix.max()
-    cramped = join(matrix, rule=Bionj, store="zarr", cached_rows=4, heap_bytes=1)
+    cramped = join(matrix, is_bionj=True, store="zarr", cached_rows=4, heap_bytes=1)
     assert np.array_equal(cramped.clusters.table().lengths, joiner.clusters.table().lengths)
 
 

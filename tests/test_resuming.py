@@ -24,16 +24,18 @@ WORK = Path("tree.nwk.ninja-work")
 
 
 class StopsAt(Monitor):
-    """Asks for a stop as a signal would, at a chosen step of a phase."""
+    """Asks for a stop as a signal would, after some steps of a phase, or so many more joins."""
 
     def __init__(self, phase, step):
         super().__init__()
-        self._wanted, self._steps_left = phase, step
+        self._wanted, self._step, self._calls = phase, step, 0
 
     def update(self, done):
-        if self._phases[-1].name == self._wanted:
-            self._steps_left -= 1
-            self.stop_requested = self._steps_left <= 0
+        phase = self._phases[-1]
+        if phase.name == self._wanted:
+            self._calls += 1
+            steps = done - phase.done_before if phase.name == "joining" else self._calls
+            self.stop_requested = steps >= self._step
 
 
 def stop(source, phase, step, **options):
@@ -73,7 +75,7 @@ def test_each_phase_of_an_alignment_goes_on_where_it_stopped(alignment, store):
         stop(alignment, phase, step, store=store)
     monitor = Monitor()
     assert newick_of(alignment, monitor, threads=1, memory="325M") == expected
-    assert monitor.counts["joins_resumed"] == 1200
+    assert 1200 <= monitor.counts["joins_resumed"] < 1400
     assert "distances" not in monitor.seconds
     assert not WORK.exists()
 

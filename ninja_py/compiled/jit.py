@@ -23,7 +23,7 @@ _SETTINGS = {"error_model": "numpy", "_nrt": False}
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. It runs without the interpreter lock."""
+    """Compile a function that Python calls, and kernels may. It releases the interpreter lock."""
     compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_SETTINGS)(function)
     compiled._cache = KernelCache(function)
     return cast(Function, compiled)

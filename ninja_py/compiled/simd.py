@@ -5,7 +5,7 @@ Python's arithmetic, bit and comparison operators; a scalar beside a vector is s
 lanes. `load` and `store` stop at the end of the array, so loops need no tail.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from llvmlite import ir
@@ -127,6 +127,38 @@ def prefetch(_: Any, array: Any, start: Any) -> Any:
         call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), [place, I32(0), I32(2), I32(1)])
 
     return types.none(array, start), emit
+
+
+@intrinsic
+def transpose(_: Any, source: Any, rows: Any, at: Any, target: Any, columns: Any, to: Any) -> Any:
+    """`target[columns[c] + to + r] = source[rows[r] + at + c]`, for 16 values of r and of c."""
+    if not all(map(_is_flat, (source, rows, target, columns))):
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        def pointers(first: int) -> Iterator[Any]:
+            array, starts, shift = values[first : first + 3]
+            kinds = signature.args[first : first + 3]
+            base = _window(context, builder, kinds[::2], (array, shift))[0]
+            entries = builder.bitcast(base, context.get_value_type(source.dtype).as_pointer())
+            listed = context.make_array(kinds[1])(context, builder, starts).data
+            for lane in range(LANES):
+                start = builder.load(builder.gep(listed, [I32(lane)]))
+                yield builder.bitcast(builder.gep(entries, [start]), base.type)
+
+        vectors, half = [builder.load(pointer, align=1) for pointer in pointers(0)], LANES // 2
+        zipped = [lane // 2 + lane % 2 * LANES for lane in range(LANES)]
+        orders = [constant_lanes(lane + shift for lane in zipped) for shift in (0, half)]
+        for _ in range(LANES.bit_length() - 1):
+            vectors = [
+                builder.shuffle_vector(vectors[k], vectors[k + half], order)
+                for k in range(half)
+                for order in orders
+            ]
+        for vector, pointer in zip(vectors, pointers(3), strict=True):
+            builder.store(vector, pointer, align=1)
+
+    return types.none(source, rows, at, target, columns, to), emit
 
 
 def padded(count: int) -> int:

@@ -1,5 +1,7 @@
 """Brute-force checks of chosen joins while the job runs."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ninja_py.arrays import Array
@@ -21,43 +23,56 @@ class Audit:
         searched = max(matrix.clusters.n - 3, 0)
         # Seeded, so that a resumed job checks the joins that it would have checked anyway.
         random = np.random.default_rng(searched)
-        self._joins = set(random.choice(searched, min(count, searched), replace=False).tolist())
+        self._joins = np.sort(random.choice(searched, min(count, searched), replace=False))
         self._matrix, self._threads, self._monitor = matrix, threads, monitor
 
-    def __call__(self, a: int, b: int) -> None:
-        if self._matrix.clusters.joins in self._joins:
-            with self._monitor.phase("auditing", self._matrix.clusters.live):
-                self._check(a, b)
+    def joins_before_the_next(self) -> int:
+        clusters = self._matrix.clusters
+        coming = self._joins[np.searchsorted(self._joins, clusters.joins) :]
+        return int(coming[0]) - clusters.joins if len(coming) else clusters.live
 
-    def _check(self, a: int, b: int) -> None:
-        matrix, clusters = self._matrix, self._matrix.clusters
-        live = clusters.live
-        u = clusters.t[:live] * clusters.scale
+    def check(self, join: Callable[[], None]) -> None:
+        """Call `join`, and compare the join that it records with all that it could have made."""
+        clusters = self._matrix.clusters
+        u = clusters.t[: clusters.live] * clusters.scale
+        with self._monitor.phase("auditing", clusters.live):
+            found = self._scan(u)
+        if found is None:
+            return
+        least, error = found
+        join()
+        p = clusters.joins - 1
+        step, d = clusters.steps[p], clusters.table().lengths[p].sum()
+        chosen, allowed = d - u[step["x"]] - u[step["y"]], TOLERANCE * clusters.largest_distance
+        if not (abs(chosen - least) <= allowed and error <= allowed):
+            raise AuditError(
+                f"audit failed: join {p + 1} is not a minimum (it scores {chosen:.9g}, the best "
+                f"pair {least:.9g}; mean distances are off by {error:.3g}). No tree was written; "
+                "please report this"
+            )
+        self._monitor.counts["joins_audited"] += 1
 
-        def scan(span: tuple[int, int]) -> tuple[int, float, float]:
-            """The rows' smallest δ, and the largest error in the u that it rests on."""
-            row, least, error = np.empty(clusters.n, np.float32), np.inf, 0.0
+    def _scan(self, u: Array) -> tuple[float, float] | None:
+        """The smallest δ, and the largest error in the u that it rests on; None if stopped."""
+        matrix, clusters, live = self._matrix, self._matrix.clusters, len(u)
+        matrix.wait_for_fetches()
+
+        def scan(span: tuple[int, int]) -> list[tuple[float, float]]:
+            row, found = np.empty(clusters.n, np.float32), []
             for column in range(*span):
                 matrix.copy_row(clusters.ids.item(column), row)
                 total, lowest = _sum_and_least(row[:live], u, column)
-                error = max(error, abs(total * clusters.scale - u[column]))
-                least = min(least, lowest - u[column])
-            return span[1], least, error
+                found.append((lowest - u[column], abs(total * clusters.scale - u[column])))
+            return found
 
-        x, y = clusters.columns[[a, b]]
-        chosen = matrix.row(a).item(y) - u[x] - u[y]
-        allowed = TOLERANCE * clusters.largest_distance
-        for done, least, error in ordered_map(scan, spans(0, live, 64), self._threads):
-            if not (chosen - least <= allowed and error <= allowed):
-                raise AuditError(
-                    f"audit failed: join {clusters.joins + 1} is not a minimum (it scores "
-                    f"{chosen:.9g}, another pair {least:.9g}; mean distances are off by "
-                    f"{error:.3g}). No tree was written; please report this"
-                )
-            self._monitor.update(done)
+        rows: list[tuple[float, float]] = []
+        for found in ordered_map(scan, spans(0, live, 64), self._threads):
+            rows += found
+            self._monitor.update(len(rows))
             if self._monitor.stop_requested:
-                return
-        self._monitor.counts["joins_audited"] += 1
+                return None
+        deltas, errors = np.array(rows).T
+        return deltas.min(), errors.max()
 
 
 @kernel

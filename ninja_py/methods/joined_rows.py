@@ -61,18 +61,20 @@ class JoinedRows:
     def read(self, cluster: int, out: Array) -> int:
         """Fill `out`, and return how many joins had been made when the row was stored."""
         stored, store = self._stored[cluster], self._opened()
+        self._write(stored)
         part = out[None, : self._n - stored.joins]
         store.read_part(stored.slot, 0, part)
         if checksum(part) != stored.checksum:
             raise damaged(store.paths[0].parent, f"joined row {stored.slot} fails its checksum")
         return stored.joins
 
-    def retire(self, cluster: int) -> None:
-        stored = self._stored.pop(cluster, None)
-        if stored and stored.in_checkpoint:
-            self._held_slots.append(stored.slot)
-        elif stored:
-            heapq.heappush(self._free_slots, stored.slot)
+    def retire(self, clusters: Array) -> None:
+        for cluster in self._stored.keys() & clusters.tolist():
+            stored = self._stored.pop(cluster)
+            if stored.in_checkpoint:
+                self._held_slots.append(stored.slot)
+            else:
+                heapq.heappush(self._free_slots, stored.slot)
 
     def begin_checkpoint(self) -> Callable[[StateWriter], None]:
         """Fix which rows a checkpoint names; another thread may call the result to write them."""

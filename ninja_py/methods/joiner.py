@@ -4,21 +4,25 @@ from collections.abc import Callable, Generator
 from contextlib import closing
 
 from ninja_py.arrays import Array
+from ninja_py.methods.audit import Audit
 from ninja_py.methods.clusters import add_up
 from ninja_py.methods.matrix import Matrix
-from ninja_py.methods.rules import NeighborJoining
 from ninja_py.methods.search.base import Search
 from ninja_py.storage.rows import sweep
 from ninja_py.storage.state_file import StateReader, StateWriter
+
+# Between runs of joins the job reports progress, and can be saved or stopped.
+_LEAST_STOPS = 32
+_ROWS_AHEAD_PER_JOIN = 8
 
 
 class Joiner:
     """`survey`, `search.prepare` and `join_all` build the tree; at each yield it can be saved."""
 
-    def __init__(self, matrix: Matrix, search: Search, rule: NeighborJoining, threads: int) -> None:
+    def __init__(self, matrix: Matrix, search: Search, threads: int) -> None:
         self.matrix, self.search, self.clusters = matrix, search, matrix.clusters
         self.surveyed = 0
-        self._rule, self._threads = rule, threads
+        self._threads = threads
 
     def survey(self) -> Generator[int, None, None]:
         """Read every leaf row once, for its sum and for the search."""
@@ -38,42 +42,32 @@ class Joiner:
                 clusters.largest_distance = max(clusters.largest_distance, largest)
                 yield self.surveyed
 
-    def join_all(
-        self, check: Callable[[int, int], None] | None = None
-    ) -> Generator[int, None, None]:
-        """Join until one cluster is left. `check` sees each pair that the search chose."""
+    def join_all(self, audit: Audit | None = None) -> Generator[int, None, None]:
+        """Join until one cluster is left."""
         clusters, matrix, search = self.clusters, self.matrix, self.search
+        stride = max(min(clusters.n // _LEAST_STOPS, matrix.lookahead // _ROWS_AHEAD_PER_JOIN), 1)
+        prefetch_at = 0
         if clusters.live > 3:
             search.start()
         while clusters.live > 3:
-            a, b = search.best_pair()
-            if check:
-                check(a, b)
-            x, y, row = self._join(a, b)
-            search.joined(x, y, row)
-            if matrix.lookahead and clusters.joins % (matrix.lookahead // 4 + 1) == 0:
-                matrix.prefetch(search.leaves_wanted_soon(matrix.lookahead))
+            if clusters.joins >= prefetch_at:
+                matrix.prefetch(search.wanted_soon(matrix.lookahead))
+                prefetch_at = clusters.joins + matrix.lookahead // _ROWS_AHEAD_PER_JOIN
+            unchecked = audit.joins_before_the_next() if audit else stride
+            if audit and not unchecked:
+                audit.check(lambda: search.join_some(1))
+            else:
+                search.join_some(min(stride, unchecked, clusters.live - 3))
             yield clusters.joins
         # Three clusters have one unrooted tree.
         while clusters.live > 1:
-            self._join(*sorted(clusters.ids[: clusters.live].tolist())[:2])
-
-    def _join(self, a: int, b: int) -> tuple[int, int, Array]:
-        clusters, matrix = self.clusters, self.matrix
-        # Catching up is quickest if the younger cluster, which may be brand new, is x.
-        older, younger = (a, b) if a < b else (b, a)
-        x, y = clusters.columns.item(younger), clusters.columns.item(older)
-        row_x, row_y = matrix.row(younger), matrix.row(older)
-        clusters.join(x, y, row_x, row_y, *self._rule.blend(x, y, row_x.item(y)))
-        matrix.replace(younger, older, clusters.n + clusters.joins - 1)
-        return x, y, row_x
+            matrix.join(*sorted(clusters.ids[: clusters.live].tolist())[:2])
 
     def save(self, state: StateWriter) -> Callable[[StateWriter], None]:
         """Save all but the joined rows; the result writes those, and may run on a thread."""
         self.clusters.save(state)
         state.add("leaf_sums", self.matrix.leaf_sums[: self.surveyed])
         self.search.save(state)
-        self._rule.save(state)
         return self.matrix.begin_checkpoint()
 
     def restore(self, state: StateReader) -> None:
@@ -83,4 +77,3 @@ class Joiner:
         self.clusters.restore(state)
         self.matrix.joined.restore(state)
         self.search.restore(state)
-        self._rule.restore(state)

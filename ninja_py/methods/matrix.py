@@ -1,25 +1,43 @@
 """The current row of any live cluster, through a cache over the leaf rows and the joined rows."""
 
-import itertools
-from collections import OrderedDict
+import threading
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
-from ninja_py.arrays import Array, aligned_zeros
-from ninja_py.compiled.jit import kernel
-from ninja_py.compiled.simd import padded
+from ninja_py.arrays import Array
+from ninja_py.compiled.simd import LANES
 from ninja_py.errors import InputError
-from ninja_py.methods.clusters import Clusters, add_up, catch_up, replay
+from ninja_py.methods.clusters import Clusters, add_up
+from ninja_py.methods.fetchers import Fetchers
 from ninja_py.methods.joined_rows import JoinedRows
-from ninja_py.storage.rows import RowSource, rows_per_block
+from ninja_py.methods.replay import LeafReplay, catch_up, catch_up_each
+from ninja_py.methods.row_cache import (
+    NOBODY,
+    NOWHERE,
+    empty_cache,
+    join_cached,
+    least_recently_used,
+    make_current,
+)
+from ninja_py.storage.rows import RowSource, threads_for_a_disk
 from ninja_py.storage.state_file import StateWriter
 
 FEWEST_CACHED_ROWS = 4
-_FEWEST_TAXA_TO_PREFETCH = 4000
-_LEAST_LOOKAHEAD = 256
-_BATCH = 32
+_FEWEST_TAXA_FOR_THREADS = 4000
+_LOOKAHEAD = 512
+_STEPS_WORTH_A_THREAD = 1000
+# The distances that one task fetches, at least. A shorter one costs more to hand over than to do.
+_PAIRS_PER_TASK = 1 << 20
+
+
+def fetching_bytes(n: int, threads: int) -> int:
+    """Beyond the cache: each thread's lanes, and the rows of one task once more."""
+    return threads_for_a_disk(threads) * 4 * n * (LANES + _rows_per_task(n))
+
+
+def _rows_per_task(n: int) -> int:
+    return min(LANES * max(_PAIRS_PER_TASK // (LANES * n), 1), n)
 
 
 class Matrix:
@@ -29,185 +47,182 @@ class Matrix:
     """
 
     def __init__(
-        self,
-        clusters: Clusters,
-        leaves: RowSource,
-        joined: JoinedRows,
-        cached_rows: int,
+        self, clusters: Clusters, leaves: RowSource, joined: JoinedRows, cached_rows: int,
         threads: int,
-    ) -> None:
+    ) -> None:  # fmt: skip
         n = clusters.n
         self.clusters, self.leaves, self.joined = clusters, leaves, joined
-        self.most_cached_leaves = min(max(n // 16, 256), max(cached_rows // 2, 2))
-        worth_threads = threads > 1 and n >= _FEWEST_TAXA_TO_PREFETCH
-        # How many leaves to have fetched before they are wanted.
-        self.lookahead = (
-            min(max(_LEAST_LOOKAHEAD, n // 100), self.most_cached_leaves // 3) * worth_threads
-        )
-        self.never_loaded = np.ones(n, bool)
+        self.cache = empty_cache(n, max(min(cached_rows, n), FEWEST_CACHED_ROWS))
+        self.most_cached_leaves = min(max(n // 16, 2 * _LOOKAHEAD), max(cached_rows // 2, 2))
+        # How many rows to have fetched before they are wanted.
+        self.lookahead = min(_LOOKAHEAD, self.most_cached_leaves // 2)
         self.leaf_sums = np.zeros(n)
         self.leaf_reads = self.joined_reads = self.prefetched = 0
-        capacity = max(min(cached_rows, n), FEWEST_CACHED_ROWS)
-        self.buffers = aligned_zeros((capacity, padded(n)), np.float32)
-        self._rows = list(self.buffers)
-        self._joins_seen = np.zeros(capacity, np.int64)
-        self._free = list(reversed(range(capacity)))
-        # Cluster to buffer, the least recently used first.
-        self._cached_leaves: OrderedDict[int, int] = OrderedDict()
-        self._cached_joined: OrderedDict[int, int] = OrderedDict()
-        self._latest, self._evictions = -1, 0
-        # A disk likes a few requests at a time.
-        self._fetchers = ThreadPoolExecutor(max(threads, 4 * leaves.on_disk))
-        self._writing: Future[None] = Future()
-        self._writing.set_result(None)
-        self._arriving: dict[int, Future[None]] = {}
+        self._buffers_used = self._joins_forgotten = 0
+        helpers = threads - 1 if n >= _FEWEST_TAXA_FOR_THREADS else 0
+        if helpers and (leaves.on_disk or cached_rows < n // 8):
+            helpers = threads_for_a_disk(threads) - 1
+        self._fetchers = Fetchers(helpers, self.cache.is_busy)
+        self._local = threading.local()
 
     def row(self, cluster: int) -> Array:
-        clusters = self.clusters
-        is_leaf = cluster < clusters.n
-        cached = self._cached_leaves if is_leaf else self._cached_joined
-        buffer = cached.get(cluster)
-        if buffer is None:
-            buffer = self._free_buffer()
-            seen = self._load(cluster, self._rows[buffer])
-            cached[cluster] = buffer
-            if is_leaf:
-                self.never_loaded[cluster] = False
-            self.leaf_reads += is_leaf
-            self.joined_reads += not is_leaf
-        else:
-            cached.move_to_end(cluster)
-            if not is_leaf:
+        cache, clusters = self.cache, self.clusters
+        while not make_current(cache, cluster, clusters.steps, clusters.joins):
+            place = cache.places.item(cluster)
+            if place == NOWHERE:
+                self._fetch(np.array([cluster]), at_once=True)
+            else:
+                self._fetchers.wait_for(np.array([place]))
                 self.joined.settle(cluster)
-            elif cluster in self._arriving:
-                self._arriving.pop(cluster).result()
-            seen = self._joins_seen.item(buffer)
-        row = self._rows[buffer]
-        if seen < clusters.joins:
-            catch_up(row, clusters.steps, seen, clusters.joins)
-        self._joins_seen[buffer] = clusters.joins
-        self._latest = cluster
-        return row
+                cache.is_busy[place] = False
+        return cache.buffers[cache.places.item(cluster)]
 
-    def prefetch(self, leaves: Array) -> None:
-        """Have other threads load these leaves' rows and catch them up."""
-        self.never_loaded[leaves] = False
-        self.leaf_reads += len(leaves)
+    def join(self, a: int, b: int) -> tuple[int, Array]:
+        """Join two clusters; return the new one's column and its row."""
+        older, younger = sorted((a, b))
+        row = self.row(younger)
+        self.row(older)
+        return join_cached(self.cache, self.clusters.arrays, older, younger), row
+
+    def prefetch(self, wanted: Array) -> None:
+        """Load these clusters' rows and catch them up, on other threads if there are any."""
+        n, cache = self.clusters.n, self.cache
+        self._fetchers.collect()
+        places = cache.places[wanted]
+        is_absent = places == NOWHERE
+        self._touch(places[~is_absent])
+        is_stale = cache.joins_seen[places] < self.clusters.joins - _STEPS_WORTH_A_THREAD
+        is_stale &= ~cache.is_busy[places]
+        leaves = wanted[is_absent & (wanted < n)]
+        # Without threads, only leaves gain from being fetched together.
+        joined = wanted[(is_absent | is_stale) & (wanted >= n) & bool(self._fetchers.threads)]
         self.prefetched += len(leaves)
-        # Few, long calls: each time a fetcher takes the interpreter lock, the join loop waits.
-        batch = min(_BATCH, rows_per_block(self.clusters.n))
-        for first in range(0, len(leaves), batch):
-            wanted = leaves[first : first + batch].tolist()
-            places = [self._free_buffer() for _ in wanted]
-            self._cached_leaves.update(zip(wanted, places, strict=True))
-            fetch = self._fetchers.submit(
-                self._fetch, np.array(wanted), np.array(places), self.clusters.joins
-            )
-            self._arriving.update(dict.fromkeys(wanted, fetch))
+        size = _rows_per_task(n)
+        for first in range(0, max(len(leaves), len(joined)), size):
+            for batch in (leaves[first : first + size], joined[first : first + size]):
+                if len(batch):
+                    self._fetch(batch, at_once=False)
+
+    def wait_for_fetches(self) -> None:
+        self._fetchers.wait_for(np.flatnonzero(self.cache.is_busy))
 
     def close(self) -> None:
-        self._fetchers.shutdown(cancel_futures=True)
-
-    def replace(self, kept: int, dropped: int, new: int) -> None:
-        """Two clusters were joined, and the new one's row is where that of `kept` was."""
-        self._free.append(self._retire(dropped))
-        buffer = self._cached_joined[new] = self._retire(kept)
-        self._joins_seen[buffer] = self.clusters.joins
+        self._fetchers.close()
 
     def copy_row(self, cluster: int, out: Array) -> None:
-        """Like `row`, but leaves the cache as it is, so that threads may call it together."""
-        buffer = self._cached_joined.get(cluster)
-        if buffer is None:
-            seen = self._load(cluster, out)
+        """Like `row`, but leaves the cache as it is, so that threads may call it together.
+
+        No fetch may be under way.
+        """
+        cache, place = self.cache, self.cache.places.item(cluster)
+        if place != NOWHERE:
+            out[:], seen = cache.buffers[place, : len(out)], cache.joins_seen.item(place)
+        elif cluster >= self.clusters.n:
+            seen = self.joined.read(cluster, out)
         else:
-            out[:], seen = self._rows[buffer][: len(out)], self._joins_seen.item(buffer)
+            self._read_leaves(np.array([cluster]), out[None], np.zeros(1, np.int64))
+            seen = 0
         catch_up(out, self.clusters.steps, seen, self.clusters.joins)
 
     def refresh_cached(self) -> Array:
-        """Catch all cached rows up; give each column's place in `buffers`, or -1."""
-        clusters = self.clusters
-        for cluster in self._cached_joined:
-            self.joined.settle(cluster)
-        places = np.full(clusters.live, -1, np.int64)
-        for cached in (self._cached_leaves, self._cached_joined):
-            members = np.fromiter(cached, np.int64, len(cached))
-            places[clusters.columns[members]] = np.fromiter(cached.values(), np.int64, len(cached))
-        _catch_up_all(self.buffers, places, self._joins_seen, clusters.steps, clusters.joins)
+        """Catch all cached rows up; give each column's buffer, or `NOWHERE`."""
+        cache, clusters = self.cache, self.clusters
+        self.joined.settle(*cache.owners[cache.is_busy].tolist())
+        cache.is_busy[:] = False
+        places = cache.places[clusters.ids[: clusters.live]]
+        held = places[places != NOWHERE]
+        catch_up_each(cache.buffers, held, cache.joins_seen, clusters.steps, clusters.joins)
         return places
 
     def begin_checkpoint(self) -> Callable[[StateWriter], None]:
-        # A write that failed on another thread must not be passed over.
-        self._writing.result()
-        for cluster, buffer in self._cached_joined.items():
-            self.joined.promise(cluster, self._rows[buffer], self._joins_seen.item(buffer))
+        cache, n = self.cache, self.clusters.n
+        places = np.flatnonzero(cache.owners >= n)
+        self._fetchers.wait_for(places)
+        self._forget_retired()
+        self._promise(places)
+        cache.is_busy[places] = True
         return self.joined.begin_checkpoint()
 
-    def _load(self, cluster: int, out: Array) -> int:
-        """Read a row as it was stored; return the number of joins that it has seen."""
-        if cluster >= self.clusters.n:
-            return self.joined.read(cluster, out)
-        self.leaves.read(cluster, out[None, : self.clusters.n])
-        if self.leaves.on_disk:
-            self._verify(cluster, out)
-        return 0
+    def _fetch(self, wanted: Array, at_once: bool) -> None:
+        """These are all leaves that are not in the cache, or all joined clusters."""
+        cache, are_leaves = self.cache, wanted.item(0) < self.clusters.n
+        absent = wanted[cache.places[wanted] == NOWHERE]
+        free, leaving = self._free_buffers(len(absent), are_leaves)
+        cache.places[absent], cache.owners[free] = free, absent
+        self._touch(free)
+        self.leaf_reads += len(absent) * are_leaves
+        self.joined_reads += len(absent) * (not are_leaves)
+        places, joins = cache.places[wanted], self.clusters.joins
 
-    def _fetch(self, wanted: Array, places: Array, joins: int) -> None:
-        self.leaves.gather(wanted, self.buffers, places)
-        if self.leaves.on_disk:
-            for leaf, place in zip(wanted, places, strict=True):
-                self._verify(leaf, self._rows[place])
-        self._joins_seen[places] = 0
-        _catch_up_all(self.buffers, places, self._joins_seen, self.clusters.steps, joins)
+        def fill() -> None:
+            self.joined.settle(*leaving)
+            if are_leaves:
+                self._read_leaves(wanted, cache.buffers, places)
+                self._replay_leaves(places, joins)
+                return
+            self.joined.settle(*wanted.tolist())
+            for cluster, place in zip(absent.tolist(), free.tolist(), strict=True):
+                cache.joins_seen[place] = self.joined.read(cluster, cache.buffers[place])
+            catch_up_each(cache.buffers, places, cache.joins_seen, self.clusters.steps, joins)
 
-    def _verify(self, leaf: int, row: Array) -> None:
+        self._fetchers.start(fill, places, at_once)
+
+    def _touch(self, places: Array) -> None:
+        self.cache.now["clock"] += 1
+        self.cache.last_used[places] = self.cache.now["clock"]
+
+    def _free_buffers(self, count: int, for_leaves: bool) -> tuple[Array, list[int]]:
+        """Empty buffers, and the joined clusters whose rows must first be written out of them."""
+        cache, n = self.cache, self.clusters.n
+        # Buffers that were never used are not resident yet, so they are taken last.
+        owners = cache.owners[: self._buffers_used + count]
+        leaves = np.flatnonzero((owners != NOBODY) & (owners < n))
+        if for_leaves and (excess := len(leaves) + count - self.most_cached_leaves) > 0:
+            self._evict(least_recently_used(cache, leaves, excess))
+        leaving = []
+        if (short := count - int(np.count_nonzero(owners == NOBODY))) > 0:
+            self._forget_retired()
+            places = least_recently_used(cache, np.flatnonzero(owners >= n), short)
+            leaving = owners[places].tolist()
+            self._evict(places)
+        free = np.flatnonzero(owners == NOBODY)[:count]
+        self._buffers_used = max(self._buffers_used, free.max(initial=0) + 1)
+        return free, leaving
+
+    def _evict(self, places: Array) -> None:
+        cache = self.cache
+        if cache.is_busy[places].any():
+            self._fetchers.wait_for(places)
+        self._promise(places[cache.owners[places] >= self.clusters.n])
+        cache.places[cache.owners[places]] = NOWHERE
+        cache.owners[places] = NOBODY
+
+    def _promise(self, places: Array) -> None:
+        cache = self.cache
+        for place in places.tolist():
+            cluster, seen = cache.owners.item(place), cache.joins_seen.item(place)
+            self.joined.promise(cluster, cache.buffers[place], seen)
+
+    def _forget_retired(self) -> None:
+        joins = self.clusters.joins
+        self.joined.retire(self.clusters.arrays.children[self._joins_forgotten : joins].ravel())
+        self._joins_forgotten = joins
+
+    def _read_leaves(self, wanted: Array, out: Array, places: Array) -> None:
+        self.leaves.gather(wanted, out, places)
+        if not self.leaves.on_disk:
+            return
         total = np.empty(1)
-        add_up(row[None, : self.clusters.n], total)
-        if total[0] != self.leaf_sums[leaf]:
-            raise InputError(
-                f"row {leaf + 1} of the matrix on disk is damaged, or was changed during "
-                "the job; delete the work directory and start again"
-            )
+        for leaf, place in zip(wanted.tolist(), places.tolist(), strict=True):
+            add_up(out[place : place + 1, : self.clusters.n], total)
+            if total[0] != self.leaf_sums[leaf]:
+                raise InputError(
+                    f"row {leaf + 1} of the matrix on disk is damaged, or was changed during "
+                    "the job; delete the work directory and start again"
+                )
 
-    def _free_buffer(self) -> int:
-        leaves = self._cached_leaves
-        if self._free and len(leaves) < self.most_cached_leaves:
-            return self._free.pop()
-        if leaves and next(iter(leaves)) != self._latest:
-            leaf, buffer = leaves.popitem(last=False)
-            if leaf in self._arriving:
-                self._arriving.pop(leaf).result()
-            return buffer
-        if self._free:
-            return self._free.pop()
-        cluster, buffer = next(iter(self._cached_joined.items()))
-        self.joined.promise(cluster, self._rows[buffer], self._joins_seen.item(buffer))
-        self.joined.settle(cluster)
-        self._evictions += 1
-        if self.lookahead and self._evictions % (_BATCH // 2) == 1:
-            self._write_ahead()
-        return self._cached_joined.pop(cluster)
-
-    def _write_ahead(self) -> None:
-        """Have another thread write the rows that will leave the cache next."""
-        self._writing.result()
-        # Not the two newest, which the caller may be about to change.
-        count = min(_BATCH, len(self._cached_joined) - 2)
-        oldest = list(itertools.islice(self._cached_joined.items(), 1, max(count, 1)))
-        for cluster, buffer in oldest:
-            self.joined.promise(cluster, self._rows[buffer], self._joins_seen.item(buffer))
-        self._writing = self._fetchers.submit(self.joined.settle, *(row[0] for row in oldest))
-
-    def _retire(self, cluster: int) -> int:
-        if cluster < self.clusters.n:
-            return self._cached_leaves.pop(cluster)
-        self.joined.retire(cluster)
-        return self._cached_joined.pop(cluster)
-
-
-@kernel
-def _catch_up_all(buffers: Array, places: Array, seen: Array, steps: Array, joins: int) -> None:
-    for k in range(len(places)):
-        place = places[k]
-        if place >= 0:
-            replay(buffers[place], steps, seen[place], joins)
-            seen[place] = joins
+    def _replay_leaves(self, places: Array, joins: int) -> None:
+        if not hasattr(self._local, "replay"):
+            cache = self.cache
+            self._local.replay = LeafReplay(cache.buffers, cache.joins_seen, self.clusters.steps)
+        self._local.replay(places, joins)

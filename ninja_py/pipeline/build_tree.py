@@ -15,6 +15,7 @@ from ninja_py.pipeline.inputs import examine_input
 from ninja_py.pipeline.job import Job
 from ninja_py.pipeline.leaves import Input, Leaves
 from ninja_py.pipeline.main_tree import Joined, finished_tree, join_and_refine, save_tree
+from ninja_py.pipeline.method_table import method_of
 from ninja_py.pipeline.output import check_output, write_text
 from ninja_py.pipeline.plan import make_plan
 from ninja_py.storage.durable import atomic_write
@@ -64,7 +65,8 @@ def main_tree(job: Job, source: Input) -> Joined:
         source.finish()
         return joined
 
-    starts_with_row_sums = not (job.saved(JOINS) or job.saved(TREE) or job.options.method == "stc")
+    is_fresh = not (job.saved(JOINS) or job.saved(TREE))
+    starts_with_row_sums = is_fresh and method_of(job.options, source.demand.taxa).joins_rows
     if starts_with_row_sums and (leaves := source.load_uninspected(job.plan)):
         with suppress(Unfit):
             return join(leaves)

@@ -10,13 +10,11 @@ from ninja_py.methods.clusters import Clusters
 from ninja_py.methods.joined_rows import JoinedRows
 from ninja_py.methods.joiner import Joiner
 from ninja_py.methods.matrix import Matrix
-from ninja_py.methods.rules import Bionj, NeighborJoining
 from ninja_py.methods.search.base import SearchSettings
-from ninja_py.methods.search.registry import SEARCHES
-from ninja_py.methods.search.visible import VisibleSearch
 from ninja_py.methods.stc import shortest_triplet_clustering
 from ninja_py.pipeline.job import Job
 from ninja_py.pipeline.leaves import Leaves
+from ninja_py.pipeline.method_table import method_of
 from ninja_py.pipeline.plan import Plan
 from ninja_py.storage.rows import in_memory
 from ninja_py.storage.state_file import StateReader, StateWriter
@@ -26,18 +24,17 @@ from ninja_py.trees.join_table import JoinTable
 
 def join_leaves(job: Job, plan: Plan, leaves: Leaves, source: str) -> JoinTable:
     options, monitor, n = job.options, job.monitor, leaves.rows.n
-    if options.method == "stc":
+    kind = method_of(options, n).search
+    if kind is None:
         return _cluster_by_triplets(job, plan, leaves)
-    clusters = Clusters(n)
+    clusters = Clusters(n, is_bionj=options.method == "bionj")
     joined = JoinedRows(n, lambda: job.open_store(JOINED, n))
     matrix = Matrix(clusters, leaves.rows, joined, plan.cached_rows, plan.threads)
     admit = None if options.admit == "all" else options.admit
     with monitor.phase("row sums", silent=True):
         settings = SearchSettings(admit, plan.heap_bytes, job.scratch, plan.threads)
-        kind = VisibleSearch if options.method == "fnj" else SEARCHES[options.search]
         search = kind(matrix, settings)
-    rule = (Bionj if options.method == "bionj" else NeighborJoining)(clusters)
-    joiner = Joiner(matrix, search, rule, plan.threads)
+    joiner = Joiner(matrix, search, plan.threads)
 
     def save(state: StateWriter) -> Callable[[StateWriter], None]:
         state.facts.update(digest=leaves.digest, progress=joiner.surveyed + clusters.joins)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from ninja_py.jobs import limits
 from ninja_py.jobs.workdir import JOINS, LEAVES
 from ninja_py.pipeline.job import Job
+from ninja_py.pipeline.method_table import method_of
 from ninja_py.pipeline.plan import Demand, Plan
 from ninja_py.storage.file_rows import FileRows
 from ninja_py.storage.rows import RowSource
@@ -68,7 +69,7 @@ def verify_leaf_store(job: Job, plan: Plan, store: FileRows) -> None:
     if path := job.saved(JOINS):
         with StateReader(path) as state:
             # From then on each row is checked against its sum whenever it is read.
-            checks_each_row = job.options.method != "fnj" and not job.options.refine
+            checks_each_row = method_of(job.options, store.n).checks_each_row
             if len(state["leaf_sums"]) == store.n and checks_each_row:
                 return
     found = inspect_rows(job, plan, store)

@@ -6,8 +6,9 @@ from typing import Literal
 
 from ninja_py.errors import ResourceError
 from ninja_py.jobs.workdir import BLOCKS, LEAVES, READING
-from ninja_py.methods.search.registry import SEARCHES
+from ninja_py.methods.matrix import fetching_bytes
 from ninja_py.pipeline.job import Job
+from ninja_py.pipeline.method_table import Method, method_of
 from ninja_py.sizes import GIB, MIB, format_size
 from ninja_py.storage.rows import sweep_bytes
 
@@ -82,40 +83,25 @@ class Plan:
 
 
 def make_plan(job: Job, demand: Demand, joins: bool = True, output_bytes: int = 0) -> Plan:
-    """`joins` is False for a job that only writes the matrix."""
+    """`joins` is False for a job that builds no tree."""
     n, row_bytes = demand.taxa, 4 * demand.taxa + 64
-    fixed = _fixed_bytes(job, demand)
-    # Each block in flight has a copy or two: widened, expanded, or as text.
-    copies = 3 if joins else 7
+    method = method_of(job.options, n) if joins else None
     least_spare = max(_LEAST_HEAP_BYTES + _FEWEST_ROWS * row_bytes, demand.reading_bytes)
-    needed = fixed + copies * sweep_bytes(n, 1) + least_spare
-    whole = _whole_matrix_bytes(job, demand) * joins
-    if needed <= job.memory < needed + whole:
-        raise _too_large_for_the_method(job, needed + whole, n)
-    if job.memory < needed:
-        raise ResourceError(
-            f"{n:,} taxa of this input need at least {format_size(needed * 1.01)} of memory, but "
-            f"the job may use {format_size(job.memory)}; raise --memory, or the job's limit"
-        )
-    threads, fixed = job.threads, fixed + whole
-    while (
-        threads > 1 and copies * sweep_bytes(n, threads) > (job.memory - fixed - least_spare) // 2
-    ):
-        threads -= 1
-    fixed += copies * sweep_bytes(n, threads)
+    threads, fixed = _threads_and_fixed_bytes(job, demand, method, least_spare)
     spare = job.memory - fixed
 
-    joined_bytes = int(_USUAL_JOINED_SHARE * n) * row_bytes * joins
-    matrix_bytes = 4 * demand.distinct**2
-    # STC has no joined rows, and its matrix is counted already.
-    if job.options.method == "stc":
-        matrix_bytes, joined_bytes = 0, 0
+    joined_bytes, matrix_bytes = 0, 4 * demand.distinct**2
+    if method and method.joins_rows:
+        joined_bytes = int(_USUAL_JOINED_SHARE * n) * row_bytes
+    elif method:
+        # It is among the method's own needs.
+        matrix_bytes = 0
     fits = matrix_bytes + max(joined_bytes, least_spare) <= spare
     free_disk = shutil.disk_usage(job.scratch).free
     free_disk += job.workdir.disk_used() if job.workdir.has_plan else 0
     # A joined row holds only the live columns.
     other_disk = joined_bytes * 3 // 4 + output_bytes
-    place = _place(job, demand, joins, fits, fits_disk=4 * n * n + other_disk <= free_disk)
+    place = _place(job, demand, method, fits, fits_disk=4 * n * n + other_disk <= free_disk)
     if place == "memory":
         fixed, spare = fixed + matrix_bytes, spare - matrix_bytes
 
@@ -137,61 +123,67 @@ def make_plan(job: Job, demand: Demand, joins: bool = True, output_bytes: int = 
         )
     expected = fixed + min(spare, max(joined_bytes + 1000 * n, demand.reading_bytes))
     return Plan(
-        demand,
-        place,
-        job.memory,
-        threads,
-        spare,
-        heap_bytes,
-        cached_rows,
-        expected,
-        disk,
+        demand, place, job.memory, threads, spare, heap_bytes, cached_rows, expected, disk,
         is_resumable,
-    )
+    )  # fmt: skip
 
 
 def side_by_side(job: Job, demand: Demand) -> int:
     """How many replicates to build at once: as many as have room for their matrix."""
     n = demand.taxa
-    each = _fixed_bytes(job, demand) + _whole_matrix_bytes(job, demand) + 5 * n * n
-    each += 2 * demand.held_bytes + 3 * sweep_bytes(n, 1) + 4 * _LEAST_HEAP_BYTES
+    method = method_of(job.options, n)
+    each = _base_bytes(demand, method) + method.bytes_needed(n) + _thread_bytes(n, method, 1)
+    each += 5 * n * n + 2 * demand.held_bytes + 4 * _LEAST_HEAP_BYTES
     return max(min(job.threads, job.memory // each), 1)
 
 
-def _fixed_bytes(job: Job, demand: Demand) -> int:
-    each = _BYTES_PER_TAXON
-    if job.options.method == "stc":
-        each += 64 * min(job.options.representatives, demand.taxa)
+def _threads_and_fixed_bytes(
+    job: Job, demand: Demand, method: Method | None, least_spare: int
+) -> tuple[int, int]:
+    """How many threads there is room for, and the memory taken wherever the rows may live."""
+    n, base = demand.taxa, _base_bytes(demand, method)
+    needed = base + _thread_bytes(n, method, 1) + least_spare
+    if job.memory < needed:
+        raise ResourceError(
+            f"{n:,} taxa of this input need at least {format_size(needed * 1.01)} of memory, but "
+            f"the job may use {format_size(job.memory)}; raise --memory, or the job's limit"
+        )
+    whole = method.bytes_needed(n) if method else 0
+    if method and job.memory < needed + whole:
+        raise ResourceError(
+            f"{method.asked_by} keeps the whole matrix in memory: {n:,} taxa need "
+            f"{format_size((needed + whole) * 1.01)}, but the job may use "
+            f"{format_size(job.memory)}; raise --memory, or use {method.leaner}"
+        )
+    threads, room = job.threads, (job.memory - base - whole - least_spare) // 2
+    while threads > 1 and _thread_bytes(n, method, threads) > room:
+        threads -= 1
+    return threads, base + whole + _thread_bytes(n, method, threads)
+
+
+def _base_bytes(demand: Demand, method: Method | None) -> int:
+    each = _BYTES_PER_TAXON + (method.bytes_per_taxon if method else 0)
     return RUNTIME_BYTES + demand.taxa * each + 4 * demand.name_bytes + demand.held_bytes
 
 
-def _whole_matrix_bytes(job: Job, demand: Demand) -> int:
-    if job.options.method == "stc":
-        return 4 * demand.taxa**2
-    return SEARCHES[job.options.search].bytes_needed(demand.taxa)
+def _thread_bytes(n: int, method: Method | None, threads: int) -> int:
+    """Each block in flight has a copy or two: widened, expanded, or as text."""
+    if method is None:
+        return 7 * sweep_bytes(n, threads)
+    return max(3 * sweep_bytes(n, threads), fetching_bytes(n, threads))
 
 
-def _too_large_for_the_method(job: Job, needed: int, n: int) -> ResourceError:
-    is_stc = job.options.method == "stc"
-    asked = "--method stc" if is_stc else f"--search {job.options.search}"
-    instead = "--method nj with --refine bnni" if is_stc else "--search ninja"
-    return ResourceError(
-        f"{asked} keeps the whole matrix in memory: {n:,} taxa need {format_size(needed * 1.01)}, "
-        f"but the job may use {format_size(job.memory)}; raise --memory, or use {instead}"
-    )
-
-
-def _place(job: Job, demand: Demand, joins: bool, fits: bool, fits_disk: bool) -> Place:
+def _place(job: Job, demand: Demand, method: Method | None, fits: bool, fits_disk: bool) -> Place:
     options, cost = job.options, demand.nanoseconds_per_pair
     if options.leaf_rows == "computed":
         return "computed"
     if job.saved(BLOCKS) or job.saved(READING) or job.saved(job.store_path(LEAVES)[1].name):
         return "disk"
-    if demand.can_stay_in_place and (joins or not options.store):
+    if demand.can_stay_in_place and (method or not options.store):
         return "in place"
     if options.store:
         return "disk"
-    if cost is not None and (not joins or options.method == "stc"):
+    if cost is not None and not (method and method.joins_rows):
         return "computed"
     if fits:
         return "memory"

@@ -47,6 +47,7 @@ class FileRows(RowStore):
         self._local = threading.local()
         self._unsynced: set[int] = set()
         self._unsynced_bytes = 0
+        self._sync_failure: OSError | None = None
         self._opening, self._syncing = threading.Lock(), threading.Lock()
 
     def read_part(self, first: int, column: int, out: Array) -> None:
@@ -84,11 +85,18 @@ class FileRows(RowStore):
     def sync(self) -> None:
         # One at a time, so that none returns while another is still syncing what it took.
         with self._syncing:
+            # The system reports lost writes only once, and perhaps to another thread.
+            if self._sync_failure:
+                raise self._sync_failure
             files, self._unsynced_bytes = sorted(self._unsynced.copy()), 0
             for file in files:
                 self._unsynced.discard(file)
-                with naming(self.paths[file]):
-                    os.fsync(self._descriptors[file])
+                try:
+                    with naming(self.paths[file]):
+                        os.fsync(self._descriptors[file])
+                except OSError as failure:
+                    self._sync_failure = failure
+                    raise
                 if self.bypass_cache:
                     _advise(self._descriptors[file], 0, 0, "POSIX_FADV_DONTNEED")
             for folder in {self.paths[file].parent for file in files}:

@@ -14,7 +14,6 @@ class RepeatedRows(RowSource):
     def __init__(self, distinct: RowSource, original: Array) -> None:
         self.n = len(original)
         self._distinct, self._original = distinct, original
-        self._can_spread_in_place = bool((original <= np.arange(self.n)).all())
 
     def read(self, first: int, out: Array) -> None:
         places = np.arange(len(out))
@@ -24,9 +23,6 @@ class RepeatedRows(RowSource):
         distinct, sources = self._distinct, self._original[wanted].astype(np.int64)
         if isinstance(distinct, MemoryRows):
             _spread(distinct.values, sources, self._original, out, places)
-        elif self._can_spread_in_place:
-            distinct.gather(sources, out, places)
-            _spread(out, places, self._original, out, places)
         else:
             rows = np.empty((len(sources), distinct.n), np.float32)
             distinct.gather(sources, rows, np.arange(len(rows)))
@@ -35,10 +31,9 @@ class RepeatedRows(RowSource):
 
 @kernel
 def _spread(rows: Array, sources: Array, original: Array, out: Array, places: Array) -> None:
-    """Backwards, so that a row can be spread over itself."""
     for k in range(len(sources)):
         source, target = rows[sources[k]], out[places[k]][: len(original)]
-        for j in range((len(original) - 1) // LANES * LANES, -1, -LANES):
+        for j in range(0, len(original), LANES):
             columns = load(original, j, 0)
             if lane_bits(columns - convert(lane_numbers(), np.uint32) != original[j]):
                 store(target, j, gather(source, columns))

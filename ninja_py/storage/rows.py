@@ -97,13 +97,13 @@ def rows_per_block(n: int) -> int:
     return min(n, max(1, _BLOCK_BYTES // (4 * n)))
 
 
-def _threads_for_a_disk(threads: int) -> int:
+def threads_for_a_disk(threads: int) -> int:
     return max(threads, 4) if threads > 1 else 1
 
 
 def sweep_bytes(n: int, threads: int) -> int:
     """The memory that `sweep` takes."""
-    return 4 * n * rows_per_block(n) * tasks_in_flight(_threads_for_a_disk(threads))
+    return 4 * n * rows_per_block(n) * tasks_in_flight(threads_for_a_disk(threads))
 
 
 def sweep(
@@ -119,7 +119,7 @@ def sweep(
     """
     height = rows_per_block(source.n)
     # While some threads wait for the disk, others can compute.
-    threads = _threads_for_a_disk(threads) if source.on_disk else threads
+    threads = threads_for_a_disk(threads) if source.on_disk else threads
     buffers = [np.empty((height, source.n), np.float32) for _ in range(tasks_in_flight(threads))]
 
     def visit(task: tuple[tuple[int, int], Array]) -> tuple[int, Array, Result]:

@@ -42,6 +42,26 @@ def better(delta: float, i: int, j: int, best: float, a: int, b: int) -> tuple[f
     return best, a, b
 
 
+@inline
+def best_live_pair(
+    pairs: Array, start: int, stop: int, t: Array, columns: Array, scale: float, best: float,
+    a: int, b: int,
+) -> tuple[int, float, int, int]:  # fmt: skip
+    """Drop the retired of `pairs[start:stop]`; return the new `stop`, and the best so far."""
+    at = start
+    while at < stop:
+        pair = pairs[np.uint64(at)]
+        x, y = columns[pair["i"]], columns[pair["j"]]
+        if x | y < 0:
+            stop -= 1
+            pairs[at] = pairs[stop]
+        else:
+            delta = delta_of(pair["d"], x, y, t, scale)
+            best, a, b = better(delta, pair["i"], pair["j"], best, a, b)
+            at += 1
+    return stop, best, a, b
+
+
 # ruff: noqa: B027
 class Search(ABC):
     """Finds each pair to join. Its choice may depend on the matrix and on nothing else."""
@@ -68,14 +88,11 @@ class Search(ABC):
         """The row sums are known, and joining starts or resumes."""
 
     @abstractmethod
-    def best_pair(self) -> tuple[int, int]:
-        """The two clusters to join next."""
+    def join_some(self, most: int) -> None:
+        """Make the next join, and if that is quicker more, up to `most` in all."""
 
-    def joined(self, x: int, y: int, row: Array) -> None:
-        """Columns x and y were joined into a cluster with this row, and the last moved to y."""
-
-    def leaves_wanted_soon(self, count: int) -> Array:
-        """A guess, for other threads to fetch their rows ahead of time; the likeliest first."""
+    def wanted_soon(self, count: int) -> Array:
+        """A guess at clusters whose rows to fetch ahead of time; the likeliest first."""
         return np.empty(0, np.int64)
 
     def save(self, state: StateWriter) -> None:
@@ -90,3 +107,17 @@ class Search(ABC):
 
     def close(self) -> None:
         """Release scratch files."""
+
+
+class StepwiseSearch(Search):
+    """A search that Python asks for one pair at a time."""
+
+    def join_some(self, most: int) -> None:
+        self.joined(*self.matrix.join(*self.best_pair()))
+
+    @abstractmethod
+    def best_pair(self) -> tuple[int, int]:
+        """The two clusters to join next."""
+
+    def joined(self, column: int, row: Array) -> None:
+        """They were joined into a cluster with this column and this row."""

@@ -14,7 +14,7 @@ from ninja_py.arrays import Array
 from ninja_py.compiled.jit import inline, int64, kernel
 from ninja_py.compiled.simd import leading_zeros
 from ninja_py.methods.matrix import Matrix
-from ninja_py.methods.search.base import MARGIN, Search, SearchSettings, better, delta_of
+from ninja_py.methods.search.base import MARGIN, SearchSettings, StepwiseSearch, better, delta_of
 
 _RECORD = np.dtype([("d", "f4"), ("i", "u4"), ("j", "u4")], align=True)
 _CHUNK = 256
@@ -49,7 +49,7 @@ def _chunks_needed(n: int) -> int:
     return int(_ROOM_FOR_THE_DEAD * n * n / 2 / _CHUNK) + n // _CHUNK + 4 * _BUCKETS
 
 
-class BucketSearch(Search):
+class BucketSearch(StepwiseSearch):
     def __init__(self, matrix: Matrix, settings: SearchSettings) -> None:
         super().__init__(matrix, settings)
         chunks = _chunks_needed(self.clusters.n)
@@ -78,11 +78,10 @@ class BucketSearch(Search):
     def best_pair(self) -> tuple[int, int]:
         return _search(self._buckets, self._now(), MARGIN * self.clusters.largest_distance)
 
-    def joined(self, x: int, y: int, row: Array) -> None:
+    def joined(self, column: int, row: Array) -> None:
         clusters = self.clusters
         if self._buckets.state["free"].item() < clusters.live // _CHUNK + 2 * _BUCKETS + 2:
             _sweep_out_the_dead(self._buckets, self._now())
-        column = y if x == clusters.live else x
         _add_row(self._buckets, self._now(), row, column, clusters.ids, clusters.live)
 
     def counts(self) -> dict[str, int]:

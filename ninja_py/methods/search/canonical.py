@@ -6,21 +6,21 @@ from ninja_py.arrays import Array
 from ninja_py.compiled.jit import kernel
 from ninja_py.compiled.simd import LANES, convert, lane_bits, load
 from ninja_py.methods.matrix import Matrix
-from ninja_py.methods.search.base import Search, SearchSettings
+from ninja_py.methods.search.base import SearchSettings, StepwiseSearch
 
 _FIRST_BUFFER = np.zeros(1, np.int64)
 
 
-class CanonicalSearch(Search):
+class CanonicalSearch(StepwiseSearch):
     def __init__(self, matrix: Matrix, settings: SearchSettings) -> None:
         super().__init__(matrix, settings)
-        matrix.most_cached_leaves = self.clusters.n + 1
+        matrix.most_cached_leaves = len(matrix.cache.buffers) - 2
         self._viewed = 0
 
     def best_pair(self) -> tuple[int, int]:
         clusters, matrix = self.clusters, self.matrix
         places = matrix.refresh_cached()
-        best = _scan(matrix.buffers, places, 0, clusters.t, clusters.scale)
+        best = _scan(matrix.cache.buffers, places, 0, clusters.t, clusters.scale)
         for column in np.flatnonzero(places < 0).tolist():
             row = matrix.row(clusters.ids.item(column))
             best = min(best, _scan(row[None], _FIRST_BUFFER, column, clusters.t, clusters.scale))

@@ -6,10 +6,12 @@ beat the best admitted pair δ* as long as every slack w_i - u_i is at least δ*
 slack is less, the row is read again and its reach widened.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ninja_py.arrays import Array, aligned_zeros
-from ninja_py.compiled.jit import inline, kernel
+from ninja_py.arrays import Array, Record, aligned_zeros, record
+from ninja_py.compiled.jit import inline, int64, kernel
 from ninja_py.compiled.simd import (
     LANES,
     convert,
@@ -20,9 +22,18 @@ from ninja_py.compiled.simd import (
     padded,
     trailing_zeros,
 )
+from ninja_py.methods.clusters import ClusterArrays
 from ninja_py.methods.matrix import Matrix
-from ninja_py.methods.search.admitted import AdmittedPairs
-from ninja_py.methods.search.base import Search, SearchSettings
+from ninja_py.methods.row_cache import RowCache, join_cached, make_current
+from ninja_py.methods.rules import scale_for
+from ninja_py.methods.search.admitted import (
+    AdmittedPairs,
+    PairArrays,
+    find_best,
+    note_join,
+    take_in_staged,
+)
+from ninja_py.methods.search.base import MARGIN, Search, SearchSettings
 from ninja_py.storage.array_heap import ENTRY, put
 from ninja_py.storage.state_file import StateReader, StateWriter
 
@@ -31,6 +42,18 @@ from ninja_py.storage.state_file import StateReader, StateWriter
 _EPSILON = 2e-8
 _LARGEST_QUOTA = 1024
 _SAMPLE_ROWS = 128
+# What the join kernel may need, other than a row.
+_NOTHING, _PAIRS = -1, -2
+
+
+class _Gate(NamedTuple):
+    # By column.
+    reach: Array
+    # By cluster.
+    quotas: Array
+    # Scratch, as long as the largest quota.
+    smallest: Array
+    now: Record
 
 
 class GatedSearch(Search):
@@ -39,18 +62,16 @@ class GatedSearch(Search):
         n = self.clusters.n
         self._pairs = AdmittedPairs(self.clusters, settings.heap_bytes, settings.scratch)
         self._first_quota = min(settings.admit or n, n)
-        self._largest_quota = max(self._first_quota, _LARGEST_QUOTA)
-        self._reach = aligned_zeros(padded(n), np.float64)
-        self._reach[:] = -np.inf
-        # For each leaf, the reach that K = 1 would give: a guess at when it will be joined.
-        self._nearest = np.full(n, np.inf)
-        self._delta = -np.inf
-        self._quotas = np.full(2 * n, self._first_quota, np.int64)
-        self._staged = np.zeros(2 * n, ENTRY)
-        self._smallest = np.zeros(self._largest_quota)
-        self._epsilon = 0.0
-        self._slack, self._offender = -np.inf, 0
-        self._rereads = 0
+        self._gate = _Gate(
+            reach=aligned_zeros(padded(n), np.float64),
+            quotas=np.full(2 * n, self._first_quota, np.int64),
+            smallest=np.zeros(max(self._first_quota, _LARGEST_QUOTA)),
+            # The least slack, whose column it is, and the δ of the last join.
+            now=record(epsilon=0.0, slack=-np.inf, offender=0, delta=0.0, rereads=0),
+        )
+        self._gate.reach[:] = -np.inf
+        # How far beyond the last δ the rows that are wanted soon reached.
+        self._horizon = np.inf
         self._guessed_t = self._guess_row_sums()
         self._pairs.rebuild(self._guessed_t)
 
@@ -59,96 +80,112 @@ class GatedSearch(Search):
 
         Any reach is safe, and a good one needs only the differences between neighbours' sums.
         """
-        n = self.clusters.n
+        n, now = self.clusters.n, self._gate.now
         sample = min(n, _SAMPLE_ROWS)
         row, sums = np.empty((1, n), np.float32), aligned_zeros(padded(n), np.float64)
         for k in range(sample):
             self.matrix.leaves.read(k * n // sample, row)
             sums[:n] += row[0]
-            self._epsilon = max(self._epsilon, _EPSILON * float(row.max()))
+            now["epsilon"] = max(now["epsilon"], _EPSILON * float(row.max()))
         sums *= n / sample
         return sums
 
     def examine(self, first: int, rows: Array) -> None:
         smallest = np.empty(self._first_quota)
-        _set_reaches(
-            rows, first, self._guessed_t, self.clusters.scale, smallest, self._reach, self._nearest
-        )
+        _set_reaches(rows, first, self._guessed_t, self.clusters.scale, smallest, self._gate.reach)
 
     def take_in(self, first: int, rows: Array) -> None:
-        done = 0
+        gate, staged, done = self._gate, self._pairs.arrays.staged, 0
         while done < len(rows):
-            done, count = _stage_leaves(rows, first, done, self._reach, self._epsilon, self._staged)
-            self._pairs.admit(self._staged, count)
+            done, count = _stage_leaves(rows, first, done, gate.reach, gate.now["epsilon"], staged)
+            self._pairs.admit(staged, count)
 
     def start(self) -> None:
-        clusters = self.clusters
-        self._epsilon = _EPSILON * clusters.largest_distance
+        clusters, now = self.clusters, self._gate.now
+        now["epsilon"] = _EPSILON * clusters.largest_distance
         self._pairs.rebuild(clusters.t)
-        self._slack, self._offender = _least_slack(
-            self._reach, clusters.t, clusters.live, clusters.scale
+        now["slack"], now["offender"] = _least_slack(
+            self._gate.reach, clusters.t, clusters.live, clusters.scale
         )
 
-    def best_pair(self) -> tuple[int, int]:
+    def join_some(self, most: int) -> None:
+        clusters, matrix = self.clusters, self.matrix
+        stop, margin = clusters.joins + most, MARGIN * clusters.largest_distance
         while True:
-            delta, a, b = self._pairs.best()
-            if self._slack >= 0.5 * delta - self._epsilon:
-                self._delta = delta
-                return a, b
-            cluster = self.clusters.ids.item(self._offender)
-            quota = min(2 * self._quotas.item(cluster), self._largest_quota)
-            self._quotas[cluster] = quota
-            self._rereads += 1
-            self._widen(self._offender, self.matrix.row(cluster), quota)
+            need = _join_until(
+                self._gate, self._pairs.arrays, clusters.arrays, matrix.cache, stop, margin
+            )
+            if need == _NOTHING:
+                return
+            if need == _PAIRS:
+                self._pairs.serve()
+            else:
+                matrix.row(need)
 
-    def joined(self, x: int, y: int, row: Array) -> None:
-        last = self.clusters.live
-        self._reach[x] = -np.inf
-        self._reach[y] = self._reach[last]
-        column = y if x == last else x
-        self._pairs.joined(column)
-        self._widen(column, row, self._first_quota)
-
-    def leaves_wanted_soon(self, count: int) -> Array:
-        clusters = self.clusters
-        columns = np.flatnonzero(clusters.ids[: clusters.live] < clusters.n)
-        leaves = clusters.ids[columns]
-        guesses = self._nearest[leaves] - clusters.t[columns] * clusters.scale
-        # Leaves that are overdue must not use up the count: some wait long.
-        rank = np.count_nonzero(guesses < 0.5 * self._delta) + count
-        if rank < len(leaves):
-            soon = np.flatnonzero(guesses <= np.partition(guesses, rank)[rank])
-            leaves, guesses = leaves[soon], guesses[soon]
-        fresh = self.matrix.never_loaded[leaves]
-        return leaves[fresh][np.argsort(guesses[fresh], kind="stable")[:count]]
-
-    def _widen(self, column: int, row: Array, quota: int) -> None:
-        clusters = self.clusters
-        count, self._slack, self._offender = _widen(
-            row, column, clusters.live, clusters.t, clusters.ids, self._reach, self._epsilon,
-            quota, self._smallest, self._staged,
-        )  # fmt: skip
-        self._pairs.admit(self._staged, count)
+    def wanted_soon(self, count: int) -> Array:
+        """A row is wanted when δ* reaches its best pair's δ, or twice its slack."""
+        clusters, live = self.clusters, self.clusters.live
+        guesses = 2 * (self._gate.reach[:live] - clusters.t[:live] * clusters.scale)
+        last = self._gate.now["delta"]
+        self._pairs.lower_to_best(guesses, last + 2 * self._horizon)
+        soon = np.argpartition(guesses, count)[:count] if count < live else np.arange(live)
+        soon = soon[np.argsort(guesses[soon])]
+        self._horizon = min(abs(guesses[soon[-1]] - last), 4 * self._horizon) or np.inf
+        return clusters.ids[soon].astype(np.int64)
 
     def save(self, state: StateWriter) -> None:
-        state.add("reach", self._reach[: self.clusters.live].copy())
-        state.add("quotas", self._quotas)
-        state.add("nearest", self._nearest.copy())
+        state.add("reach", self._gate.reach[: self.clusters.live].copy())
+        state.add("quotas", self._gate.quotas)
         for batch in self._pairs.entries():
             state.add("admitted", batch)
 
     def restore(self, state: StateReader) -> None:
-        self._reach[: self.clusters.live] = state["reach"]
-        self._quotas[:] = state["quotas"]
-        self._nearest[:] = state["nearest"]
+        self._gate.reach[: self.clusters.live] = state["reach"]
+        self._gate.quotas[:] = state["quotas"]
         for batch in state.parts("admitted"):
             self._pairs.admit(batch.astype(ENTRY), len(batch))
 
     def counts(self) -> dict[str, int]:
-        return {"rows_read_again": self._rereads, **self._pairs.counts()}
+        return {"rows_read_again": int(self._gate.now["rereads"]), **self._pairs.counts()}
 
     def close(self) -> None:
         self._pairs.close()
+
+
+@kernel
+def _join_until(
+    gate: _Gate, pairs: PairArrays, clusters: ClusterArrays, cache: RowCache, stop: int,
+    margin: float,
+) -> int:  # fmt: skip
+    """Make joins until there are `stop`, or Python is needed: for the pairs, or a cluster's row."""
+    ids, t, now, best = clusters.ids, clusters.t, gate.now, pairs.now
+    while take_in_staged(pairs):
+        joins = clusters.now["joins"]
+        live = len(ids) - joins
+        if joins == stop:
+            return _NOTHING
+        allowance = 2 * clusters.now["drift"] + margin
+        if not find_best(pairs, t, clusters.columns, scale_for(live), allowance):
+            break
+        is_proven = now["slack"] >= 0.5 * best["delta"] - now["epsilon"]
+        column = now["offender"]
+        offender = int64(ids[column])
+        for cluster in (best["a"], best["b"]) if is_proven else (offender, offender):
+            if not make_current(cache, cluster, clusters.steps, joins):
+                return cluster
+        if is_proven:
+            now["delta"], live = best["delta"], live - 1
+            column = join_cached(cache, clusters, best["a"], best["b"])
+            gate.reach[clusters.steps[joins]["x"]] = -np.inf
+            gate.reach[clusters.steps[joins]["y"]] = gate.reach[live]
+            note_join(pairs, ids[column], t[column] * scale_for(live), clusters.now["drift"], live)
+        else:
+            gate.quotas[ids[column]] = min(2 * gate.quotas[ids[column]], len(gate.smallest))
+            now["rereads"] += 1
+        row = cache.buffers[cache.places[ids[column]]]
+        best["staged"], best["pushed"] = _widen(gate, row, column, live, t, ids, pairs.staged), 0
+        best["admitted"] += best["staged"]
+    return _PAIRS
 
 
 @inline
@@ -189,12 +226,10 @@ def _reach_for(row: Array, own: int, t: Array, scale: float, smallest: Array) ->
 
 @kernel
 def _set_reaches(
-    rows: Array, first: int, t: Array, scale: float, smallest: Array, reach: Array, nearest: Array
+    rows: Array, first: int, t: Array, scale: float, smallest: Array, reach: Array
 ) -> None:
     for i in range(first, first + len(rows)):
-        row = rows[i - first]
-        reach[i], best = _reach_for(row, i, t, scale, smallest)
-        nearest[i] = 0.5 * (row[best] + (t[i] - t[best]) * scale) if best >= 0 else np.inf
+        reach[i] = _reach_for(rows[i - first], i, t, scale, smallest)[0]
 
 
 @kernel
@@ -218,18 +253,17 @@ def _stage_leaves(
     return done, count
 
 
-@kernel
+@inline
 def _widen(
-    row: Array, own: int, live: int, t: Array, ids: Array, reach: Array, epsilon: float,
-    quota: int, smallest: Array, staged: Array,
-) -> tuple[int, float, int]:  # fmt: skip
+    gate: _Gate, row: Array, own: int, live: int, t: Array, ids: Array, staged: Array
+) -> int:
     """Widen one reach and stage the pairs that it newly covers, and always the row's best.
 
-    Returns how many were staged, and the least slack of all clusters with its column.
+    Returns how many were staged, and notes the least slack of all clusters.
     """
-    scale = 1.0 / max(live - 2, 1)
+    reach, epsilon, scale = gate.reach, gate.now["epsilon"], scale_for(live)
     old = reach[own]
-    new, best = _reach_for(row[:live], own, t, scale, smallest[:quota])
+    new, best = _reach_for(row[:live], own, t, scale, gate.smallest[: gate.quotas[ids[own]]])
     reach[own] = new = max(new, old)
     count = 0
     if best >= 0 and not row[best] < reach[best] + new - epsilon:
@@ -249,7 +283,8 @@ def _widen(
             slack = fma(t[j], -scale, reach[j])
             if slack < least:
                 least, offender = slack, j
-    return count, least, offender
+    gate.now["slack"], gate.now["offender"] = least, offender
+    return count
 
 
 @kernel

@@ -17,7 +17,7 @@ from ninja_py.arrays import Array
 from ninja_py.compiled.jit import inline, int64, kernel
 from ninja_py.compiled.simd import LANES, convert, lane_bits, lane_max, load_whole, maximum, padded
 from ninja_py.methods.matrix import Matrix
-from ninja_py.methods.search.base import MARGIN, Search, SearchSettings, better, delta_of
+from ninja_py.methods.search.base import MARGIN, SearchSettings, StepwiseSearch, better, delta_of
 
 _REBUILD_AT_SHARE = 0.8
 _TILE = LANES * LANES
@@ -40,7 +40,7 @@ class _Quadtree(NamedTuple):
     span: Array
 
 
-class QuadtreeSearch(Search):
+class QuadtreeSearch(StepwiseSearch):
     def __init__(self, matrix: Matrix, settings: SearchSettings) -> None:
         super().__init__(matrix, settings)
         side = padded(self.clusters.n) // LANES
@@ -90,7 +90,7 @@ class QuadtreeSearch(Search):
         self._pair = a, b
         return a, b
 
-    def joined(self, x: int, y: int, row: Array) -> None:
+    def joined(self, column: int, row: Array) -> None:
         clusters, tree = self.clusters, self._tree
         if clusters.live < tree.span[1]:
             self.start()
@@ -98,7 +98,7 @@ class QuadtreeSearch(Search):
         kept, emptied = (tree.slots.item(cluster) for cluster in self._pair)
         new = clusters.n + clusters.joins - 1
         tree.ids[kept], tree.slots[new] = new, kept
-        tree.means[kept] = clusters.t[clusters.columns[new]] / clusters.live
+        tree.means[kept] = clusters.t[column] / clusters.live
         tree.means[emptied] = -np.inf
         _enter(tree, kept, row, clusters.ids[: clusters.live])
         _bound_around(tree, kept)

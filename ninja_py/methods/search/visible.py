@@ -12,13 +12,13 @@ from ninja_py.arrays import Array
 from ninja_py.compiled.jit import kernel
 from ninja_py.compiled.simd import LANES, convert, fma, lane_bits, load, load_whole
 from ninja_py.methods.matrix import Matrix
-from ninja_py.methods.search.base import Search, SearchSettings, better, delta_of
+from ninja_py.methods.search.base import SearchSettings, StepwiseSearch, best_live_pair
 from ninja_py.storage.array_heap import ENTRY, put
 from ninja_py.storage.rows import sweep
 from ninja_py.storage.state_file import StateReader, StateWriter
 
 
-class VisibleSearch(Search):
+class VisibleSearch(StepwiseSearch):
     def __init__(self, matrix: Matrix, settings: SearchSettings) -> None:
         super().__init__(matrix, settings)
         self._visible = np.zeros(self.clusters.n + 1, ENTRY)
@@ -39,15 +39,22 @@ class VisibleSearch(Search):
 
     def best_pair(self) -> tuple[int, int]:
         clusters = self.clusters
-        self._count, a, b = _best_visible(
-            self._visible, self._count, clusters.t, clusters.columns, clusters.scale
+        self._count, _, a, b = _best_live_pair(
+            self._visible,
+            0,
+            self._count,
+            clusters.t,
+            clusters.columns,
+            clusters.scale,
+            np.inf,
+            0,
+            0,
         )
         self._viewed += self._count
         return a, b
 
-    def joined(self, x: int, y: int, row: Array) -> None:
+    def joined(self, column: int, row: Array) -> None:
         clusters = self.clusters
-        column = y if x == clusters.live else x
         free = self._visible[self._count :]
         _see(row[None, : clusters.live], column, clusters.t, clusters.scale, clusters.ids, free)
         self._count += 1
@@ -79,21 +86,4 @@ def _see(rows: Array, first: int, t: Array, scale: float, ids: Array, visible: A
         put(visible, r, row[best], row[best], ids[first + r], ids[best])
 
 
-@kernel
-def _best_visible(
-    visible: Array, count: int, t: Array, columns: Array, scale: float
-) -> tuple[int, int, int]:
-    """Drop the pairs of retired clusters; return how many are left, and the best."""
-    best, a, b, at = np.inf, 0, 0, 0
-    while at < count:
-        pair = visible[np.uint64(at)]
-        x, y = columns[pair["i"]], columns[pair["j"]]
-        if x | y < 0:
-            count -= 1
-            visible[at] = visible[count]
-        else:
-            best, a, b = better(
-                delta_of(pair["d"], x, y, t, scale), pair["i"], pair["j"], best, a, b
-            )
-            at += 1
-    return count, a, b
+_best_live_pair = kernel(best_live_pair)
