@@ -31,3 +31,10 @@ class Interrupted(NinjaError):
 
 class SchedulerError(NinjaError):
     """Slurm is missing, or refused a job."""
+
+
+def input_changed(name: str) -> WorkdirError:
+    return WorkdirError(
+        f"{name}: the input has changed since the saved work was done; "
+        "restore it, or delete the work directory to start again"
+    )

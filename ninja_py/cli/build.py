@@ -1,6 +1,7 @@
 """The commands that do a job: `tree`, `dist` and `resume`."""
 
 import json
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -87,10 +88,12 @@ def _run(
     from ninja_py.pipeline.job import Job
     from ninja_py.pipeline.output import check_output, write_text
     from ninja_py.pipeline.report import report
+    from ninja_py.pipeline.warm_up import warming_up
 
     if report_path:
         check_output(report_path, source, output)
-    with Job(command, source, output, options, monitor, workdir, dry_run) as job:
+    job = Job(command, source, output, options, monitor, workdir, dry_run)
+    with warming_up(job) if command == "tree" and not dry_run else nullcontext(), job:
         examined = (build_tree.plan_tree if command == "tree" else write_matrix.plan_matrix)(job)
         if dry_run:
             print(printable("\n".join(job.plan.describe(job))))

@@ -33,8 +33,14 @@ class KernelCache(NullCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
+        self.before_loading: Callable[[], None] = lambda: None
+
+    def awaits_its_first_entry(self) -> bool:
+        folder = _cache_folder(self._function)
+        return folder is not None and not any(folder.glob(f"{self._function.__qualname__}-*"))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        self.before_loading()
         path = self._path(signature)
         try:
             content = path.read_bytes() if path else b""
@@ -116,14 +122,20 @@ def _source(module: str) -> bytes:
 
 
 @functools.cache
+def processor_features() -> str:
+    """As LLVM lists those that we compile for: "+avx2,-avx512f,..."."""
+    if numba.config.CPU_FEATURES is not None:
+        return numba.config.CPU_FEATURES
+    with suppress(RuntimeError):
+        return llvmlite.binding.get_host_cpu_features().flatten()
+    return ""
+
+
+@functools.cache
 def _target() -> str:
-    settings = numba.config
-    features = settings.CPU_FEATURES
-    if features is None:
-        with suppress(RuntimeError):
-            features = llvmlite.binding.get_host_cpu_features().flatten()
-    processor = settings.CPU_NAME or llvmlite.binding.get_host_cpu_name()
-    return f"{sys.version} {numba.__version__} {processor} {features} {settings.BOUNDSCHECK}"
+    processor = numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
+    checks = numba.config.BOUNDSCHECK
+    return f"{sys.version} {numba.__version__} {processor} {processor_features()} {checks}"
 
 
 @functools.cache

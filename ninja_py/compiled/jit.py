@@ -1,8 +1,10 @@
 """The compiler's settings for every kernel."""
 
 import functools
+import os
+import signal
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -19,12 +21,12 @@ int64: Any = np.int64
 uint64: Any = np.uint64
 
 # Kernels never allocate, so they can do without numba's reference counts.
-_SETTINGS = {"error_model": "numpy", "_nrt": False}
+_SETTINGS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and kernels may. It releases the interpreter lock."""
-    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_SETTINGS)(function)
+    compiled = numba.njit(nogil=True, **_SETTINGS)(function)
     compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
@@ -48,3 +50,35 @@ def on_first_compile(notify: Callable[[], None]) -> Iterator[None]:
 
     with event.install_listener("numba:compile", Listener()):
         yield
+
+
+@contextmanager
+def compiling_meanwhile(compiled: Any, call: Callable[[], None]) -> Iterator[None]:
+    """On a first run, have a second process `call` a kernel, which leaves it in the cache.
+
+    It forks, so no other thread may be running. If the helper fails, we compile as usual.
+    """
+    cache: KernelCache = compiled._cache
+    helpers = []
+    with suppress(OSError):
+        helpers += [os.fork()] if cache.awaits_its_first_entry() else []
+    if helpers == [0]:
+        try:
+            os.closerange(0, 3)
+            call()
+        finally:
+            os._exit(0)
+
+    def wait() -> None:
+        with suppress(ChildProcessError):
+            while helpers:
+                os.waitpid(helpers.pop(), 0)
+
+    cache.before_loading = wait
+    try:
+        yield
+    finally:
+        for helper in helpers:
+            with suppress(ProcessLookupError):
+                os.kill(helper, signal.SIGKILL)
+        wait()

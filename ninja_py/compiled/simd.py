@@ -23,25 +23,14 @@ from ninja_py.compiled.vector_type import (
     cast_to_vector,
     common_vector,
     constant_lanes,
+    has_feature,
     instruction,
+    is_flat,
     spread,
     suffix_of,
+    window,
 )
 from ninja_py.compiled.vector_type import LANES as LANES
-
-
-def _is_flat(array: Any) -> bool:
-    return isinstance(array, types.Array) and array.ndim == 1 and array.layout == "C"
-
-
-def _window(context: Any, builder: Any, kinds: Any, values: Any) -> tuple[Any, Any, Any]:
-    """For `array[start:]`: a vector pointer, whether all lanes fit, and how many do."""
-    array = context.make_array(kinds[0])(context, builder, values[0])
-    start = context.cast(builder, values[1], kinds[1], types.int64)
-    vector = context.get_value_type(VectorType(kinds[0].dtype))
-    pointer = builder.bitcast(builder.gep(array.data, [start]), vector.as_pointer())
-    room = builder.sub(array.nitems, start)
-    return pointer, builder.icmp_signed(">=", room, I64(LANES)), room
 
 
 def _lanes_below(builder: Any, room: Any) -> Any:
@@ -52,12 +41,12 @@ def _lanes_below(builder: Any, room: Any) -> Any:
 @intrinsic
 def load(_: Any, array: Any, start: Any, fill: Any) -> Any:
     """`array[start : start + LANES]`, with `fill` in the lanes past its end."""
-    if not _is_flat(array):
+    if not is_flat(array):
         return None
     vector = VectorType(array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer, fits, room = _window(context, builder, signature.args, values)
+        pointer, fits, room = window(context, builder, signature.args, values)
         result = cgutils.alloca_once(builder, context.get_value_type(vector))
         with builder.if_else(fits, likely=True) as (whole, part):
             with whole:
@@ -75,11 +64,11 @@ def load(_: Any, array: Any, start: Any, fill: Any) -> Any:
 @intrinsic
 def load_whole(_: Any, array: Any, start: Any) -> Any:
     """`array[start : start + LANES]`, for arrays that are padded to whole vectors."""
-    if not _is_flat(array):
+    if not is_flat(array):
         return None
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_window(context, builder, signature.args, values)[0], align=1)
+        return builder.load(window(context, builder, signature.args, values)[0], align=1)
 
     return VectorType(array.dtype)(array, start), emit
 
@@ -87,11 +76,11 @@ def load_whole(_: Any, array: Any, start: Any) -> Any:
 @intrinsic
 def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
     """Write the lanes that fit to `array[start:]`, converted to its type."""
-    if not _is_flat(array):
+    if not is_flat(array):
         return None
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointer, fits, room = _window(context, builder, signature.args, values)
+        pointer, fits, room = window(context, builder, signature.args, values)
         lanes = cast_to_vector(context, builder, values[2], vector, VectorType(array.dtype))
         with builder.if_else(fits, likely=True) as (whole, part):
             with whole:
@@ -107,12 +96,12 @@ def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
 @intrinsic
 def store_whole(_: Any, array: Any, start: Any, vector: Any) -> Any:
     """Like `store`, for arrays that are padded to whole vectors."""
-    if not _is_flat(array):
+    if not is_flat(array):
         return None
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         lanes = cast_to_vector(context, builder, values[2], vector, VectorType(array.dtype))
-        builder.store(lanes, _window(context, builder, signature.args, values)[0], align=1)
+        builder.store(lanes, window(context, builder, signature.args, values)[0], align=1)
 
     return types.none(array, start, vector), emit
 
@@ -122,7 +111,7 @@ def prefetch(_: Any, array: Any, start: Any) -> Any:
     """Start bringing `array[start]` into the second-level cache."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointer = _window(context, builder, signature.args, values)[0]
+        pointer = window(context, builder, signature.args, values)[0]
         place = builder.bitcast(pointer, ir.IntType(8).as_pointer())
         call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), [place, I32(0), I32(2), I32(1)])
 
@@ -132,14 +121,14 @@ def prefetch(_: Any, array: Any, start: Any) -> Any:
 @intrinsic
 def transpose(_: Any, source: Any, rows: Any, at: Any, target: Any, columns: Any, to: Any) -> Any:
     """`target[columns[c] + to + r] = source[rows[r] + at + c]`, for 16 values of r and of c."""
-    if not all(map(_is_flat, (source, rows, target, columns))):
+    if not all(map(is_flat, (source, rows, target, columns))):
         return None
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         def pointers(first: int) -> Iterator[Any]:
             array, starts, shift = values[first : first + 3]
             kinds = signature.args[first : first + 3]
-            base = _window(context, builder, kinds[::2], (array, shift))[0]
+            base = window(context, builder, kinds[::2], (array, shift))[0]
             entries = builder.bitcast(base, context.get_value_type(source.dtype).as_pointer())
             listed = context.make_array(kinds[1])(context, builder, starts).data
             for lane in range(LANES):
@@ -299,9 +288,9 @@ def lookup(_: Any, table: Any, start: Any, codes: Any) -> Any:
     vector = VectorType(table.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = _window(context, builder, signature.args, values)[0]
+        pointer = window(context, builder, signature.args, values)[0]
         kind = context.get_value_type(vector)
-        if "+avx512f" in context.codegen().magic_tuple()[2].split(","):
+        if has_feature(context, "avx512f"):
             low, high = (builder.load(builder.gep(pointer, [I32(k)]), align=1) for k in (0, 1))
             return call_llvm(
                 builder, "llvm.x86.avx512.vpermi2var.d.512", kind, [low, values[2], high]
@@ -319,42 +308,18 @@ def lookup(_: Any, table: Any, start: Any, codes: Any) -> Any:
 @intrinsic
 def gather(_: Any, array: Any, places: Any) -> Any:
     """`array[places]`, for unsigned 32-bit places."""
-    vector = VectorType(array.dtype)
-
-    return (vector(array, places), _load_each_lane) if _is_flat(array) else None
-
-
-@intrinsic
-def words_at(_: Any, text: Any, offsets: Any) -> Any:
-    """For each offset, the eight bytes of `text` there as one number, the first byte lowest."""
-    return VectorType(types.uint64)(text, offsets), _load_each_lane
-
-
-def _load_each_lane(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    result = ir.Constant(context.get_value_type(signature.return_type), ir.Undefined)
-    for lane in map(I32, range(LANES)):
-        place = builder.gep(data, [builder.zext(builder.extract_element(values[1], lane), I64)])
-        value = builder.load(builder.bitcast(place, result.type.element.as_pointer()), align=1)
-        result = builder.insert_element(result, value, lane)
-    return result
-
-
-@intrinsic
-def bytes_within(_: Any, text: Any, start: Any, low: Any, high: Any) -> Any:
-    """Bit k says whether `low <= text[start + k] <= high`, for 64 bytes."""
+    if not is_flat(array):
+        return None
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        byte = ir.IntType(8)
-        pointer = _window(context, builder, signature.args, values)[0]
-        block = builder.load(
-            builder.bitcast(pointer, ir.VectorType(byte, 64).as_pointer()), align=1
-        )
-        least, most = (spread(builder, builder.trunc(value, byte), 64) for value in values[2:])
-        inside = builder.icmp_unsigned("<=", builder.sub(block, least), builder.sub(most, least))
-        return builder.bitcast(inside, I64)
+        data = context.make_array(array)(context, builder, values[0]).data
+        result = ir.Constant(context.get_value_type(signature.return_type), ir.Undefined)
+        for lane in map(I32, range(LANES)):
+            place = builder.zext(builder.extract_element(values[1], lane), I64)
+            result = builder.insert_element(result, builder.load(builder.gep(data, [place])), lane)
+        return result
 
-    return types.int64(text, start, low, high), emit
+    return VectorType(array.dtype)(array, places), emit
 
 
 @intrinsic

@@ -1,4 +1,4 @@
-"""Teaches numba the vector type of `simd`, and its operators."""
+"""Teaches numba the vector type of `simd` and its operators; and what intrinsics share."""
 
 import operator
 from collections.abc import Callable
@@ -29,6 +29,25 @@ class _VectorModel(models.PrimitiveModel):
 
 
 _MASK = VectorType(types.boolean)
+
+
+def is_flat(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.ndim == 1 and array.layout == "C"
+
+
+def window(context: Any, builder: Any, kinds: Any, values: Any) -> tuple[Any, Any, Any]:
+    """For `array[start:]`: a vector pointer, whether all lanes fit, and how many do."""
+    array = context.make_array(kinds[0])(context, builder, values[0])
+    start = context.cast(builder, values[1], kinds[1], types.int64)
+    vector = context.get_value_type(VectorType(kinds[0].dtype))
+    pointer = builder.bitcast(builder.gep(array.data, [start]), vector.as_pointer())
+    room = builder.sub(array.nitems, start)
+    return pointer, builder.icmp_signed(">=", room, I64(LANES)), room
+
+
+def has_feature(context: Any, name: str) -> bool:
+    """Whether the processor that we compile for has it."""
+    return f"+{name}" in context.codegen().magic_tuple()[2].split(",")
 
 
 def call_llvm(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:

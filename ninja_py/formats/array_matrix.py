@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from ninja_py.arrays import Array
-from ninja_py.errors import InputError
-from ninja_py.formats.fields import input_changed
+from ninja_py.errors import InputError, input_changed
 from ninja_py.formats.matrix import Layout, MatrixReader, Row, Rows, check_taxa
 from ninja_py.formats.names import check_count, find_names, no_names
 from ninja_py.formats.settings import ReadSettings

@@ -9,7 +9,7 @@ import numpy as np
 
 from ninja_py.arrays import Array, lazy_zeros
 from ninja_py.compiled.threads import ordered_map, tasks_in_flight
-from ninja_py.errors import WorkdirError
+from ninja_py.errors import input_changed
 from ninja_py.formats.numbers import (
     DELICATE,
     LINE,
@@ -153,13 +153,6 @@ def skip_to(stream: Stream, position: Position, stamp: Any) -> None:
         left, crc = left - count, checksum(buffer[:count], crc)
     if left or crc != position.checksum:
         raise input_changed(stream.name)
-
-
-def input_changed(name: str) -> WorkdirError:
-    return WorkdirError(
-        f"{name}: the input has changed since the saved work was done; "
-        "restore it, or delete the work directory to start again"
-    )
 
 
 class Fields:

@@ -12,22 +12,20 @@ from ninja_py.arrays import Array
 from ninja_py.compiled.jit import inline, int64, kernel
 from ninja_py.compiled.simd import (
     LANES,
-    bytes_within,
     convert,
     lane_bits,
     lane_numbers,
     load_whole,
-    popcount,
     reinterpret,
     store_whole,
     trailing_zeros,
     where,
-    words_at,
 )
+from ninja_py.compiled.text import bytes_within, list_bits, words_at
 from ninja_py.sizes import MAX_DISTANCE
 
 # The parser reads this far past the end of the text, and writes as far past the last value.
-PADDING = 96
+PADDING = 128
 _WINDOW = 2048
 SPANS_SHAPE = (2, _WINDOW + 2 * LANES)
 # As a separator: any run of spaces and tabs.
@@ -146,18 +144,6 @@ def next_field(text: Array, at: int, separator: int) -> tuple[int, int, int]:
 
 
 @inline
-def _list_bits(bits: int, base: int, places: Array, count: int) -> int:
-    """Append `base` plus each set bit's place. Eight at a time, to spare mispredictions."""
-    total = count + popcount(bits)
-    while count < total:
-        for k in range(8):
-            places[_u(count + k)] = base + trailing_zeros(bits)
-            bits &= bits - 1
-        count += 8
-    return total
-
-
-@inline
 def _find_fields(text: Array, at: int, separator: int, starts: Array, stops: Array) -> int:
     """The spans of the next fields, up to the line's end, a quote, or the end of the window."""
     begun = ended = 0
@@ -174,8 +160,8 @@ def _find_fields(text: Array, at: int, separator: int, starts: Array, stops: Arr
         after_separator = separators >> 63 & 1
         halts = newlines | bytes_within(text, block, _QUOTE, _QUOTE)
         up_to_halt = halts ^ (halts - 1)
-        begun = _list_bits(firsts & up_to_halt, block, starts, begun)
-        ended = _list_bits(ends & up_to_halt, block, stops, ended)
+        begun = list_bits(firsts & up_to_halt, block, starts, begun)
+        ended = list_bits(ends & up_to_halt, block, stops, ended)
         if halts:
             break
     return ended
@@ -201,10 +187,10 @@ def _eight_digits(word: Any) -> Any:
 
 
 @inline
-def _plain_numbers(text: Array, starts: Any, stops: Any, point: int) -> tuple[Any, Any]:
+def _plain_numbers(text: Array, starts: Array, k: int, size: Any, point: int) -> tuple[Any, Any]:
     """Read 16 fields like `0.0123` or `17`, as nearly all are; say which were of that kind."""
-    size = convert(stops - starts, np.int32)
-    first = _digits(words_at(text, starts), size)
+    first, second = words_at(text, starts, k, 0)
+    first = _digits(first, size)
     has_point = first & 0xFF00 == (point ^ _ZERO) << 8
     # With the point taken out, the first digit moves up to the other six.
     decimal = (first & _u(0xFFFFFFFFFFFF0000)) | (first & 0xFF) << 8
@@ -213,11 +199,11 @@ def _plain_numbers(text: Array, starts: Any, stops: Any, point: int) -> tuple[An
     value = _eight_digits(first)
     cut_off = convert(0, np.float64)
     if lane_bits(size > 8):
-        second = _digits(words_at(text, starts + 8), size - 8)
+        second = _digits(second, size - 8)
         wrong |= _non_digits(second)
         value += _eight_digits(second) * 1e-8
         if lane_bits(size > 16):
-            wrong |= _non_digits(_digits(words_at(text, starts + 16), size - 16))
+            wrong |= _non_digits(_digits(words_at(text, starts, k, 16)[0], size - 16))
             cut_off = where(size > 16, 1e-14, cut_off)
     value = where(has_point, value * 1e-6, value)
     low = convert(value * (1 - 1e-15), np.float32)
@@ -233,7 +219,7 @@ def scan_lines(
     """Read `text[:size]`, which ends with a newline. Lines that hold nothing are left out.
 
     Returns the number of lines, after which comes one more entry with the totals, and how many
-    fields are DELICATE. `spans` is scratch of `SPANS_SHAPE`.
+    fields are DELICATE. `spans` is scratch of `SPANS_SHAPE`, and holds only places in `text`.
     """
     largest = int64(reinterpret(np.float32(MAX_DISTANCE), np.uint32))
     starts, stops = spans[0], spans[1]
@@ -255,9 +241,8 @@ def scan_lines(
                 end = int64(stops[found - 1])
             for k in range(0, found, LANES):
                 is_field = lane_numbers() + k < found
-                firsts = where(is_field, load_whole(starts, k), 0)
-                lasts = where(is_field, load_whole(stops, k), 0)
-                plain, is_plain = _plain_numbers(text, firsts, lasts, point)
+                sizes = convert(load_whole(stops, k) - load_whole(starts, k), np.int32)
+                plain, is_plain = _plain_numbers(text, starts, k, where(is_field, sizes, 0), point)
                 store_whole(values, count + k, plain)
                 others = lane_bits(is_field) & ~lane_bits(is_plain)
                 while others:

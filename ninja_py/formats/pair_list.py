@@ -13,9 +13,9 @@ import numpy as np
 from ninja_py.arrays import Array, lazy_zeros
 from ninja_py.compiled.jit import kernel
 from ninja_py.compiled.threads import spans
-from ninja_py.errors import InputError
+from ninja_py.errors import InputError, input_changed
 from ninja_py.formats.cleaning import is_infinity, not_symmetric, rounding_allowance
-from ninja_py.formats.fields import Chunk, Position, input_changed, parse_stream
+from ninja_py.formats.fields import Chunk, Position, parse_stream
 from ninja_py.formats.matrix import Layout, MatrixReader, Row, Rows, check_taxa
 from ninja_py.formats.name_numbers import NameNumbers
 from ninja_py.formats.numbers import BLANK, TEXT

@@ -53,7 +53,7 @@ class Matrix:
         n = clusters.n
         self.clusters, self.leaves, self.joined = clusters, leaves, joined
         self.cache = empty_cache(n, max(min(cached_rows, n), FEWEST_CACHED_ROWS))
-        self.most_cached_leaves = min(max(n // 16, 2 * _LOOKAHEAD), max(cached_rows // 2, 2))
+        self.most_cached_leaves = min(2 * _LOOKAHEAD, max(cached_rows // 2, 2))
         # How many rows to have fetched before they are wanted.
         self.lookahead = min(_LOOKAHEAD, self.most_cached_leaves // 2)
         self.leaf_sums = np.zeros(n)

@@ -8,7 +8,6 @@ from contextlib import closing
 from dataclasses import replace
 
 from ninja_py.arrays import Array
-from ninja_py.formats.fields import input_changed
 from ninja_py.jobs.workdir import BLOCKS, Workdir
 from ninja_py.pipeline.job import Job
 from ninja_py.pipeline.leaves import Leaves, open_leaf_store, verify_leaf_store
@@ -25,8 +24,7 @@ def missing_rows(
     done = []
     for path in (workdir / BLOCKS).glob("rows-*.npz"):
         with StateReader(path) as state:
-            if state.facts["digest"] != digest:
-                raise input_changed(source)
+            state.check_input(digest, source)
             done.append((state.facts["start"], state.facts["stop"]))
     gaps = []
     for first, last in [*sorted(done), (stop, stop)]:

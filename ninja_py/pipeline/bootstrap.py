@@ -11,7 +11,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ninja_py.formats.fields import input_changed
 from ninja_py.jobs.workdir import REPLICATES, Workdir
 from ninja_py.monitor import Monitor
 from ninja_py.pipeline.from_alignment import AlignmentInput
@@ -49,10 +48,10 @@ def run_replicates(job: Job, source: AlignmentInput, numbers: range) -> None:
             for helper in range(1, workers):
                 helpers.append(_fork(job, source, left[helper::workers], memory, threads))
             # Our own share, and then whatever the helpers have not done, from the far end.
-            for number in [*left[::workers], *left[::-1]]:
+            for turn, number in enumerate([*left[::workers], *left[::-1]]):
                 if not _path(job.workdir, number).exists():
-                    done = len(numbers) - len(missing_replicates(job.workdir, numbers))
-                    job.monitor.advance(done)
+                    # The helpers are taken to keep pace with us.
+                    job.monitor.advance(len(numbers) - max(len(left) - turn * workers, 1))
                     _build(job, source, number, memory, threads)
         finally:
             for helper in helpers:
@@ -65,8 +64,7 @@ def replicate_tables(job: Job, source: AlignmentInput) -> Iterator[JoinTable]:
     for number in range(job.options.bootstrap):
         job.monitor.stop_if_requested()
         with StateReader(_path(job.workdir, number)) as state:
-            if state.facts["digest"] != source.digest:
-                raise input_changed(source.name)
+            state.check_input(source.digest, source.name)
             yield JoinTable(state["children"], state["lengths"])
 
 

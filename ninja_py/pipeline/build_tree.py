@@ -1,12 +1,12 @@
 """The main job: from an input to a tree."""
 
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
-from ninja_py.errors import InputError
-from ninja_py.formats.fields import input_changed
+from ninja_py.errors import InputError, input_changed
 from ninja_py.formats.newick import format_tree
 from ninja_py.jobs.workdir import JOINS, TREE
 from ninja_py.pipeline import bootstrap
@@ -42,8 +42,7 @@ def plan_tree(job: Job) -> Input:
 
 
 def build_tree(job: Job, source: Input) -> Built:
-    if job.plan.is_resumable:
-        job.make_resumable()
+    job.begin()
     joined = main_tree(job, source)
     if job.options.bootstrap:
         assert isinstance(source, AlignmentInput)
@@ -86,18 +85,23 @@ def assemble(job: Job, source: Input | None, joined: Joined) -> Built:
             table = table.with_copies(source.alignment.sequence_of)
         return table
 
-    def replicates() -> Iterator[Tree]:
+    def replicates(kept: BinaryIO | None) -> Iterator[Tree]:
         assert isinstance(source, AlignmentInput)
-        return (shaped(table).unrooted(names) for table in bootstrap.replicate_tables(job, source))
+        for table in bootstrap.replicate_tables(job, source):
+            replicate = shaped(table).unrooted(names)
+            if kept:
+                kept.write(format_tree(replicate).encode())
+            yield replicate
 
     table = shaped(joined.table)
     tree = table.unrooted(names)
     if options.bootstrap:
-        with job.monitor.phase("supports"):
-            tree = bootstrap.with_supports(tree, replicates())
-            if options.keep_replicates:
-                with atomic_write(Path(options.keep_replicates)) as file:
-                    file.writelines(format_tree(each).encode() for each in replicates())
+        path = options.keep_replicates
+        with (
+            job.monitor.phase("supports"),
+            atomic_write(Path(path)) if path else nullcontext() as kept,
+        ):
+            tree = bootstrap.with_supports(tree, replicates(kept))
     if options.root == "midpoint":
         tree = rooted_at_midpoint(tree)
     elif options.root != "none":

@@ -25,8 +25,7 @@ def run(job: Job, out_type: str, cutoff: float) -> None:
 def _write_matrix(job: Job) -> None:
     source = examine_input(job)
     job.plan = make_plan(job, source.demand, joins=False)
-    if job.plan.is_resumable:
-        job.make_resumable()
+    job.begin()
     leaves = source.load(job.plan)
     text_output.check_phylip_names(leaves.names)
     with job.monitor.phase("writing", leaves.rows.n), opened_output(job.output) as file:

@@ -27,8 +27,7 @@ def find_clusters(job: Job, cutoff: float) -> tuple[list[str], Array]:
         rows = LowerRows(source.distinct_rows())
     else:
         job.plan = make_plan(job, source.demand, joins=False)
-        if job.plan.is_resumable:
-            job.make_resumable()
+        job.begin()
         leaves = source.load(job.plan)
         names, rows, row_of = leaves.names, leaves.rows, np.arange(leaves.rows.n)
     with job.monitor.phase("clustering", rows.n**2):

@@ -10,10 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from ninja_py.arrays import Array
-from ninja_py.compiled.threads import ordered_map, spans
 from ninja_py.distances.alignment import Alignment
 from ninja_py.distances.alphabets import ALPHABETS, guess_alphabet
-from ninja_py.distances.computed_rows import ComputedRows
+from ninja_py.distances.computed_rows import ComputedRows, LowerRows
 from ninja_py.distances.models import DEFAULT_MODELS, MODELS, Model
 from ninja_py.distances.packing import ColumnCensus
 from ninja_py.errors import InputError, ResourceError
@@ -28,8 +27,8 @@ from ninja_py.pipeline.options import UNLISTED_MODELS, Options, flag
 from ninja_py.pipeline.plan import RUNTIME_BYTES, Demand, Plan
 from ninja_py.sizes import format_size
 from ninja_py.storage.repeated_rows import RepeatedRows
-from ninja_py.storage.rows import MemoryRows, RowSource, rows_per_block
-from ninja_py.storage.symmetry import CACHED_TILE, mirror
+from ninja_py.storage.rows import RowSource, sweep
+from ninja_py.storage.triangle_rows import TriangleRows
 
 _MANY_DUPLICATES = 0.2
 _FOR_MATRICES = ("similarity", "missing", "symmetrize")
@@ -63,6 +62,7 @@ class AlignmentInput(Input):
             distinct=distinct,
             name_bytes=sum(map(len, self.names)) + 200 * taxa * options.collapse_identical,
             held_bytes=self.census.packed_bytes,
+            is_triangle=True,
             nanoseconds_per_pair=self.census.nanoseconds_per_pair,
         )
         self._note_oddities()
@@ -180,18 +180,13 @@ class AlignmentInput(Input):
                 f"{copies:,} sequences are copies of others; --collapse-identical would be faster"
             )
 
-    def _in_memory(self, computed: ComputedRows, plan: Plan) -> MemoryRows:
+    def _in_memory(self, computed: ComputedRows, plan: Plan) -> TriangleRows:
         n, monitor = computed.n, self._job.monitor
-        store = MemoryRows.empty(n)
-
-        def compute(span: tuple[int, int]) -> int:
-            computed.read_lower(span[0], store.values[span[0] : span[1]])
-            return span[1]
-
-        with monitor.phase("distances", n * n):
-            for done in ordered_map(compute, spans(0, n, 2 * rows_per_block(n)), plan.threads):
-                monitor.advance(done * done)
-        with monitor.phase("mirroring", n * n):
-            for done in mirror(store, False, CACHED_TILE, plan.threads):
-                monitor.advance(done * done)
+        store = TriangleRows(n)
+        blocks = sweep(
+            LowerRows(computed), lambda first, rows: store.write_part(first, 0, rows), plan.threads
+        )
+        with monitor.phase("distances", n * n), closing(blocks):
+            for first, rows, _ in blocks:
+                monitor.advance((first + len(rows)) ** 2)
         return store

@@ -1,26 +1,17 @@
 """Leaf rows from a matrix: used where they lie, or read, checked and made square."""
 
-import math
-from collections.abc import Callable, Iterator
-from contextlib import closing
-from typing import Any
-
-import numpy as np
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 
 from ninja_py.errors import InputError
 from ninja_py.formats.cleaning import (
     Cleaner,
     Remedies,
     checked_names,
-    not_symmetric,
-    rounding_allowance,
 )
-from ninja_py.formats.fields import input_changed
 from ninja_py.formats.matrix import Layout, MatrixReader
 from ninja_py.formats.names import given_names
 from ninja_py.formats.settings import ReadSettings
-from ninja_py.jobs.checkpoints import Checkpoints
-from ninja_py.jobs.workdir import LEAVES, READING
 from ninja_py.pipeline.job import Job
 from ninja_py.pipeline.leaves import (
     Input,
@@ -28,25 +19,18 @@ from ninja_py.pipeline.leaves import (
     inspect_rows,
     mind_the_page_cache,
     open_leaf_store,
-    verify_leaf_store,
 )
+from ninja_py.pipeline.matrix_loader import MatrixLoader
 from ninja_py.pipeline.options import flag
 from ninja_py.pipeline.plan import Demand, Plan, make_plan
-from ninja_py.storage.durable import checksum
-from ninja_py.storage.file_rows import FileRows
-from ninja_py.storage.rows import MemoryRows, RowStore
-from ninja_py.storage.state_file import StateReader, StateWriter, damaged
+from ninja_py.storage.paging import paged_in_meanwhile
+from ninja_py.storage.rows import MemoryRows, WritableRows
 from ninja_py.storage.symmetry import (
-    CACHED_TILE,
-    Asymmetric,
     InspectedRows,
-    mirror,
-    reconcile,
-    tile_side,
 )
+from ninja_py.storage.triangle_rows import TriangleRows
 
 _FOR_ALIGNMENTS = ("model", "alphabet", "collapse_identical", "bootstrap")
-_UNREAD = -1
 
 
 class MatrixInput(Input):
@@ -82,14 +66,11 @@ class MatrixInput(Input):
             plan = make_plan(job, self._demand(False), joins=job.command == "tree")
             job.monitor.note(f"The matrix needs mending, so a copy is made ({plan.place})")
             job.plan = plan
-            if plan.is_resumable:
-                job.make_resumable()
-        store = (
-            open_leaf_store(job, reader.n) if plan.place == "disk" else MemoryRows.empty(reader.n)
-        )
+            job.begin()
         cleaner = Cleaner(reader, self._remedies)
-        loader = _Loader(job, plan, reader, cleaner, store)
-        loader.read_rows()
+        with self._empty_store(plan) as store:
+            loader = MatrixLoader(job, plan, reader, cleaner, store)
+            loader.read_rows()
         if cleaner.looks_like_percent_identity:
             job.monitor.warn(
                 f"{self.name}: these values look like percent identity, not distance; "
@@ -98,6 +79,16 @@ class MatrixInput(Input):
         names = self._names()
         loader.make_symmetric(names)
         return Leaves(names, store, reader.digest(), loader.commit)
+
+    @contextmanager
+    def _empty_store(self, plan: Plan) -> Iterator[WritableRows]:
+        n, is_upper = self._reader.n, self._reader.layout.is_upper
+        if plan.place == "disk":
+            yield open_leaf_store(self._job, n)
+            return
+        store = TriangleRows(n, is_upper) if plan.keeps_a_triangle else MemoryRows.empty(n)
+        with paged_in_meanwhile(store.values) if plan.threads > 1 else nullcontext():
+            yield store
 
     def _demand(self, can_stay_in_place: bool) -> Demand:
         reader = self._reader
@@ -108,6 +99,7 @@ class MatrixInput(Input):
             name_bytes=sum(map(len, reader.names)),
             reading_bytes=reader.working_bytes,
             can_stay_in_place=can_stay_in_place,
+            is_triangle=reader.layout is not Layout.SQUARE,
         )
 
     def _names(self) -> list[str]:
@@ -119,129 +111,4 @@ class MatrixInput(Input):
         reader, monitor = self._reader, self._job.monitor
         with monitor.phase("checking the matrix", reader.n):
             for i, _, _ in Cleaner(reader, self._remedies).cleaned(reader.rows(plan.threads)):
-                monitor.advance(i)
-
-
-class _Loader:
-    """Fills a store from a reader. On disk, both stages can be resumed."""
-
-    def __init__(
-        self, job: Job, plan: Plan, reader: MatrixReader, cleaner: Cleaner, store: RowStore
-    ) -> None:
-        self._job, self._plan, self._reader, self._cleaner = job, plan, reader, cleaner
-        self._store = store
-        self._checksums = np.full(reader.n, _UNREAD, np.int64)
-        self._bookmark: dict[str, Any] | None = None
-        # The rows that have been made symmetric with all before them.
-        self._symmetric = 0
-        self._was_resumed = False
-        # Names from beside the matrix are not in its checksum.
-        self._first_names = checksum("\n".join(reader.names).encode())
-        if path := job.saved(READING):
-            self._restore(StateReader(path))
-
-    def read_rows(self) -> None:
-        reader, store, monitor = self._reader, self._store, self._job.monitor
-        sizes = np.array([len(reader.layout.columns(i, reader.n)) for i in range(reader.n)])
-        done = int(sizes[self._checksums != _UNREAD].sum())
-        rows = reader.rows(self._plan.threads, self._bookmark)
-        with (
-            monitor.phase("reading", int(sizes.sum()), done),
-            self._checkpoints() as checkpoints,
-            closing(rows),
-        ):
-            for i, first, values in self._cleaner.cleaned(rows):
-                store.write_part(i, first, values[None])
-                if store.on_disk:
-                    self._checksums[i] = checksum(values)
-                done += len(values)
-                monitor.update(done)
-                checkpoints.consider()
-
-    def make_symmetric(self, names: list[str]) -> None:
-        job, plan, store, layout = self._job, self._plan, self._store, self._reader.layout
-        side = tile_side(plan.spare_bytes // 2, plan.threads) if store.on_disk else CACHED_TILE
-        if self._symmetric < store.n and layout is not Layout.SQUARE:
-            self._work_through(mirror(store, layout.is_upper, side, plan.threads, self._symmetric))
-        elif self._symmetric < store.n:
-            found = inspect_rows(job, plan, store)
-            if not found.is_symmetric:
-                self._reconcile(names, side, found.largest)
-            self._symmetric = store.n
-        if self._was_resumed and isinstance(store, FileRows):
-            verify_leaf_store(job, plan, store)
-
-    def commit(self) -> None:
-        with self._checkpoints() as checkpoints:
-            checkpoints.save_here()
-
-    def _reconcile(self, names: list[str], side: int, largest: float) -> None:
-        relative, absolute = rounding_allowance(largest)
-        if self._job.options.symmetrize:
-            absolute = math.inf
-        # Averaging twice would give other values, so only a clean stop can be resumed from.
-        if self._job.saved(READING):
-            self._job.workdir.delete(READING)
-        try:
-            bands = reconcile(
-                self._store, relative, absolute, side, self._plan.threads, self._symmetric
-            )
-            self._work_through(bands, seconds=math.inf)
-        except Asymmetric as found:
-            pair = names[found.i], names[found.j]
-            raise not_symmetric(self._reader.source, *pair, found.d_ij, found.d_ji) from None
-
-    def _work_through(self, bands: Iterator[int], seconds: float | None = None) -> None:
-        monitor = self._job.monitor
-        with (
-            monitor.phase("mirroring", self._store.n**2, self._symmetric**2),
-            self._checkpoints(seconds) as checkpoints,
-        ):
-            for self._symmetric in bands:
-                monitor.update(self._symmetric**2)
-                checkpoints.consider()
-
-    def _checkpoints(self, seconds: float | None = None) -> Checkpoints:
-        name = READING if self._store.on_disk else None
-        return self._job.checkpoints(name, self._save, seconds=seconds)
-
-    def _save(self, state: StateWriter) -> Callable[[StateWriter], None]:
-        reader = self._reader
-        state.facts.update(
-            n=reader.n,
-            layout=reader.layout.name,
-            bookmark=reader.bookmark(),
-            names=list(reader.names),
-            first_names=self._first_names,
-            identity=self._cleaner.identity,
-            symmetric=self._symmetric,
-        )
-        state.add("checksums", self._checksums)
-        return lambda _: self._store.sync()
-
-    def _restore(self, saved: StateReader) -> None:
-        reader = self._reader
-        with saved as state:
-            facts, checksums = state.facts, state["checksums"]
-        same_shape = (facts["n"], facts["layout"]) == (reader.n, reader.layout.name)
-        if not same_shape or facts["first_names"] != self._first_names:
-            raise input_changed(reader.source)
-        self._was_resumed, self._checksums = True, checksums
-        self._bookmark, self._symmetric = facts["bookmark"], facts["symmetric"]
-        reader.names, self._cleaner.identity = facts["names"], facts["identity"]
-        is_averaged = reader.layout is Layout.SQUARE and self._symmetric
-        if self._symmetric < reader.n and not is_averaged:
-            self._verify_rows()
-
-    def _verify_rows(self) -> None:
-        reader, monitor = self._reader, self._job.monitor
-        with monitor.phase("checking the matrix", reader.n):
-            for i in np.flatnonzero(self._checksums != _UNREAD).tolist():
-                columns = reader.layout.columns(i, reader.n)
-                values = np.empty((1, len(columns)), np.float32)
-                self._store.read_part(i, columns.start, values)
-                if checksum(values[0]) != self._checksums[i]:
-                    raise damaged(
-                        self._job.store_path(LEAVES)[1], f"row {i + 1} fails its checksum"
-                    )
                 monitor.advance(i)

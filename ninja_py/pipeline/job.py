@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 # The rest is left to the page cache and to other programs.
 _DEFAULT_MEMORY_SHARE = 0.8
 _ARRAY = "distances"
+_DEVICE = re.compile("/proc/|/dev/(?!shm/)")
+_STANDARD_INPUT = ("-", "/dev/stdin")
 
 
 class Job:
@@ -117,6 +119,11 @@ class Job:
     def close(self) -> None:
         self.stack.close()
 
+    def begin(self) -> None:
+        """The heavy work starts: open the work directory, if the plan calls for one."""
+        if self.plan.is_resumable:
+            self.make_resumable()
+
     def make_resumable(self) -> None:
         if not self.workdir.is_open:
             self.workdir.open(self._shared)
@@ -198,8 +205,8 @@ class Job:
 def recorded_job(workdir: Path, changes: dict[str, Any]) -> tuple[str, str, Path | None, Options]:
     """The command, input, output and options of the job that left this work directory."""
     job = Workdir(workdir).read_plan()
-    is_file = job["input"] is not None and not job["input"].startswith(("/dev/fd/", "/proc/"))
-    if not is_file or job["command"] not in ("tree", "dist"):
+    can_be_read_again = names_a_file(job["input"]) or job["input"] in _STANDARD_INPUT
+    if not can_be_read_again or job["command"] not in ("tree", "dist"):
         raise WorkdirError(
             f"{workdir}: this job cannot be started from its work directory alone; "
             "start it again as before, and it will go on"
@@ -211,14 +218,20 @@ def recorded_job(workdir: Path, changes: dict[str, Any]) -> tuple[str, str, Path
     return job["command"], job["input"], output, Options(**{**job["options"], **changes})
 
 
+def names_a_file(source: Any) -> bool:
+    """Whether another process could open this input by the same name."""
+    return isinstance(source, str) and source != "-" and not _DEVICE.match(source)
+
+
 def default_workdir(source: Any, output: Path | None) -> Path:
     """Beside the output; or with no output file, in the current folder if we may write there."""
     if output is not None:
         is_ordinary = output.is_file() or output.is_dir() or not output.exists()
-        if is_ordinary and not re.match("/proc/|/dev/(?!shm/)", str(output)):
+        if is_ordinary and not _DEVICE.match(str(output)):
             return output.with_name(output.name[:200] + SUFFIX)
-    is_file = isinstance(source, str) and source != "-" and not source.startswith("/dev/")
-    name = Path(source).name[:200] if is_file else f"input-{os.getpid()}-{secrets.token_hex(3)}"
+    name = f"input-{os.getpid()}-{secrets.token_hex(3)}"
+    if names_a_file(source):
+        name = Path(source).name[:200]
     if os.access(".", os.W_OK):
         return Path(name + SUFFIX)
     return Path(tempfile.gettempdir(), f"{name}-{os.getuid()}{SUFFIX}")

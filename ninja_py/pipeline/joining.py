@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from contextlib import closing
 
-from ninja_py.formats.fields import input_changed
 from ninja_py.jobs.workdir import JOINED, JOINS
 from ninja_py.methods.audit import Audit
 from ninja_py.methods.clusters import Clusters
@@ -53,8 +52,7 @@ def join_leaves(job: Job, plan: Plan, leaves: Leaves, source: str) -> JoinTable:
     ):
         if path := job.saved(JOINS):
             with StateReader(path) as state:
-                if state.facts["digest"] != leaves.digest:
-                    raise input_changed(source)
+                state.check_input(leaves.digest, source)
                 joiner.restore(state)
             monitor.counts["joins_resumed"] = clusters.joins
         if isinstance(leaves.rows, InspectedRows):

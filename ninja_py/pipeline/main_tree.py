@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from ninja_py.formats.fields import input_changed
 from ninja_py.jobs.workdir import JOINED_STORES, JOINS, TREE
 from ninja_py.methods.bnni import Interchanges
 from ninja_py.pipeline.job import Job
@@ -25,8 +24,7 @@ class Joined:
 def join_and_refine(job: Job, plan: Plan, leaves: Leaves, source: str) -> Joined:
     if path := job.saved(TREE):
         with StateReader(path) as state:
-            if state.facts["digest"] != leaves.digest:
-                raise input_changed(source)
+            state.check_input(leaves.digest, source)
             table = _read(state).table
             if state.facts["is_final"]:
                 return Joined(table, leaves.names, leaves.digest)

@@ -7,14 +7,13 @@ import itertools
 from dataclasses import dataclass
 from typing import Literal
 
-from ninja_py.errors import InputError, OptionError, WorkdirError
-from ninja_py.formats.fields import input_changed
+from ninja_py.errors import InputError, OptionError, WorkdirError, input_changed
 from ninja_py.jobs.workdir import JOIN_LOCK, JOINS, PARTS, READING, TREE, Workdir
 from ninja_py.pipeline import bootstrap
 from ninja_py.pipeline.blocks import copy_rows, missing_rows
 from ninja_py.pipeline.build_tree import assemble, main_tree, plan_tree, write_tree
 from ninja_py.pipeline.from_alignment import AlignmentInput
-from ninja_py.pipeline.job import Job
+from ninja_py.pipeline.job import Job, names_a_file
 from ninja_py.pipeline.leaves import Input, open_leaf_store
 from ninja_py.pipeline.main_tree import finished_tree, save_tree
 from ninja_py.pipeline.plan import make_plan
@@ -56,23 +55,35 @@ class Parts:
             raise OptionError(f"there is no part {number}; this job has 1 to {len(self.all)}")
         return self.all[number - 1]
 
-    def missing(self) -> list[Part]:
-        joining = self._joining_so_far()
-        return [part for part in self.all if self._left(part, joining)]
+    def missing(self, among: list[Part] | None = None) -> list[Part]:
+        among = among or self.all
+        left = self._left(among, self._joining_so_far())
+        return [part for part, count in zip(among, left, strict=True) if count]
 
     def progress(self, part: Part) -> list[float]:
         """Figures that change whenever the part has saved more."""
         joining = self._joining_so_far()
-        rows = [self._left(other, joining) for other in self.of("distances")]
-        return [*(joining or []), *rows] if part.stage == "join" else [self._left(part, joining)]
+        if part.stage == "join":
+            return [*(joining or []), *self._left(self.of("distances"), joining)]
+        return [*self._left([part], joining)]
 
-    def _left(self, part: Part, joining: list[float] | None) -> int:
-        if part.stage == "replicates":
-            return len(bootstrap.missing_replicates(self._workdir, range(part.start, part.stop)))
-        if joining is None or part.stage == "join":
-            return joining is not None
-        gaps = missing_rows(self._workdir, part.start, part.stop, self.digest or "", "the input")
-        return sum(stop - start for start, stop in gaps)
+    def _left(self, parts: list[Part], joining: list[float] | None) -> list[int]:
+        """How many rows or replicates each part has yet to do; 1 for a join."""
+        stages = {part.stage for part in parts}
+        undone: dict[Stage, list[tuple[int, int]]] = {stage: [] for stage in stages}
+        if "replicates" in stages:
+            numbers = range(self.of("replicates")[-1].stop)
+            missing = bootstrap.missing_replicates(self._workdir, numbers)
+            undone["replicates"] = [(number, number + 1) for number in missing]
+        if "distances" in stages and joining is not None:
+            n = self.of("distances")[-1].stop
+            undone["distances"] = missing_rows(self._workdir, 0, n, self.digest or "", "the input")
+        return [
+            int(joining is not None)
+            if part.stage == "join"
+            else sum(max(min(b, part.stop) - max(a, part.start), 0) for a, b in undone[part.stage])
+            for part in parts
+        ]
 
     def _joining_so_far(self) -> list[float] | None:
         """None once the tree is final."""
@@ -123,7 +134,7 @@ def plan_parts(job: Job, source: Input, wanted: int | None) -> Parts:
 
 
 def check_can_be_shared(source: str) -> None:
-    if source == "-" or source.startswith(("/dev/fd/", "/dev/stdin", "/proc/")):
+    if not names_a_file(source):
         raise InputError(f"{source}: each part reads the input itself, so it must be a file")
 
 
@@ -132,10 +143,10 @@ def run_part(job: Job, number: int) -> None:
     part = parts.numbered(number)
     if part.stage == "join":
         with job.workdir.taking_turns(JOIN_LOCK, job.monitor.stop_if_requested):
-            if part in parts.missing():
+            if parts.missing([part]):
                 job.monitor.listeners.append(job.workdir.write_status)
                 save_tree(job, main_tree(job, _same_input(job, parts)))
-    elif part in parts.missing():
+    elif parts.missing([part]):
         source = _same_input(job, parts)
         assert isinstance(source, AlignmentInput)
         if part.stage == "replicates":

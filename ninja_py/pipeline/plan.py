@@ -4,6 +4,7 @@ import shutil
 from dataclasses import dataclass
 from typing import Literal
 
+from ninja_py.compiled.cache import processor_features
 from ninja_py.errors import ResourceError
 from ninja_py.jobs.workdir import BLOCKS, LEAVES, READING
 from ninja_py.methods.matrix import fetching_bytes
@@ -24,6 +25,8 @@ _LEAST_HEAP_BYTES, _MOST_HEAP_BYTES = 2 * MIB, 256 * MIB
 _USUAL_JOINED_SHARE = 0.1
 # What a stored distance costs to write once and read twice on an ordinary disk.
 _NANOSECONDS_PER_STORED_PAIR = 12.0
+# The same for one kept in memory, once the matrix is so large that paging it in counts.
+_NANOSECONDS_PER_KEPT_PAIR, _FEWEST_DISTINCT_TO_COMPUTE_AGAIN = 8.0, 10_000
 _CACHE_BYTES = 16 * MIB
 # Up to here a job takes a moment, and needs no work directory.
 _SMALL_TAXA = 3000
@@ -51,12 +54,15 @@ class Demand:
     # The cost of computing a distance; None if the input is a matrix.
     nanoseconds_per_pair: float | None = None
     can_stay_in_place: bool = False
+    # It gives each distance once.
+    is_triangle: bool = False
 
 
 @dataclass(frozen=True)
 class Plan:
     demand: Demand
     place: Place
+    keeps_a_triangle: bool
     budget: int
     threads: int
     # What is left for tiles while a matrix is read, and later for the heaps and the row cache.
@@ -68,9 +74,8 @@ class Plan:
     is_resumable: bool
 
     def describe(self, job: Job) -> list[str]:
-        size = format_size(
-            4 * (self.demand.distinct if self.place == "memory" else self.demand.taxa) ** 2
-        )
+        side = self.demand.distinct if self.place == "memory" else self.demand.taxa
+        size = format_size((2 if self.keeps_a_triangle else 4) * side**2)
         rows = _PLACES[self.place] + ("" if self.place == "computed" else f" ({size})")
         disk = f"up to about {format_size(self.expected_disk)} in {job.workdir.path}"
         return [
@@ -91,8 +96,10 @@ def make_plan(job: Job, demand: Demand, joins: bool = True, output_bytes: int = 
     spare = job.memory - fixed
 
     joined_bytes, matrix_bytes = 0, 4 * demand.distinct**2
+    is_halved = bool(method and method.joins_rows and demand.is_triangle)
     if method and method.joins_rows:
         joined_bytes = int(_USUAL_JOINED_SHARE * n) * row_bytes
+        matrix_bytes //= 2 if is_halved else 1
     elif method:
         # It is among the method's own needs.
         matrix_bytes = 0
@@ -123,8 +130,8 @@ def make_plan(job: Job, demand: Demand, joins: bool = True, output_bytes: int = 
         )
     expected = fixed + min(spare, max(joined_bytes + 1000 * n, demand.reading_bytes))
     return Plan(
-        demand, place, job.memory, threads, spare, heap_bytes, cached_rows, expected, disk,
-        is_resumable,
+        demand, place, is_halved and place == "memory", job.memory, threads, spare, heap_bytes,
+        cached_rows, expected, disk, is_resumable,
     )  # fmt: skip
 
 
@@ -133,7 +140,7 @@ def side_by_side(job: Job, demand: Demand) -> int:
     n = demand.taxa
     method = method_of(job.options, n)
     each = _base_bytes(demand, method) + method.bytes_needed(n) + _thread_bytes(n, method, 1)
-    each += 5 * n * n + 2 * demand.held_bytes + 4 * _LEAST_HEAP_BYTES
+    each += 3 * n * n + 2 * demand.held_bytes + 4 * _LEAST_HEAP_BYTES
     return max(min(job.threads, job.memory // each), 1)
 
 
@@ -186,7 +193,7 @@ def _place(job: Job, demand: Demand, method: Method | None, fits: bool, fits_dis
     if cost is not None and not (method and method.joins_rows):
         return "computed"
     if fits:
-        return "memory"
+        return "computed" if _is_quicker_to_compute_again(job, demand) else "memory"
     if cost is None or options.leaf_rows == "stored":
         return "disk"
     if job.is_replicate:
@@ -194,3 +201,14 @@ def _place(job: Job, demand: Demand, method: Method | None, fits: bool, fits_dis
     # A lone row is slower once the packed alignment no longer fits the processor's cache.
     cost *= demand.distinct / demand.taxa * (2 if demand.held_bytes > _CACHE_BYTES else 1)
     return "disk" if fits_disk and cost > _NANOSECONDS_PER_STORED_PAIR else "computed"
+
+
+def _is_quicker_to_compute_again(job: Job, demand: Demand) -> bool:
+    cost, options = demand.nanoseconds_per_pair, job.options
+    reads_each_row_twice = options.search == "ninja" and not options.refine
+    return (
+        cost is not None and cost <= _NANOSECONDS_PER_KEPT_PAIR
+        and demand.distinct >= _FEWEST_DISTINCT_TO_COMPUTE_AGAIN
+        and reads_each_row_twice and options.leaf_rows == "auto"
+        and "+avx512vpopcntdq" in processor_features()
+    )  # fmt: skip

@@ -67,8 +67,7 @@ def plan_matrix(job: Job) -> Input:
 def write_matrix(job: Job, source: Input) -> list[str]:
     """Returns the names."""
     assert job.output is not None
-    if job.plan.is_resumable:
-        job.make_resumable()
+    job.begin()
     leaves = source.load(job.plan)
     if file_format := _FILES.get(job.output.suffix.lower()):
         _write_file(job, leaves, job.output, file_format)
@@ -87,8 +86,7 @@ def matrix_in_memory(job: Job) -> tuple[list[str], Array]:
             f"{format_size(job.memory)} in all; give an output file, or more memory"
         )
     job.plan = make_plan(job, source.demand, joins=False)
-    if job.plan.is_resumable:
-        job.make_resumable()
+    job.begin()
     leaves = source.load(job.plan)
     with job.monitor.phase("distances", n):
         whole = in_memory(leaves.rows, job.plan.threads, job.monitor.advance)

@@ -5,7 +5,7 @@ import numpy as np
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import kernel
 from ninja_py.compiled.simd import LANES, convert, gather, lane_bits, lane_numbers, load, store
-from ninja_py.storage.rows import MemoryRows, RowSource
+from ninja_py.storage.rows import RowSource
 
 
 class RepeatedRows(RowSource):
@@ -21,18 +21,15 @@ class RepeatedRows(RowSource):
 
     def gather(self, wanted: Array, out: Array, places: Array) -> None:
         distinct, sources = self._distinct, self._original[wanted].astype(np.int64)
-        if isinstance(distinct, MemoryRows):
-            _spread(distinct.values, sources, self._original, out, places)
-        else:
-            rows = np.empty((len(sources), distinct.n), np.float32)
-            distinct.gather(sources, rows, np.arange(len(rows)))
-            _spread(rows, np.arange(len(rows)), self._original, out, places)
+        rows = np.empty((len(sources), distinct.n), np.float32)
+        distinct.gather(sources, rows, np.arange(len(rows)))
+        _spread(rows, self._original, out, places)
 
 
 @kernel
-def _spread(rows: Array, sources: Array, original: Array, out: Array, places: Array) -> None:
-    for k in range(len(sources)):
-        source, target = rows[sources[k]], out[places[k]][: len(original)]
+def _spread(rows: Array, original: Array, out: Array, places: Array) -> None:
+    for k in range(len(rows)):
+        source, target = rows[k], out[places[k]][: len(original)]
         for j in range(0, len(original), LANES):
             columns = load(original, j, 0)
             if lane_bits(columns - convert(lane_numbers(), np.uint32) != original[j]):

@@ -41,20 +41,21 @@ class RowSource(ABC):
         """Release whatever files the source holds."""
 
 
-class RowStore(RowSource):
-    """A matrix that can be written too."""
-
+class WritableRows(RowSource):
     @abstractmethod
     def write_part(self, first: int, column: int, values: Array) -> None:
         """Write the 2-D array `values` with its top left corner at row `first`, `column`."""
 
+    def sync(self) -> None:
+        """Make what was written survive a crash, if it is on disk."""
+
+
+class RowStore(WritableRows):
+    """A matrix whose two triangles are stored apart."""
+
     @abstractmethod
     def read_part(self, first: int, column: int, out: Array) -> None:
         """The reverse of `write_part`."""
-
-    @abstractmethod
-    def sync(self) -> None:
-        """Make what was written survive a crash."""
 
     def read(self, first: int, out: Array) -> None:
         self.read_part(first, 0, out)
@@ -80,9 +81,6 @@ class MemoryRows(RowStore):
 
     def write_part(self, first: int, column: int, values: Array) -> None:
         self.values[first : first + len(values), column : column + values.shape[1]] = values
-
-    def sync(self) -> None:
-        """Memory cannot be made to last."""
 
 
 @kernel

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ninja_py.arrays import Array
-from ninja_py.errors import WorkdirError
+from ninja_py.errors import WorkdirError, input_changed
 from ninja_py.storage.durable import atomic_write
 
 _MANIFEST = "manifest.json"
@@ -58,6 +58,11 @@ class StateReader:
             manifest = json.loads(self._zip.read(_MANIFEST))
         self.facts: dict[str, Any] = manifest["facts"]
         self._parts: dict[str, int] = manifest["parts"]
+
+    def check_input(self, digest: str, source: str) -> None:
+        """Refuse state that was saved for another input than the one with this digest."""
+        if self.facts["digest"] != digest:
+            raise input_changed(source)
 
     def parts(self, name: str) -> Iterator[Array]:
         for number in range(self._parts.get(name, 0)):

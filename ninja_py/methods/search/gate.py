@@ -112,7 +112,7 @@ class GatedSearch(Search):
         clusters, matrix = self.clusters, self.matrix
         stop, margin = clusters.joins + most, MARGIN * clusters.largest_distance
         while True:
-            need = _join_until(
+            need = join_until(
                 self._gate, self._pairs.arrays, clusters.arrays, matrix.cache, stop, margin
             )
             if need == _NOTHING:
@@ -153,7 +153,7 @@ class GatedSearch(Search):
 
 
 @kernel
-def _join_until(
+def join_until(
     gate: _Gate, pairs: PairArrays, clusters: ClusterArrays, cache: RowCache, stop: int,
     margin: float,
 ) -> int:  # fmt: skip
