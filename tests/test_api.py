@@ -1,5 +1,6 @@
 import inspect
 import signal
+import time
 from dataclasses import fields
 from pathlib import Path
 
@@ -62,6 +63,8 @@ def test_a_call_that_was_interrupted_goes_on_in_its_work_directory():
     def interrupt(step):
         if step.phase == "joining" and step.done:
             raise KeyboardInterrupt
+        # Progress is told ten times a second, and these joins take less.
+        time.sleep(0.11 * (step.phase == "joining"))
 
     matrix, starts = noise(2500), []
     with pytest.raises(KeyboardInterrupt):
