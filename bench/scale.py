@@ -98,12 +98,12 @@ def _growth(session: Session, largest: Run) -> None:
             [_cold(session, source, memory, *options) for _ in range(session.repeats)]
         ).seconds
 
-    small = timed(20_000, "4G")
+    small, in_memory = timed(20_000, "4G"), timed(20_000, "4G", "--leaf-rows", "stored")
     for what, seconds, against in (
         ("100,000 taxa against 25,000, in 4G", largest.seconds, timed(25_000, "4G")),
         ("100,000 taxa against 20,000, in 4G", largest.seconds, small),
-        ("20,000 taxa in 512M against in memory", timed(20_000, "512M"), small),
-        ("the same, with --store zarr", timed(20_000, "512M", "--store", "zarr"), small),
+        ("20,000 taxa in 512M against in memory", timed(20_000, "512M"), in_memory),
+        ("the same, with --store zarr", timed(20_000, "512M", "--store", "zarr"), in_memory),
     ):
         _record_ratio(session, what, seconds, against)
 

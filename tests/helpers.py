@@ -15,6 +15,7 @@ from ninja_py.monitor import Monitor
 from ninja_py.pipeline.build_tree import build_tree, plan_tree
 from ninja_py.pipeline.job import Job
 from ninja_py.pipeline.options import Options
+from ninja_py.pipeline.simulation import simulate
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
@@ -102,6 +103,11 @@ def write(name, content):
     path = Path(name)
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return path
+
+
+def simulated(shape, taxa, columns):
+    simulate(Path("a.fa"), Path("true.nwk"), shape, taxa, columns, 1)
+    return "a.fa"
 
 
 def as_fasta(sequences, names=None):

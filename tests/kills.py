@@ -8,8 +8,7 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from ninja_py.pipeline.simulation import simulate
-from tests.helpers import COMMAND, ROOT, newick_of
+from tests.helpers import COMMAND, ROOT, newick_of, simulated
 
 WORKDIR = Path("t.nwk.ninja-work")
 PHASES = {
@@ -20,7 +19,7 @@ PHASES = {
 
 def prepare(source, taxa):
     """Write the input here, and return the tree that it must give."""
-    simulate(Path("a.fa"), Path("true.nwk"), "yule", taxa, 1000, 1)
+    simulated("yule", taxa, 1000)
     if source == "a.lower":
         paths = [Path(name).absolute() for name in ("a.fa", source)]
         subprocess.run(

@@ -38,6 +38,16 @@ def replay(matrix, table, bionj=False):
     return worst_join, worst_length
 
 
+def caught_up(rows, steps):
+    """The rows after these joins, a column at a time."""
+    columns = list(rows.astype(float).T)
+    for x, y, weight, offset in steps.tolist():
+        columns[x] = weight * columns[x] + (1 - weight) * columns[y] - offset
+        columns[y] = columns[-1]
+        columns.pop()
+    return np.array(columns).T
+
+
 def scoredist_table():
     blosum = substitution_matrices.load("BLOSUM45")
     counts = [74, 42, 44, 59, 33, 58, 37, 74, 29, 38, 76, 72, 18, 40, 50, 81, 62, 13, 33, 68]

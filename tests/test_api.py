@@ -14,13 +14,13 @@ from scipy.spatial.distance import squareform
 import ninja_py
 from ninja_py import api
 from ninja_py.pipeline.options import Options
-from ninja_py.pipeline.simulation import simulate
 from tests.helpers import (
     as_phylip,
     assert_same_tree,
     leftovers,
     newick_of,
     noise,
+    simulated,
     taxon_names,
     write,
 )
@@ -47,7 +47,7 @@ def test_every_kind_of_source_gives_the_commands_text():
 
 
 def test_a_library_call_is_silent_and_leaves_signals_and_the_folder_alone(capfd):
-    simulate(Path("a.fa"), Path("true.nwk"), "yule", 50, 100, 1)
+    simulated("yule", 50, 100)
     before, seen = signal.getsignal(signal.SIGTERM), []
     ninja_py.build_tree(
         "a.fa",
@@ -61,7 +61,7 @@ def test_a_library_call_is_silent_and_leaves_signals_and_the_folder_alone(capfd)
 
 def test_a_call_that_was_interrupted_goes_on_in_its_work_directory():
     def interrupt(step):
-        if step.phase == "joining" and step.done:
+        if step.phase == "joining" and step.done > 200:
             raise KeyboardInterrupt
         # Progress is told ten times a second, and these joins take less.
         time.sleep(0.11 * (step.phase == "joining"))
@@ -76,7 +76,7 @@ def test_a_call_that_was_interrupted_goes_on_in_its_work_directory():
 
 
 def test_the_tree_converts_with_its_supports():
-    simulate(Path("a.fa"), Path("true.nwk"), "yule", 15, 200, 1)
+    simulated("yule", 15, 200)
     tree = ninja_py.build_tree("a.fa", bootstrap=5, root="midpoint")
     in_dendropy, in_biopython, in_skbio = tree.to_dendropy(), tree.to_biopython(), tree.to_skbio()
     for text in (in_dendropy.as_string("newick"), in_biopython.format("newick"), str(in_skbio)):

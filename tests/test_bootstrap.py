@@ -10,7 +10,6 @@ import pytest
 
 from ninja_py.errors import InputError
 from ninja_py.monitor import Monitor
-from ninja_py.pipeline.simulation import simulate
 from tests import plain
 from tests.helpers import (
     COMMAND,
@@ -21,6 +20,7 @@ from tests.helpers import (
     newick_of,
     ninja,
     noise,
+    simulated,
     thorough,
     write,
 )
@@ -29,8 +29,7 @@ from tests.kills import WORKDIR, start, wait_for
 
 @pytest.fixture
 def alignment():
-    simulate(Path("a.fa"), Path("true.nwk"), "yule", 60, 200, 1)
-    return "a.fa"
+    return simulated("yule", 60, 200)
 
 
 @pytest.mark.parametrize(
@@ -54,7 +53,7 @@ def test_supports_equal_dendropys_count(alignment, options):
 
 
 def test_a_replicate_is_the_tree_of_its_resampled_columns():
-    simulate(Path("a.fa"), Path("true.nwk"), "yule", 12, 2000, 1)
+    simulated("yule", 12, 2000)
     newick_of("a.fa", bootstrap=2, seed=9, keep_replicates="all.nwk", model="tn93", negative="keep")
     words = Path("a.fa").read_text().replace(">", "").split()
     columns = np.random.RandomState(np.random.MT19937([9, 1])).randint(0, 2000, 2000)
@@ -89,7 +88,7 @@ def test_a_matrix_is_refused_with_the_reason():
 
 
 def test_finished_replicates_survive_a_kill():
-    simulate(Path("a.fa"), Path("true.nwk"), "yule", 600, 200, 1)
+    simulated("yule", 600, 200)
     arguments = ["tree", "a.fa", "-o", "t.nwk", "--bootstrap", 30, "--report", "r.json"]
     with start(*arguments) as process:
         assert wait_for(process, lambda: len(list(WORKDIR.glob("replicates/*.npz"))) > 5)

@@ -8,7 +8,6 @@ import platform
 import pty
 import re
 import subprocess
-from contextlib import closing
 from pathlib import Path
 
 import h5py
@@ -19,7 +18,6 @@ import zarr
 import ninja_py
 from ninja_py.errors import InputError
 from ninja_py.pipeline.simulation import simulate
-from ninja_py.storage.file_rows import FileRows
 from tests.helpers import (
     COMMAND,
     as_fasta,
@@ -30,14 +28,14 @@ from tests.helpers import (
     ninja,
     noise,
     shared,
+    simulated,
     write,
 )
 
 
 @pytest.fixture
 def alignment():
-    simulate(Path("a.fa"), Path("true.nwk"), "outbreak", 400, 300, 1)
-    return "a.fa"
+    return simulated("outbreak", 400, 300)
 
 
 def test_a_tree_to_a_file_with_a_report(alignment):
@@ -175,7 +173,7 @@ def test_the_demo_finds_most_of_the_true_tree():
 
 
 def test_a_terminal_gets_progress_bars_with_the_time_left():
-    simulate(Path("a.fa"), Path("true.nwk"), "yule", 8000, 300, 1)
+    simulated("yule", 8000, 300)
     ours, theirs = pty.openpty()
     command = [*COMMAND, "tree", "a.fa", "-o", "t.nwk", "--leaf-rows", "computed"]
     with subprocess.Popen(command, stderr=theirs, env={**os.environ, "TERM": "xterm"}) as process:
@@ -189,6 +187,14 @@ def test_a_terminal_gets_progress_bars_with_the_time_left():
     assert re.search(r"joining .*━.*\d+%.* left", shown.decode())
 
 
+def test_a_first_run_with_a_second_compiler_gives_the_same_tree(alignment):
+    cache = Path("empty-cache").absolute()
+    done = ninja("tree", alignment, "--threads", 2, environment={"NUMBA_CACHE_DIR": str(cache)})
+    assert done.stdout == newick_of(alignment)
+    # A second file would mean that the helper compiled for other types than the job has.
+    assert len(list(cache.rglob("join_until-*"))) == 1
+
+
 def test_flu_within_512m_on_a_first_run_that_compiles():
     cache = Path("empty-cache").absolute()
     arguments = ["--memory", "512M", "-o", "flu.nwk", "--report", "r.json", "--audit", 1]
@@ -200,19 +206,6 @@ def test_flu_within_512m_on_a_first_run_that_compiles():
     assert report["peak_memory"] < 512 << 20
     assert report["counts"]["joins_audited"] == 1
     assert Path("flu.nwk").read_text().count(",") == 25_981
-
-
-@pytest.mark.parametrize("offset", [0, 128])
-def test_reading_past_the_page_cache_gives_the_same_rows(offset):
-    matrix = noise(901)
-    write("raw", bytes(offset) + matrix.tobytes())
-    with closing(FileRows(901, [Path("raw")], 901, offset)) as rows:
-        rows.bypass_cache = True
-        for first, count in ((0, 901), (900, 1), (7, 3)):
-            rows.read(first, out := np.empty((count, 901), np.float32))
-            assert np.array_equal(out, matrix[first : first + count])
-        with pytest.raises(InputError, match="truncated"):
-            rows.read_part(900, 1, np.empty((1, 901), np.float32))
 
 
 @pytest.mark.parametrize("value", [np.nan, -1e-3, np.inf, 0.77, "rounded"])

@@ -86,9 +86,9 @@ def test_at_a_size_where_the_chain_and_the_second_thread_are_at_work(kind):
             pass
     assert monitor.counts["joins_audited"] == 8
     assert_identical(joiner, join(matrix, cached_rows=300, heap_bytes=1 << 21))
-    writing_ahead = join(matrix, cached_rows=40, threads=3)
-    assert writing_ahead.matrix.joined_reads > 100
-    assert_identical(joiner, writing_ahead)
+    cramped = join(matrix, cached_rows=40, threads=3)
+    assert cramped.matrix.joined_reads > 100
+    assert_identical(joiner, cramped)
 
 
 @given(

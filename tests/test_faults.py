@@ -9,8 +9,7 @@ from pathlib import Path
 import pytest
 
 from ninja_py.formats.matrix import Layout
-from ninja_py.pipeline.simulation import simulate
-from tests.helpers import ROOT, as_phylip, noise, program, thorough, write
+from tests.helpers import ROOT, as_phylip, noise, program, simulated, thorough, write
 from tests.kills import kill_and_resume, prepare
 
 # CI takes a sample of the calls; NINJA_FAULT_STRIDE=1 takes each, in each of three ways.
@@ -38,7 +37,7 @@ def test_sigkill_in_each_phase_ends_in_the_identical_tree(source, store):
     ids=" ".join,
 )
 def test_a_fault_at_any_write_sync_or_rename_ends_in_the_identical_result(arguments):
-    simulate(Path("a.fa"), Path("true.nwk"), "yule", 12, 100, 1)
+    simulated("yule", 12, 100)
     write("lower.phy", as_phylip(noise(12), columns=Layout.LOWER.columns))
     rounded = noise(12)
     rounded[5, 2] += 9e-7

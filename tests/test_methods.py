@@ -1,7 +1,5 @@
 """BIONJ, FNJ, STC and BNNI, each beside its plain twin and another program."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 import skbio
@@ -13,7 +11,6 @@ from ninja_py.formats.newick_reader import parse_tree
 from ninja_py.methods.bnni import Interchanges
 from ninja_py.methods.stc import shortest_triplet_clustering
 from ninja_py.monitor import Monitor
-from ninja_py.pipeline.simulation import simulate
 from ninja_py.storage.rows import MemoryRows
 from ninja_py.trees.simulate import random_tree
 from ninja_py.trees.splits import splits
@@ -26,6 +23,7 @@ from tests.helpers import (
     newick_of,
     noise,
     run_r,
+    simulated,
     taxon_names,
     write,
 )
@@ -160,7 +158,7 @@ def test_bnni_is_as_short_as_scikit_bios(kind):
 
 @pytest.mark.parametrize("options", METHODS[1:], ids=str)
 def test_one_text_on_disk_on_threads_and_after_stops(options):
-    simulate(Path("a.fa"), Path("true.nwk"), "outbreak", 1200, 400, 1)
+    simulated("outbreak", 1200, 400)
     expected = newick_of("a.fa", threads=1, **options)
     stops = [("row sums", 3), ("joining", 400)] if "stc" not in options.values() else []
     for phase, step in stops[options.get("method") != "fnj" :] + [("refining", 3)] * (
@@ -174,7 +172,7 @@ def test_one_text_on_disk_on_threads_and_after_stops(options):
 
 @pytest.mark.parametrize("options", METHODS[1:], ids=str)
 def test_every_method_works_with_bootstrap(options):
-    simulate(Path("a.fa"), Path("true.nwk"), "yule", 25, 3000, 1)
+    simulated("yule", 25, 3000)
     tree = parse_tree(newick_of("a.fa", bootstrap=4, threads=1, **options), "")
     assert splits(tree) == splits(parse_tree(newick_of("a.fa", **options), ""))
     assert np.nanmean(tree.supports) > 80
@@ -189,7 +187,7 @@ def test_every_method_works_with_bootstrap(options):
     ],
 )
 def test_what_needs_the_whole_matrix_refuses_up_front(options, instead):
-    simulate(Path("a.fa"), Path("true.nwk"), "yule", 12_000, 20, 1)
+    simulated("yule", 12_000, 20)
     with pytest.raises(ResourceError, match=f"keeps the whole matrix in memory.*{instead}"):
         newick_of("a.fa", memory="512M", **options)
 

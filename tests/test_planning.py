@@ -7,9 +7,8 @@ from pathlib import Path
 import pytest
 
 from ninja_py.jobs import limits
-from ninja_py.pipeline.simulation import simulate
 from ninja_py.sizes import GIB, MIB, format_size, parse_size
-from tests.helpers import leftovers, newick_of, ninja, write
+from tests.helpers import leftovers, newick_of, ninja, simulated, write
 from tests.kills import prepare
 
 
@@ -78,7 +77,7 @@ def test_a_slurm_job_sets_the_defaults_and_caps_the_budget():
 
 
 def test_a_job_fits_under_ulimit():
-    simulate(Path("a.fa"), Path("true.nwk"), "yule", 5000, 300, 1)
+    simulated("yule", 5000, 300)
     expected = newick_of("a.fa")
     done = ninja(
         "tree", "a.fa", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (1300 * MIB,) * 2)
@@ -87,7 +86,7 @@ def test_a_job_fits_under_ulimit():
 
 
 def test_a_dry_run_prints_the_plan_and_makes_nothing():
-    simulate(Path("a.fa"), Path("true.nwk"), "yule", 12_000, 100, 1)
+    simulated("yule", 12_000, 100)
     plan = ninja("tree", "a.fa", "-o", "t.nwk", "--memory", "512M", "--dry-run").stdout
     assert "12,000 dna sequences" in plan and "computed from the alignment" in plan
     assert leftovers() == ["a.fa", "true.nwk"]

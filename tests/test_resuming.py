@@ -16,8 +16,7 @@ from ninja_py.formats.matrix import Layout
 from ninja_py.jobs import lock
 from ninja_py.jobs.workdir import Workdir
 from ninja_py.monitor import Monitor, Progress
-from ninja_py.pipeline.simulation import simulate
-from tests.helpers import as_phylip, leftovers, newick_of, ninja, noise, thorough, write
+from tests.helpers import as_phylip, leftovers, newick_of, ninja, noise, simulated, thorough, write
 from tests.kills import WORKDIR, phase_of, start, wait_for
 
 WORK = Path("tree.nwk.ninja-work")
@@ -50,8 +49,7 @@ def lower():
 
 @pytest.fixture
 def alignment():
-    simulate(Path("a.fa"), Path("true.nwk"), "outbreak", 2500, 300, 1)
-    return Path("a.fa")
+    return Path(simulated("outbreak", 2500, 300))
 
 
 def flip_a_bit(path, offset):
@@ -117,7 +115,7 @@ def test_other_searches_go_on_too(lower, options):
     ids=lambda s: s.name,
 )
 def test_a_signal_saves_and_exits_75_and_a_live_job_is_not_disturbed(number):
-    simulate(Path("a.fa"), Path("true.nwk"), "yule", 7000, 300, 1)
+    simulated("yule", 7000, 300)
     with start("tree", "a.fa", "-o", "t.nwk", "--leaf-rows", "computed") as process:
         assert wait_for(process, lambda: phase_of(process) == "joining")
         process.send_signal(signal.SIGSTOP)
@@ -187,7 +185,7 @@ def test_a_changed_alignment_is_named(alignment, phase, options):
 
 
 def test_a_changed_input_is_named_when_the_rows_were_not_stored():
-    simulate(Path("a.fa"), Path("true.nwk"), "yule", 3100, 100, 1)
+    simulated("yule", 3100, 100)
     stop("a.fa", "joining", 5)
     write("a.fa", Path("a.fa").read_bytes().replace(b"A", b"C", 1))
     with pytest.raises(WorkdirError, match="the input has changed"):

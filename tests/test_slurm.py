@@ -15,9 +15,8 @@ from ninja_py.errors import SchedulerError
 from ninja_py.jobs.slurm import Site
 from ninja_py.jobs.workdir import Workdir
 from ninja_py.pipeline.parts import Parts
-from ninja_py.pipeline.simulation import simulate
 from ninja_py.pipeline.submission import check_progress
-from tests.helpers import leftovers, newick_of, ninja, run
+from tests.helpers import leftovers, newick_of, ninja, run, simulated
 
 needs_slurm = pytest.mark.skipif(
     "SLURM_CONF" not in os.environ or not shutil.which("sbatch"),
@@ -63,8 +62,7 @@ def process_of(workdir, stage):
 
 @pytest.fixture
 def alignment():
-    simulate(Path("a.fa"), Path("true.nwk"), "yule", 300, 200, 1)
-    return "a.fa"
+    return simulated("yule", 300, 200)
 
 
 @needs_slurm
@@ -112,7 +110,7 @@ def test_after_a_killed_task_nothing_waits_for_ever_and_only_the_rest_is_sent(al
 
 @needs_slurm
 def test_near_its_time_limit_a_job_saves_and_requeues_itself():
-    simulate(Path("a.fa"), Path("true.nwk"), "yule", 9000, 200, 1)
+    simulated("yule", 9000, 200)
     workdir = Path("t.nwk.ninja-work")
     jobs = submit("a.fa", "-o", "t.nwk", "--time", 1, "--threads", 1, "--bootstrap", 1)
     process, status = process_of(workdir, "join"), Workdir(workdir).read_status

@@ -22,7 +22,6 @@ from ninja_py.formats.newick import format_tree
 from ninja_py.formats.newick_reader import parse_tree
 from ninja_py.monitor import Monitor
 from ninja_py.pipeline.plotting import plot
-from ninja_py.pipeline.simulation import simulate
 from ninja_py.trees.rooting import rooted_at_midpoint, rooted_at_taxon
 from ninja_py.trees.simulate import random_tree
 from ninja_py.trees.tree import Tree
@@ -37,6 +36,7 @@ from tests.helpers import (
     ninja,
     noise,
     shared,
+    simulated,
     write,
 )
 
@@ -106,7 +106,7 @@ def compared(one, other):
 
 
 def test_compare_equals_dendropy():
-    simulate(Path("a.fa"), Path("true.nwk"), "yule", 200, 100, 1)
+    simulated("yule", 200, 100)
     write("t.nwk", "[&R] " + newick_of("a.fa", root="midpoint", bootstrap=2).replace(",", " ,\n"))
     trees = dendropy.TreeList()
     for path in ("t.nwk", "true.nwk"):
@@ -156,7 +156,7 @@ def test_plot_as_pdf_and_its_refusals():
 
 @pytest.mark.parametrize("source", ["a.fa", "m.phy"])
 def test_cluster_equals_scipy(source):
-    simulate(Path("a.fa"), Path("true.nwk"), "outbreak", 2500 if source == "a.fa" else 200, 300, 1)
+    simulated("outbreak", 2500 if source == "a.fa" else 200, 300)
     names, matrix = matrix_of("a.fa", model="count")
     if source == "m.phy":
         write(source, as_phylip(matrix, names))

@@ -1,6 +1,5 @@
-"""Checks on every value and name of an input, and the options that settle a refusal."""
+"""Checks on every value of an input, and the options that settle a refusal."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -10,7 +9,7 @@ from ninja_py.arrays import Array
 from ninja_py.errors import InputError
 from ninja_py.formats.matrix import MatrixReader, Row
 from ninja_py.formats.numbers import BLANK, TEXT
-from ninja_py.sizes import MAX_DISTANCE, MAX_NAME_BYTES
+from ninja_py.sizes import MAX_DISTANCE
 
 # Programs leave this much on a diagonal, or below zero, by rounding.
 _ROUNDING = 1.1e-6
@@ -161,38 +160,3 @@ def not_symmetric(source: str, one: str, other: str, there: float, back: float) 
         f"{source}: the matrix is not symmetric: {one!r} to {other!r} is {there:g}, but the other "
         f"way it is {back:g}; correct it, or use --symmetrize to take the mean"
     )
-
-
-def checked_names(source: str, names: list[str], rename_duplicates: bool | None) -> list[str]:
-    """The names, each fit for a tree and different from the others.
-
-    `rename_duplicates` is None where the command has no such option.
-    """
-    for number, name in enumerate(names, 1):
-        if not name:
-            raise InputError(
-                f"{source}: taxon {number} has an empty name; give it one, or use --names FILE"
-            )
-        if len(name) > MAX_NAME_BYTES or any(sign in name for sign in "\0\n\r"):
-            raise InputError(
-                f"{source}: the name of taxon {number}, {name[:60]!r}, holds a line break or a "
-                f"NUL, or is over the limit of {MAX_NAME_BYTES:,} bytes; rename it"
-            )
-    taken = set(names)
-    if len(taken) == len(names):
-        return names
-    copies: Counter[str] = Counter()
-    unique = []
-    for number, name in enumerate(names, 1):
-        copies[name] += 1
-        if copies[name] > 1 and not rename_duplicates:
-            raise InputError(
-                f"{source}: duplicate name {name!r} (taxa {names.index(name) + 1} and {number}); "
-                "rename one"
-                + ("" if rename_duplicates is None else ", or use --duplicate-names rename")
-            )
-        while copies[name] > 1 and f"{name}_{copies[name]}" in taken:
-            copies[name] += 1
-        unique.append(name if copies[name] == 1 else f"{name}_{copies[name]}")
-        taken.add(unique[-1])
-    return unique

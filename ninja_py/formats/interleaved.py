@@ -11,7 +11,7 @@ from ninja_py.arrays import Array
 from ninja_py.formats.settings import ReadSettings
 from ninja_py.formats.stream import Stream
 from ninja_py.sizes import MAX_TAXA
-from ninja_py.storage.durable import naming, read_at, scratch_file
+from ninja_py.storage.durable import naming, read_scratch, scratch_file
 
 Records = Iterator[tuple[str, bytes]]
 
@@ -63,10 +63,8 @@ class Interleaved:
 
     def _read(self, start: int, stop: int) -> bytes:
         assert self._file is not None
-        letters = np.zeros(stop - start, np.uint8)
-        with naming(self._settings.scratch):
-            read_at(self._file.fileno(), letters, int(start))
-        return letters.tobytes()
+        folder = self._settings.scratch
+        return read_scratch(self._file, folder, stop - start, np.uint8, int(start)).tobytes()
 
 
 def from_named_pieces(

@@ -1,11 +1,14 @@
-"""The names of a matrix that holds none: from a list, a file that was named, or one beside it."""
+"""Taxon names: from a list, a file that was named or one beside the input; and their checks."""
 
+import re
+from collections import Counter
 from contextlib import closing
 from pathlib import Path
 
 from ninja_py.errors import InputError
 from ninja_py.formats.settings import ReadSettings
 from ninja_py.formats.stream import Stream
+from ninja_py.sizes import MAX_NAME_BYTES
 
 # sourmash writes the first and PLINK the second.
 _NEIGHBOURS = (".labels.txt", ".id")
@@ -43,6 +46,46 @@ def check_count(source: str, names: list[str], n: int) -> None:
             f"{source}: the input has {n:,} taxa but there are {len(names):,} names; "
             "give the right ones with --names FILE, one a line"
         )
+
+
+def checked_names(source: str, names: list[str], rename_duplicates: bool | None) -> list[str]:
+    """The names, each fit for a tree and different from the others.
+
+    `rename_duplicates` is None where the command has no such option.
+    """
+    for number, name in enumerate(names, 1):
+        if not name:
+            raise InputError(
+                f"{source}: taxon {number} has an empty name; give it one, or use --names FILE"
+            )
+        if len(name) > MAX_NAME_BYTES or any(sign in name for sign in "\0\n\r"):
+            raise InputError(
+                f"{source}: the name of taxon {number}, {name[:60]!r}, holds a line break or a "
+                f"NUL, or is over the limit of {MAX_NAME_BYTES:,} bytes; rename it"
+            )
+    taken = set(names)
+    if len(taken) == len(names):
+        return names
+    copies: Counter[str] = Counter()
+    unique = []
+    for number, name in enumerate(names, 1):
+        copies[name] += 1
+        if copies[name] > 1 and not rename_duplicates:
+            raise InputError(
+                f"{source}: duplicate name {name!r} (taxa {names.index(name) + 1} and {number}); "
+                "rename one"
+                + ("" if rename_duplicates is None else ", or use --duplicate-names rename")
+            )
+        while copies[name] > 1 and f"{name}_{copies[name]}" in taken:
+            copies[name] += 1
+        unique.append(name if copies[name] == 1 else f"{name}_{copies[name]}")
+        taken.add(unique[-1])
+    return unique
+
+
+def looks_like_formula(name: str) -> bool:
+    """In a table such a name stands after an apostrophe, or a spreadsheet would run it."""
+    return re.match(r"[\s']*[=+\-@]", name) is not None
 
 
 def _read(path: Path, settings: ReadSettings) -> list[str]:

@@ -6,7 +6,7 @@ from contextlib import closing
 import numpy as np
 
 from ninja_py.errors import InputError
-from ninja_py.formats.cleaning import checked_names
+from ninja_py.formats.names import checked_names
 from ninja_py.formats.stream import Stream
 from ninja_py.monitor import Monitor
 from ninja_py.trees.tree import Tree

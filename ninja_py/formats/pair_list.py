@@ -23,7 +23,7 @@ from ninja_py.formats.settings import ReadSettings
 from ninja_py.formats.stream import Stream
 from ninja_py.formats.table_shape import PairList
 from ninja_py.sizes import MIB
-from ninja_py.storage.durable import naming, read_at, scratch_file, write_at
+from ninja_py.storage.durable import naming, read_scratch, scratch_file, write_at
 
 _PAIR = np.dtype([("i", "u4"), ("j", "u4"), ("bits", "u4")], align=True)
 _MOST_BYTES = 256 * MIB
@@ -155,11 +155,7 @@ class PairMatrix(MatrixReader):
                 yield self._read(index[-1] - index[0], _PAIR, start)
 
     def _read(self, count: int, dtype: Any, offset: int) -> Array:
-        out = np.empty(count, dtype)
-        with naming(self._settings.scratch):
-            if not read_at(self._file.fileno(), out, offset):
-                raise InputError(f"{self._settings.scratch}: a scratch file shrank; check the disk")
-        return out
+        return read_scratch(self._file, self._settings.scratch, count, dtype, offset)
 
     def _merged(self, i: int, down: Array, up: Array) -> Array:
         """One value for each pair. A negative one stays, for the cleaner to refuse."""

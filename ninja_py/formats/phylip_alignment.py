@@ -19,7 +19,7 @@ from ninja_py.sizes import MAX_COLUMNS, MAX_TAXA, MIB
 from ninja_py.storage.durable import PARTIAL_SUFFIX, checksum, naming
 
 _HEADER = re.compile(rb"\s*(\d{1,20})[ \t]+(\d{1,20})(\s+[A-Za-z]\b)*\s*")
-_NAME_COLUMNS = 10
+NAME_COLUMNS = 10
 
 Lines = Iterable[tuple[int, bytes]]
 Split = Callable[[bytes], tuple[bytes, bytes]]
@@ -76,7 +76,7 @@ def _relaxed(line: bytes) -> tuple[bytes, bytes]:
 
 
 def _strict(line: bytes) -> tuple[bytes, bytes]:
-    return line[:_NAME_COLUMNS].strip(), line[_NAME_COLUMNS:].translate(None, WHITE_SPACE)
+    return line[:NAME_COLUMNS].strip(), line[NAME_COLUMNS:].translate(None, WHITE_SPACE)
 
 
 _SPLITS: list[Split] = [_relaxed, _strict]

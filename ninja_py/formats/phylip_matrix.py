@@ -12,10 +12,10 @@ import numpy as np
 from ninja_py.errors import InputError
 from ninja_py.formats.fields import Dialect, Fields, parse_text
 from ninja_py.formats.matrix import Layout, Row, TextMatrixReader, check_taxa
+from ninja_py.formats.phylip_alignment import NAME_COLUMNS
 from ninja_py.formats.stream import Stream
 from ninja_py.sizes import MAX_NAME_BYTES, format_size
 
-_NAME_COLUMNS = 10
 _ROWS_TO_TELL_LAYOUT = 4
 # Only for the few that a name runs into.
 _LONGEST_NUMBER = 64
@@ -104,7 +104,7 @@ class PhylipMatrix(TextMatrixReader):
                 fields.line_number,
             )
         self.names.append(self._stream.decode_name(name, fields.line_number))
-        if head[:_NAME_COLUMNS].strip() != name:
+        if head[:NAME_COLUMNS].strip() != name:
             self._learned["fixed_width"] = False
 
         values, odd = fields.values(lines)
@@ -141,7 +141,7 @@ class PhylipMatrix(TextMatrixReader):
     def _name_in_ten_columns(self, head: bytes) -> list[tuple[bytes, int, bytes]]:
         # Only where every name so far filled just ten columns: else a spare number could pass
         # for part of a name.
-        name, rest = head[:_NAME_COLUMNS], head[_NAME_COLUMNS:]
+        name, rest = head[:NAME_COLUMNS], head[NAME_COLUMNS:]
         runs_on = name[-1:].strip() and rest[:1].strip()
         cuts_a_word = runs_on and (not rest[:1].isdigit() or re.search(rb"\s\d*[.,]\d*$", name))
         if cuts_a_word or not self._learned["fixed_width"]:

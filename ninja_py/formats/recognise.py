@@ -20,12 +20,13 @@ from ninja_py.formats import (
     stockholm,
     stores,
 )
+from ninja_py.formats.decoding import HDF5_MAGIC, NPY_MAGIC
 from ninja_py.formats.interleaved import Records
 from ninja_py.formats.matrix import MatrixReader
 from ninja_py.formats.names import find_names
 from ninja_py.formats.pair_list import PairMatrix
 from ninja_py.formats.settings import ReadSettings
-from ninja_py.formats.stream import HDF5_MAGIC, NPY_MAGIC, STDIN, Stream
+from ninja_py.formats.stream import STDIN, Stream
 from ninja_py.formats.table_matrix import TableMatrix
 from ninja_py.formats.table_shape import PairList, Table, find_shape
 

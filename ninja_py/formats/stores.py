@@ -11,10 +11,8 @@ from ninja_py.formats.names import find_names
 from ninja_py.formats.settings import ReadSettings
 from ninja_py.formats.stream import Stream
 from ninja_py.sizes import MAX_TAXA
-from ninja_py.storage.backends import STORE_VERSION, VERSION_ATTRIBUTE
+from ninja_py.storage.backends import DISTANCES, STORE_VERSION, VERSION_ATTRIBUTE
 from ninja_py.storage.durable import naming, scratch_file
-
-DISTANCES = "distances"
 
 # The last is scikit-bio's.
 _NAME_ARRAYS = ("names", "labels", "ids", "order")

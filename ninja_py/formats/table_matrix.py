@@ -1,6 +1,5 @@
 """Matrices as tables: CSV, TSV and the like, with or without a header row and row labels."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -8,13 +7,10 @@ import numpy as np
 from ninja_py.arrays import Array
 from ninja_py.formats.fields import Fields
 from ninja_py.formats.matrix import Layout, Row, TextMatrixReader, check_taxa
-from ninja_py.formats.names import no_names
+from ninja_py.formats.names import looks_like_formula, no_names
 from ninja_py.formats.numbers import BLANK, MISSING
 from ninja_py.formats.stream import Stream
 from ninja_py.formats.table_shape import Table, same_name
-
-# What keeps a spreadsheet from running a name as a formula; see `text_output`.
-_GUARDED_FORMULA = re.compile(r"'[\s']*[=+\-@]")
 
 
 class TableMatrix(TextMatrixReader):
@@ -143,4 +139,4 @@ class TableMatrix(TextMatrixReader):
 
     def _decode(self, raw: bytes, line: int) -> str:
         name = self._stream.decode_name(raw, line)
-        return name[1:] if _GUARDED_FORMULA.match(name) else name
+        return name[1:] if name[:1] == "'" and looks_like_formula(name) else name

@@ -9,6 +9,7 @@ import numpy as np
 from ninja_py.arrays import Array
 from ninja_py.errors import InputError
 from ninja_py.formats.decimals import BYTES_PER_VALUE, format_row
+from ninja_py.formats.names import looks_like_formula
 from ninja_py.storage.rows import RowSource, sweep
 
 RowFormatter = Callable[[Array, int, Array], int]
@@ -32,10 +33,6 @@ def check_label_names(names: list[str]) -> None:
             )
 
 
-def looks_like_formula(name: str) -> bool:
-    return re.match(r"[\s']*[=+\-@]", name) is not None
-
-
 def write_table(
     file: BinaryIO, names: list[str], rows: RowSource, threads: int,
     on_progress: Callable[[int], None], separator: str,
@@ -48,7 +45,7 @@ def write_table(
             text = '"' + text.replace('"', '""') + '"'
         labels.append(text.encode())
     file.write(separator.encode().join([b"", *labels]) + b"\n")
-    write_rows(file, labels, separator, rows, threads, on_progress)
+    _write_rows(file, labels, separator, rows, threads, on_progress)
 
 
 def write_phylip(
@@ -56,10 +53,10 @@ def write_phylip(
     on_progress: Callable[[int], None], formatter: RowFormatter = format_row,
 ) -> None:  # fmt: skip
     file.write(b"%d\n" % rows.n)
-    write_rows(file, [name.encode() for name in names], " ", rows, threads, on_progress, formatter)
+    _write_rows(file, [name.encode() for name in names], " ", rows, threads, on_progress, formatter)
 
 
-def write_rows(
+def _write_rows(
     file: BinaryIO, labels: list[bytes], separator: str, rows: RowSource, threads: int,
     on_progress: Callable[[int], None], formatter: RowFormatter = format_row,
 ) -> None:  # fmt: skip

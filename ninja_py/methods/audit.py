@@ -1,13 +1,13 @@
 """Brute-force checks of chosen joins while the job runs."""
 
 from collections.abc import Callable
+from contextlib import closing
 
 import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import kernel
 from ninja_py.compiled.simd import LANES, convert, lane_max, lane_sum, load, maximum
-from ninja_py.compiled.threads import ordered_map, spans
 from ninja_py.errors import AuditError
 from ninja_py.methods.matrix import Matrix
 from ninja_py.monitor import Monitor
@@ -54,24 +54,23 @@ class Audit:
 
     def _scan(self, u: Array) -> tuple[float, float] | None:
         """The smallest δ, and the largest error in the u that it rests on; None if stopped."""
-        matrix, clusters, live = self._matrix, self._matrix.clusters, len(u)
-        matrix.wait_for_fetches()
+        scale, live = self._matrix.clusters.scale, len(u)
 
-        def scan(span: tuple[int, int]) -> list[tuple[float, float]]:
-            row, found = np.empty(clusters.n, np.float32), []
-            for column in range(*span):
-                matrix.copy_row(clusters.ids.item(column), row)
+        def scan(first: int, rows: Array) -> list[tuple[float, float]]:
+            found = []
+            for column, row in enumerate(rows, first):
                 total, lowest = _sum_and_least(row[:live], u, column)
-                found.append((lowest - u[column], abs(total * clusters.scale - u[column])))
+                found.append((lowest - u[column], abs(total * scale - u[column])))
             return found
 
-        rows: list[tuple[float, float]] = []
-        for found in ordered_map(scan, spans(0, live, 64), self._threads):
-            rows += found
-            self._monitor.update(len(rows))
-            if self._monitor.stop_requested:
-                return None
-        deltas, errors = np.array(rows).T
+        by_row: list[tuple[float, float]] = []
+        with closing(self._matrix.sweep(scan, self._threads)) as blocks:
+            for _, _, found in blocks:
+                by_row += found
+                self._monitor.update(len(by_row))
+                if self._monitor.stop_requested:
+                    return None
+        deltas, errors = np.array(by_row).T
         return deltas.min(), errors.max()
 
 

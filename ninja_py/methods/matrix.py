@@ -1,7 +1,7 @@
 """The current row of any live cluster, through a cache over the leaf rows and the joined rows."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from ninja_py.methods.row_cache import (
     least_recently_used,
     make_current,
 )
-from ninja_py.storage.rows import RowSource, threads_for_a_disk
+from ninja_py.storage.rows import Result, RowSource, sweep, threads_for_a_disk
 from ninja_py.storage.state_file import StateWriter
 
 FEWEST_CACHED_ROWS = 4
@@ -103,26 +103,15 @@ class Matrix:
                 if len(batch):
                     self._fetch(batch, at_once=False)
 
-    def wait_for_fetches(self) -> None:
-        self._fetchers.wait_for(np.flatnonzero(self.cache.is_busy))
-
     def close(self) -> None:
         self._fetchers.close()
 
-    def copy_row(self, cluster: int, out: Array) -> None:
-        """Like `row`, but leaves the cache as it is, so that threads may call it together.
-
-        No fetch may be under way.
-        """
-        cache, place = self.cache, self.cache.places.item(cluster)
-        if place != NOWHERE:
-            out[:], seen = cache.buffers[place, : len(out)], cache.joins_seen.item(place)
-        elif cluster >= self.clusters.n:
-            seen = self.joined.read(cluster, out)
-        else:
-            self._read_leaves(np.array([cluster]), out[None], np.zeros(1, np.int64))
-            seen = 0
-        catch_up(out, self.clusters.steps, seen, self.clusters.joins)
+    def sweep(
+        self, work: Callable[[int, Array], Result], threads: int
+    ) -> Generator[tuple[int, Array, Result], None, None]:
+        """`rows.sweep` over the current rows, by column. It leaves the cache as it is."""
+        self._fetchers.wait_for(np.flatnonzero(self.cache.is_busy))
+        return sweep(_CurrentRows(self), work, threads, stop=self.clusters.live)
 
     def refresh_cached(self) -> Array:
         """Catch all cached rows up; give each column's buffer, or `NOWHERE`."""
@@ -157,7 +146,7 @@ class Matrix:
         def fill() -> None:
             self.joined.settle(*leaving)
             if are_leaves:
-                self._read_leaves(wanted, cache.buffers, places)
+                self.read_leaves(wanted, cache.buffers, places)
                 self._replay_leaves(places, joins)
                 return
             self.joined.settle(*wanted.tolist())
@@ -208,7 +197,7 @@ class Matrix:
         self.joined.retire(self.clusters.arrays.children[self._joins_forgotten : joins].ravel())
         self._joins_forgotten = joins
 
-    def _read_leaves(self, wanted: Array, out: Array, places: Array) -> None:
+    def read_leaves(self, wanted: Array, out: Array, places: Array) -> None:
         self.leaves.gather(wanted, out, places)
         if not self.leaves.on_disk:
             return
@@ -226,3 +215,21 @@ class Matrix:
             cache = self.cache
             self._local.replay = LeafReplay(cache.buffers, cache.joins_seen, self.clusters.steps)
         self._local.replay(places, joins)
+
+
+class _CurrentRows(RowSource):
+    def __init__(self, matrix: Matrix) -> None:
+        self.n, self.on_disk, self._matrix = matrix.clusters.n, matrix.leaves.on_disk, matrix
+
+    def read(self, first: int, out: Array) -> None:
+        matrix, cache, clusters = self._matrix, self._matrix.cache, self._matrix.clusters
+        ids = clusters.ids[first : first + len(out)].astype(np.int64)
+        leaves = np.flatnonzero(ids < self.n)
+        matrix.read_leaves(ids[leaves], out, leaves)
+        for cluster, row in zip(ids.tolist(), out, strict=True):
+            seen, place = 0, cache.places.item(cluster)
+            if cluster >= self.n and place == NOWHERE:
+                seen = matrix.joined.read(cluster, row)
+            elif cluster >= self.n:
+                row[:], seen = cache.buffers[place, : self.n], cache.joins_seen.item(place)
+            catch_up(row, clusters.steps, seen, clusters.joins)

@@ -19,7 +19,7 @@ from ninja_py.pipeline.method_table import method_of
 from ninja_py.pipeline.output import check_output, write_text
 from ninja_py.pipeline.plan import make_plan
 from ninja_py.storage.durable import atomic_write
-from ninja_py.storage.symmetry import Unfit
+from ninja_py.storage.inspection import Unfit
 from ninja_py.trees.join_table import JoinTable
 from ninja_py.trees.rooting import rooted_at_midpoint, rooted_at_taxon
 from ninja_py.trees.tree import Tree

@@ -16,8 +16,7 @@ from ninja_py.distances.computed_rows import ComputedRows, LowerRows
 from ninja_py.distances.models import DEFAULT_MODELS, MODELS, Model
 from ninja_py.distances.packing import ColumnCensus
 from ninja_py.errors import InputError, ResourceError
-from ninja_py.formats.cleaning import checked_names
-from ninja_py.formats.names import given_names
+from ninja_py.formats.names import checked_names, given_names
 from ninja_py.formats.recognise import Sequences
 from ninja_py.formats.settings import ReadSettings
 from ninja_py.pipeline.blocks import store_rows

@@ -4,13 +4,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 
 from ninja_py.errors import InputError
-from ninja_py.formats.cleaning import (
-    Cleaner,
-    Remedies,
-    checked_names,
-)
+from ninja_py.formats.cleaning import Cleaner, Remedies
 from ninja_py.formats.matrix import Layout, MatrixReader
-from ninja_py.formats.names import given_names
+from ninja_py.formats.names import checked_names, given_names
 from ninja_py.formats.settings import ReadSettings
 from ninja_py.pipeline.job import Job
 from ninja_py.pipeline.leaves import (
@@ -23,11 +19,9 @@ from ninja_py.pipeline.leaves import (
 from ninja_py.pipeline.matrix_loader import MatrixLoader
 from ninja_py.pipeline.options import flag
 from ninja_py.pipeline.plan import Demand, Plan, make_plan
+from ninja_py.storage.inspection import InspectedRows
 from ninja_py.storage.paging import paged_in_meanwhile
 from ninja_py.storage.rows import MemoryRows, WritableRows
-from ninja_py.storage.symmetry import (
-    InspectedRows,
-)
 from ninja_py.storage.triangle_rows import TriangleRows
 
 _FOR_ALIGNMENTS = ("model", "alphabet", "collapse_identical", "bootstrap")

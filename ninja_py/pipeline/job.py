@@ -20,7 +20,7 @@ from ninja_py.monitor import Monitor
 from ninja_py.pipeline.options import DECIDE_THE_JOINS, Options, flag
 from ninja_py.pipeline.output import check_output
 from ninja_py.sizes import format_size
-from ninja_py.storage.backends import BACKENDS, Backend
+from ninja_py.storage.backends import BACKENDS, DISTANCES, Backend
 from ninja_py.storage.durable import delete_abandoned
 from ninja_py.storage.file_rows import FileRows, ScratchRows
 from ninja_py.storage.state_file import damaged
@@ -30,7 +30,6 @@ if TYPE_CHECKING:
 
 # The rest is left to the page cache and to other programs.
 _DEFAULT_MEMORY_SHARE = 0.8
-_ARRAY = "distances"
 _DEVICE = re.compile("/proc/|/dev/(?!shm/)")
 _STANDARD_INPUT = ("-", "/dev/stdin")
 
@@ -168,10 +167,10 @@ class Job:
         if not self.workdir.is_open:
             rows: FileRows = ScratchRows(n, self.scratch)
         elif not path.exists():
-            rows = backend.create(path, _ARRAY, n)
+            rows = backend.create(path, DISTANCES, n)
         else:
             try:
-                rows = backend.open(path, _ARRAY)
+                rows = backend.open(path, DISTANCES)
                 if rows.n != n:
                     raise ValueError(f"it has {rows.n:,} rows, not {n:,}")
             except Exception as error:  # The libraries fail in many ways on garbled metadata.

@@ -15,9 +15,9 @@ from ninja_py.pipeline.job import Job
 from ninja_py.pipeline.leaves import Leaves
 from ninja_py.pipeline.method_table import method_of
 from ninja_py.pipeline.plan import Plan
+from ninja_py.storage.inspection import InspectedRows
 from ninja_py.storage.rows import in_memory
 from ninja_py.storage.state_file import StateReader, StateWriter
-from ninja_py.storage.symmetry import InspectedRows
 from ninja_py.trees.join_table import JoinTable
 
 

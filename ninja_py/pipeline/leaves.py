@@ -11,9 +11,9 @@ from ninja_py.pipeline.job import Job
 from ninja_py.pipeline.method_table import method_of
 from ninja_py.pipeline.plan import Demand, Plan
 from ninja_py.storage.file_rows import FileRows
+from ninja_py.storage.inspection import Inspection, inspect
 from ninja_py.storage.rows import RowSource
 from ninja_py.storage.state_file import StateReader, damaged
-from ninja_py.storage.symmetry import Inspection, inspect
 
 
 @dataclass

@@ -8,11 +8,7 @@ from typing import Any
 import numpy as np
 
 from ninja_py.errors import input_changed
-from ninja_py.formats.cleaning import (
-    Cleaner,
-    not_symmetric,
-    rounding_allowance,
-)
+from ninja_py.formats.cleaning import Cleaner, not_symmetric, rounding_allowance
 from ninja_py.formats.matrix import Layout, MatrixReader
 from ninja_py.jobs.checkpoints import Checkpoints
 from ninja_py.jobs.workdir import LEAVES, READING
@@ -26,13 +22,7 @@ from ninja_py.storage.durable import checksum
 from ninja_py.storage.file_rows import FileRows
 from ninja_py.storage.rows import RowStore, WritableRows
 from ninja_py.storage.state_file import StateReader, StateWriter, damaged
-from ninja_py.storage.symmetry import (
-    CACHED_TILE,
-    Asymmetric,
-    mirror,
-    reconcile,
-    tile_side,
-)
+from ninja_py.storage.symmetry import CACHED_TILE, Asymmetric, mirror, reconcile, tile_side
 
 _UNREAD = -1
 

@@ -1,28 +1,24 @@
 """The other job: from an input to a distance matrix in some format."""
 
-import errno
 import functools
-import json
-import os
-import shutil
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
 
 from ninja_py.arrays import Array
-from ninja_py.errors import InputError, OptionError, ResourceError
+from ninja_py.errors import OptionError, ResourceError
 from ninja_py.formats import npy, text_output
-from ninja_py.jobs.workdir import BLOCKS, LEAVES, READING
+from ninja_py.formats.names import looks_like_formula
 from ninja_py.pipeline.inputs import examine_input
 from ninja_py.pipeline.job import Job
 from ninja_py.pipeline.leaves import Input, Leaves
 from ninja_py.pipeline.options import Options, StoreName
 from ninja_py.pipeline.output import check_output
 from ninja_py.pipeline.plan import RUNTIME_BYTES, make_plan
+from ninja_py.pipeline.publish_store import check_replaceable, publish_store
 from ninja_py.sizes import format_size
-from ninja_py.storage.backends import VERSION_ATTRIBUTE, remove
-from ninja_py.storage.durable import atomic_write, naming, partial_name, sync_path
+from ninja_py.storage.durable import atomic_write
 from ninja_py.storage.rows import RowSource, in_memory
 
 
@@ -54,7 +50,7 @@ def options_for(output: Path, options: Options) -> Options:
 
 def plan_matrix(job: Job) -> Input:
     assert job.output is not None
-    _check_replaceable(job.output)
+    check_replaceable(job.output)
     if job.output.suffix.lower() == ".npy":
         check_output(npy.labels_path(job.output), job.source)
     source = examine_input(job)
@@ -72,7 +68,7 @@ def write_matrix(job: Job, source: Input) -> list[str]:
     if file_format := _FILES.get(job.output.suffix.lower()):
         _write_file(job, leaves, job.output, file_format)
     else:
-        _publish_store(job, leaves, job.output)
+        publish_store(job, leaves, job.output)
     source.finish()
     return leaves.names
 
@@ -97,7 +93,7 @@ def matrix_in_memory(job: Job) -> tuple[list[str], Array]:
 def _write_file(job: Job, leaves: Leaves, output: Path, file_format: _FileFormat) -> None:
     if file_format.check_names:
         file_format.check_names(leaves.names)
-    elif guarded := list(filter(text_output.looks_like_formula, leaves.names)):
+    elif guarded := list(filter(looks_like_formula, leaves.names)):
         job.monitor.warn(
             f"{len(guarded):,} names, such as {guarded[0]!r}, begin like a formula; each is "
             "written after an apostrophe, so that a spreadsheet shows it as text"
@@ -107,55 +103,3 @@ def _write_file(job: Job, leaves: Leaves, output: Path, file_format: _FileFormat
         if file_format.write is npy.write_npy:
             with atomic_write(npy.labels_path(output)) as labels:
                 labels.writelines(f"{name}\n".encode() for name in leaves.names)
-
-
-def _publish_store(job: Job, leaves: Leaves, output: Path) -> None:
-    with job.monitor.phase("writing", silent=True):
-        leaves.commit()
-        backend, path = job.store_path(LEAVES)
-        # From here the store no longer is what the saved progress says.
-        job.workdir.delete(BLOCKS, READING)
-        backend.add_names(path, leaves.names)
-        _check_replaceable(output)
-        arriving, leaving = partial_name(output), partial_name(output)
-        try:
-            with naming(output):
-                _move(path, arriving)
-                if output.is_dir():
-                    os.replace(output, leaving)
-                os.replace(arriving, output)
-        finally:
-            if leaving.exists() and not output.exists():
-                os.replace(leaving, output)
-            remove(arriving)
-            remove(leaving)
-        sync_path(output.parent)
-
-
-def _move(source: Path, target: Path) -> None:
-    try:
-        os.replace(source, target)
-    except OSError as error:
-        if error.errno != errno.EXDEV:
-            raise
-        shutil.move(source, target)
-        for path in (target, *target.rglob("*")):
-            sync_path(path)
-
-
-def _check_replaceable(output: Path) -> None:
-    """A folder is replaced only if it is a store of ours with nothing added."""
-    if not output.is_dir():
-        if output.exists() and output.suffix.lower() == ".zarr":
-            raise InputError(f"{output}: this is a file, not a zarr store; choose another name")
-        return
-    try:
-        is_ours = VERSION_ATTRIBUTE in json.loads((output / "zarr.json").read_bytes())["attributes"]
-    except (OSError, ValueError, KeyError, TypeError):
-        is_ours = False
-    entries = set(os.listdir(output))
-    if entries and not (is_ours and entries <= {"zarr.json", "distances", "names"}):
-        raise InputError(
-            f"{output}: this folder holds files that we did not write; "
-            "move it away, or choose another name"
-        )

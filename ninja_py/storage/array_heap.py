@@ -17,7 +17,7 @@ import numpy as np
 from ninja_py.arrays import Array, lazy_zeros
 from ninja_py.compiled.jit import inline
 from ninja_py.errors import WorkdirError
-from ninja_py.storage.durable import checksum, naming, read_at, scratch_file, write_at
+from ninja_py.storage.durable import checksum, naming, read_scratch, scratch_file, write_at
 
 ENTRY = np.dtype([("key", "f4"), ("d", "f4"), ("i", "u4"), ("j", "u4")], align=True)
 
@@ -195,11 +195,9 @@ class ArrayHeaps:
 
     def _read(self, block: _Block) -> Array:
         assert self._file is not None
-        raw = np.empty(block.size * ENTRY.itemsize, np.uint8)
         offset = block.place * self._block_size * ENTRY.itemsize
-        with naming(self._folder):
-            complete = read_at(self._file.fileno(), raw, offset)
-        if not complete or checksum(raw) != block.checksum:
+        raw = read_scratch(self._file, self._folder, block.size * ENTRY.itemsize, np.uint8, offset)
+        if checksum(raw) != block.checksum:
             raise WorkdirError(
                 f"{self._folder}: a heap run came back damaged from this disk; "
                 "check the disk, then run the command again"

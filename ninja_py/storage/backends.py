@@ -11,6 +11,8 @@ from ninja_py.storage.durable import naming, partial_name, sync_path
 from ninja_py.storage.file_rows import FileRows
 
 STORE_VERSION = 1
+# The array that holds the rows.
+DISTANCES = "distances"
 VERSION_ATTRIBUTE = "ninja_py_format"
 
 

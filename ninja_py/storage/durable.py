@@ -13,8 +13,10 @@ from typing import BinaryIO
 
 import numpy as np
 from isal import isal_zlib
+from numpy.typing import DTypeLike
 
 from ninja_py.arrays import Array
+from ninja_py.errors import WorkdirError
 
 PARTIAL_SUFFIX = ".partial"
 
@@ -105,6 +107,14 @@ def read_at(descriptor: int, out: Array, offset: int) -> bool:
             return False
         view, offset = view[count:], offset + count
     return True
+
+
+def read_scratch(file: BinaryIO, folder: Path, count: int, dtype: DTypeLike, offset: int) -> Array:
+    out = np.empty(count, dtype)
+    with naming(folder):
+        if not read_at(file.fileno(), out, offset):
+            raise WorkdirError(f"{folder}: a scratch file shrank; check the disk, and run again")
+    return out
 
 
 def scratch_file(folder: Path) -> BinaryIO:

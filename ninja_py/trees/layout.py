@@ -14,9 +14,7 @@ class Layout:
 
     depths: Array
     rows: Array
-    # The rows of a node's first and last child, and how many leaves it has.
-    first_rows: Array
-    last_rows: Array
+    # How many leaves it has.
     sizes: Array
     has_lengths: bool
 
@@ -34,16 +32,7 @@ def lay_out(tree: Tree) -> Layout:
         row = rows[node]
         for child in children[node]:
             rows[child], row = row, row + sizes[child]
-    first_rows, last_rows = rows.copy(), rows.copy()
     for node in range(n, len(children)):
-        first_rows[node], last_rows[node] = rows[children[node][0]], rows[children[node][-1]]
-        rows[node] = (first_rows[node] + last_rows[node]) / 2
+        rows[node] = (rows[children[node][0]] + rows[children[node][-1]]) / 2
     depths = replace(tree, lengths=lengths).depths()
-    return Layout(
-        depths,
-        np.array(rows),
-        np.array(first_rows),
-        np.array(last_rows),
-        np.array(sizes),
-        has_lengths,
-    )
+    return Layout(depths, np.array(rows), np.array(sizes), has_lengths)

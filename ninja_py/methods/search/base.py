@@ -1,7 +1,7 @@
 """What the join loop asks of a search."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -118,6 +118,11 @@ class StepwiseSearch(Search):
     @abstractmethod
     def best_pair(self) -> tuple[int, int]:
         """The two clusters to join next."""
+
+    def current_rows(self) -> Iterator[tuple[int, Array]]:
+        """Each live cluster's column and row."""
+        for first, rows, _ in self.matrix.sweep(lambda *_: None, self.settings.threads):
+            yield from enumerate(rows, first)
 
     def joined(self, column: int, row: Array) -> None:
         """They were joined into a cluster with this column and this row."""

@@ -70,9 +70,7 @@ class BucketSearch(StepwiseSearch):
         clusters, state = self.clusters, self._buckets.state
         largest = clusters.largest_distance or 1.0
         state["origin"], state["step"] = -_DEPTH * largest, _STEP * largest
-        row = np.empty(clusters.n, np.float32)
-        for column in range(clusters.live):
-            self.matrix.copy_row(clusters.ids.item(column), row)
+        for column, row in self.current_rows():
             _add_row(self._buckets, self._now(), row, column, clusters.ids, column)
 
     def best_pair(self) -> tuple[int, int]:

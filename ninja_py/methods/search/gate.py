@@ -6,35 +6,22 @@ beat the best admitted pair δ* as long as every slack w_i - u_i is at least δ*
 slack is less, the row is read again and its reach widened.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from ninja_py.arrays import Array, Record, aligned_zeros, record
-from ninja_py.compiled.jit import inline, int64, kernel
+from ninja_py.arrays import Array, aligned_zeros, record
+from ninja_py.compiled.jit import int64, kernel
 from ninja_py.compiled.simd import (
-    LANES,
-    convert,
-    fma,
-    lane_bits,
-    load,
-    load_whole,
     padded,
-    trailing_zeros,
 )
 from ninja_py.methods.clusters import ClusterArrays
 from ninja_py.methods.matrix import Matrix
 from ninja_py.methods.row_cache import RowCache, join_cached, make_current
 from ninja_py.methods.rules import scale_for
-from ninja_py.methods.search.admitted import (
-    AdmittedPairs,
-    PairArrays,
-    find_best,
-    note_join,
-    take_in_staged,
-)
+from ninja_py.methods.search.admitted import AdmittedPairs
 from ninja_py.methods.search.base import MARGIN, Search, SearchSettings
-from ninja_py.storage.array_heap import ENTRY, put
+from ninja_py.methods.search.filters import PairArrays, find_best, note_join, take_in_staged
+from ninja_py.methods.search.reach import Gate, least_slack, set_reaches, stage_leaves, widen
+from ninja_py.storage.array_heap import ENTRY
 from ninja_py.storage.state_file import StateReader, StateWriter
 
 # ε, as a share of the largest distance. It keeps identical sequences from being admitted pair
@@ -46,23 +33,13 @@ _SAMPLE_ROWS = 128
 _NOTHING, _PAIRS = -1, -2
 
 
-class _Gate(NamedTuple):
-    # By column.
-    reach: Array
-    # By cluster.
-    quotas: Array
-    # Scratch, as long as the largest quota.
-    smallest: Array
-    now: Record
-
-
 class GatedSearch(Search):
     def __init__(self, matrix: Matrix, settings: SearchSettings) -> None:
         super().__init__(matrix, settings)
         n = self.clusters.n
         self._pairs = AdmittedPairs(self.clusters, settings.heap_bytes, settings.scratch)
         self._first_quota = min(settings.admit or n, n)
-        self._gate = _Gate(
+        self._gate = Gate(
             reach=aligned_zeros(padded(n), np.float64),
             quotas=np.full(2 * n, self._first_quota, np.int64),
             smallest=np.zeros(max(self._first_quota, _LARGEST_QUOTA)),
@@ -92,19 +69,19 @@ class GatedSearch(Search):
 
     def examine(self, first: int, rows: Array) -> None:
         smallest = np.empty(self._first_quota)
-        _set_reaches(rows, first, self._guessed_t, self.clusters.scale, smallest, self._gate.reach)
+        set_reaches(rows, first, self._guessed_t, self.clusters.scale, smallest, self._gate.reach)
 
     def take_in(self, first: int, rows: Array) -> None:
         gate, staged, done = self._gate, self._pairs.arrays.staged, 0
         while done < len(rows):
-            done, count = _stage_leaves(rows, first, done, gate.reach, gate.now["epsilon"], staged)
+            done, count = stage_leaves(rows, first, done, gate.reach, gate.now["epsilon"], staged)
             self._pairs.admit(staged, count)
 
     def start(self) -> None:
         clusters, now = self.clusters, self._gate.now
         now["epsilon"] = _EPSILON * clusters.largest_distance
         self._pairs.rebuild(clusters.t)
-        now["slack"], now["offender"] = _least_slack(
+        now["slack"], now["offender"] = least_slack(
             self._gate.reach, clusters.t, clusters.live, clusters.scale
         )
 
@@ -136,6 +113,8 @@ class GatedSearch(Search):
     def save(self, state: StateWriter) -> None:
         state.add("reach", self._gate.reach[: self.clusters.live].copy())
         state.add("quotas", self._gate.quotas)
+        # Format 1 has a hint for each leaf here. Infinity stands for none.
+        state.add("nearest", np.full(self.clusters.n, np.inf))
         for batch in self._pairs.entries():
             state.add("admitted", batch)
 
@@ -154,7 +133,7 @@ class GatedSearch(Search):
 
 @kernel
 def join_until(
-    gate: _Gate, pairs: PairArrays, clusters: ClusterArrays, cache: RowCache, stop: int,
+    gate: Gate, pairs: PairArrays, clusters: ClusterArrays, cache: RowCache, stop: int,
     margin: float,
 ) -> int:  # fmt: skip
     """Make joins until there are `stop`, or Python is needed: for the pairs, or a cluster's row."""
@@ -183,115 +162,6 @@ def join_until(
             gate.quotas[ids[column]] = min(2 * gate.quotas[ids[column]], len(gate.smallest))
             now["rereads"] += 1
         row = cache.buffers[cache.places[ids[column]]]
-        best["staged"], best["pushed"] = _widen(gate, row, column, live, t, ids, pairs.staged), 0
+        best["staged"], best["pushed"] = widen(gate, row, column, live, t, ids, pairs.staged), 0
         best["admitted"] += best["staged"]
     return _PAIRS
-
-
-@inline
-def _replace_largest(heap: Array, value: float) -> None:
-    at, child = 0, 1
-    while child < len(heap):
-        if child + 1 < len(heap) and heap[child + 1] > heap[child]:
-            child += 1
-        if heap[child] <= value:
-            break
-        heap[at] = heap[child]
-        at, child = child, 2 * child + 1
-    heap[at] = value
-
-
-@inline
-def _reach_for(row: Array, own: int, t: Array, scale: float, smallest: Array) -> tuple[float, int]:
-    """u + δ_(K) / 2 for the row's K-th smallest δ, K = len(smallest); and its best column."""
-    if len(smallest) >= len(row) - 1:
-        return np.inf, -1
-    for k in range(len(smallest)):
-        smallest[k] = np.inf
-    kth, least, best = np.inf, np.inf, -1
-    for k in range(0, len(row), LANES):
-        d = convert(load(row, k, np.inf), np.float64)
-        hits = lane_bits(fma(load_whole(t, k), -scale, d) < kth)
-        while hits:
-            j = k + trailing_zeros(hits)
-            hits &= hits - 1
-            value = fma(t[j], -scale, np.float64(row[j]))
-            if value < kth and j != own:
-                _replace_largest(smallest, value)
-                kth = smallest[0]
-                if value < least:
-                    least, best = value, j
-    return 0.5 * (kth + t[own] * scale), best
-
-
-@kernel
-def _set_reaches(
-    rows: Array, first: int, t: Array, scale: float, smallest: Array, reach: Array
-) -> None:
-    for i in range(first, first + len(rows)):
-        reach[i] = _reach_for(rows[i - first], i, t, scale, smallest)[0]
-
-
-@kernel
-def _stage_leaves(
-    rows: Array, first: int, done: int, reach: Array, epsilon: float, staged: Array
-) -> tuple[int, int]:
-    """Stage each row's pairs with earlier leaves, while there is room for a whole row."""
-    count = 0
-    while done < len(rows) and count + first + done <= len(staged):
-        i = first + done
-        row, own = rows[done][:i], reach[i]
-        for k in range(0, i, LANES):
-            d = convert(load(row, k, np.inf), np.float64)
-            hits = lane_bits(d < load_whole(reach, k) + own - epsilon)
-            while hits:
-                j = k + trailing_zeros(hits)
-                hits &= hits - 1
-                put(staged, count, row[j], row[j], i, j)
-                count += 1
-        done += 1
-    return done, count
-
-
-@inline
-def _widen(
-    gate: _Gate, row: Array, own: int, live: int, t: Array, ids: Array, staged: Array
-) -> int:
-    """Widen one reach and stage the pairs that it newly covers, and always the row's best.
-
-    Returns how many were staged, and notes the least slack of all clusters.
-    """
-    reach, epsilon, scale = gate.reach, gate.now["epsilon"], scale_for(live)
-    old = reach[own]
-    new, best = _reach_for(row[:live], own, t, scale, gate.smallest[: gate.quotas[ids[own]]])
-    reach[own] = new = max(new, old)
-    count = 0
-    if best >= 0 and not row[best] < reach[best] + new - epsilon:
-        put(staged, 0, row[best], row[best], ids[own], ids[best])
-        count = 1
-    least, offender = np.inf, 0
-    for k in range(0, live, LANES):
-        d, w = convert(load_whole(row, k), np.float64), load_whole(reach, k)
-        hits = lane_bits((d < w + new - epsilon) | (fma(load_whole(t, k), -scale, w) < least))
-        while hits and k + trailing_zeros(hits) < live:
-            j = k + trailing_zeros(hits)
-            hits &= hits - 1
-            covered = row[j] < reach[j] + new - epsilon
-            if covered and j != own and not row[j] < reach[j] + old - epsilon:
-                put(staged, count, row[j], row[j], ids[own], ids[j])
-                count += 1
-            slack = fma(t[j], -scale, reach[j])
-            if slack < least:
-                least, offender = slack, j
-    gate.now["slack"], gate.now["offender"] = least, offender
-    return count
-
-
-@kernel
-def _least_slack(reach: Array, t: Array, live: int, scale: float) -> tuple[float, int]:
-    """As `_widen` finds it, to the bit, so that a resumed job chooses alike."""
-    least, offender = np.inf, 0
-    for j in range(live):
-        if fma(t[j], -scale, reach[j]) < least:
-            least, offender = fma(t[j], -scale, reach[j]), j
-    return least, offender

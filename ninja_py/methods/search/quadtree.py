@@ -73,9 +73,7 @@ class QuadtreeSearch(StepwiseSearch):
         )
         tree.means[:live] = clusters.t[:live] / live
         self._tiles[: starts[1] * _TILE] = np.inf
-        row = np.empty(clusters.n, np.float32)
-        for slot in range(live):
-            self.matrix.copy_row(clusters.ids.item(slot), row)
+        for slot, row in self.current_rows():
             _enter(tree, slot, row, clusters.ids[:slot])
         _bound_all(tree)
         self._rebuilds += 1
