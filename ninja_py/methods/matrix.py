@@ -142,6 +142,7 @@ class Matrix:
         self.leaf_reads += len(absent) * are_leaves
         self.joined_reads += len(absent) * (not are_leaves)
         places, joins = cache.places[wanted], self.clusters.joins
+        assert NOWHERE not in places, "the lookahead must leave older rows to evict"
 
         def fill() -> None:
             self.joined.settle(*leaving)

@@ -13,10 +13,7 @@ from ninja_py.formats.matrix import Layout, MatrixReader
 from ninja_py.jobs.checkpoints import Checkpoints
 from ninja_py.jobs.workdir import LEAVES, READING
 from ninja_py.pipeline.job import Job
-from ninja_py.pipeline.leaves import (
-    inspect_rows,
-    verify_leaf_store,
-)
+from ninja_py.pipeline.leaves import inspect_rows, verify_leaf_store
 from ninja_py.pipeline.plan import Plan
 from ninja_py.storage.durable import checksum
 from ninja_py.storage.file_rows import FileRows

@@ -10,9 +10,7 @@ import numpy as np
 
 from ninja_py.arrays import Array, aligned_zeros, record
 from ninja_py.compiled.jit import int64, kernel
-from ninja_py.compiled.simd import (
-    padded,
-)
+from ninja_py.compiled.simd import padded
 from ninja_py.methods.clusters import ClusterArrays
 from ninja_py.methods.matrix import Matrix
 from ninja_py.methods.row_cache import RowCache, join_cached, make_current

@@ -6,15 +6,7 @@ import numpy as np
 
 from ninja_py.arrays import Array, Record
 from ninja_py.compiled.jit import inline, kernel
-from ninja_py.compiled.simd import (
-    LANES,
-    convert,
-    fma,
-    lane_bits,
-    load,
-    load_whole,
-    trailing_zeros,
-)
+from ninja_py.compiled.simd import LANES, convert, fma, lane_bits, load, load_whole, trailing_zeros
 from ninja_py.methods.rules import scale_for
 from ninja_py.storage.array_heap import put
 
