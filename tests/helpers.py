@@ -91,8 +91,7 @@ def matrix_of(source, monitor=None, **options):
         "tree", str(source), Path("tree.nwk"), Options(**options), monitor or Monitor()
     ) as job:
         examined = plan_tree(job)
-        if job.plan.is_resumable:
-            job.make_resumable()
+        job.begin()
         leaves = examined.load(job.plan)
         matrix = np.empty((leaves.rows.n,) * 2, np.float32)
         leaves.rows.read(0, matrix)

@@ -173,7 +173,7 @@ def test_the_demo_finds_most_of_the_true_tree():
 
 
 def test_a_terminal_gets_progress_bars_with_the_time_left():
-    simulated("yule", 8000, 300)
+    simulated("yule", 16_000, 300)
     ours, theirs = pty.openpty()
     command = [*COMMAND, "tree", "a.fa", "-o", "t.nwk", "--leaf-rows", "computed"]
     with subprocess.Popen(command, stderr=theirs, env={**os.environ, "TERM": "xterm"}) as process:

@@ -115,7 +115,7 @@ def test_other_searches_go_on_too(lower, options):
     ids=lambda s: s.name,
 )
 def test_a_signal_saves_and_exits_75_and_a_live_job_is_not_disturbed(number):
-    simulated("yule", 7000, 300)
+    simulated("yule", 11_000, 300)
     with start("tree", "a.fa", "-o", "t.nwk", "--leaf-rows", "computed") as process:
         assert wait_for(process, lambda: phase_of(process) == "joining")
         process.send_signal(signal.SIGSTOP)
