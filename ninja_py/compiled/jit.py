@@ -59,10 +59,11 @@ def compiling_meanwhile(compiled: Any, call: Callable[[], None]) -> Iterator[Non
     It forks, so no other thread may be running. If the helper fails, we compile as usual.
     """
     cache: KernelCache = compiled._cache
-    helpers = []
+    helper = None
     with suppress(OSError):
-        helpers += [os.fork()] if cache.awaits_its_first_entry() else []
-    if helpers == [0]:
+        if cache.awaits_its_first_entry():
+            helper = os.fork()
+    if helper == 0:
         try:
             os.closerange(0, 3)
             call()
@@ -70,15 +71,17 @@ def compiling_meanwhile(compiled: Any, call: Callable[[], None]) -> Iterator[Non
             os._exit(0)
 
     def wait() -> None:
-        with suppress(ChildProcessError):
-            while helpers:
-                os.waitpid(helpers.pop(), 0)
+        nonlocal helper
+        running, helper = helper, None
+        if running:
+            with suppress(ChildProcessError):
+                os.waitpid(running, 0)
 
     cache.before_loading = wait
     try:
         yield
     finally:
-        for helper in helpers:
+        if helper:
             with suppress(ProcessLookupError):
                 os.kill(helper, signal.SIGKILL)
         wait()

@@ -1,6 +1,6 @@
 """How a new cluster's distances follow from those of its two children.
 
-A rule gives the weight and the offset of a `clusters.STEP`.
+A rule gives the weight and the offset of a `replay.STEP`.
 """
 
 import numpy as np

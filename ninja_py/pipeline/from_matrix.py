@@ -1,4 +1,4 @@
-"""Leaf rows from a matrix: used where they lie, or read, checked and made square."""
+"""Leaf rows from a matrix: used where they lie, or read into a store and checked."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext

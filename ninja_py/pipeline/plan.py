@@ -96,10 +96,11 @@ def make_plan(job: Job, demand: Demand, joins: bool = True, output_bytes: int = 
     spare = job.memory - fixed
 
     joined_bytes, matrix_bytes = 0, 4 * demand.distinct**2
-    is_halved = bool(method and method.joins_rows and demand.is_triangle)
+    is_halved = False
     if method and method.joins_rows:
         joined_bytes = int(_USUAL_JOINED_SHARE * n) * row_bytes
-        matrix_bytes //= 2 if is_halved else 1
+        if demand.is_triangle:
+            is_halved, matrix_bytes = True, matrix_bytes // 2
     elif method:
         # It is among the method's own needs.
         matrix_bytes = 0

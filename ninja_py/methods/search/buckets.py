@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ninja_py.arrays import Array
+from ninja_py.arrays import Array, Record, record
 from ninja_py.compiled.jit import inline, int64, kernel
 from ninja_py.compiled.simd import leading_zeros
 from ninja_py.methods.matrix import Matrix
@@ -22,9 +22,6 @@ _TOP, _BUCKETS = 0, 256
 # Keys are counted in steps of this share of the largest distance, from this many times below it.
 _STEP, _DEPTH = 2.0**-22, 4
 _ROOM_FOR_THE_DEAD = 1.2
-_STATE = np.dtype(
-    [("base", "i8"), ("free", "i8"), ("viewed", "i8"), ("origin", "f8"), ("step", "f8")]
-)
 
 
 class _Buckets(NamedTuple):
@@ -35,7 +32,7 @@ class _Buckets(NamedTuple):
     free_chunks: Array
     first_chunks: Array
     filled: Array
-    state: Array
+    state: Record
 
 
 class _Now(NamedTuple):
@@ -59,7 +56,7 @@ class BucketSearch(StepwiseSearch):
             free_chunks=np.arange(chunks)[::-1].copy(),
             first_chunks=np.full(_BUCKETS, -1),
             filled=np.full(_BUCKETS, _CHUNK),
-            state=np.array([(0, chunks, 0, 0, 0)], _STATE),
+            state=record(base=0, free=chunks, viewed=0, origin=0.0, step=0.0),
         )
 
     @staticmethod
@@ -78,12 +75,12 @@ class BucketSearch(StepwiseSearch):
 
     def joined(self, column: int, row: Array) -> None:
         clusters = self.clusters
-        if self._buckets.state["free"].item() < clusters.live // _CHUNK + 2 * _BUCKETS + 2:
+        if self._buckets.state["free"] < clusters.live // _CHUNK + 2 * _BUCKETS + 2:
             _sweep_out_the_dead(self._buckets, self._now())
         _add_row(self._buckets, self._now(), row, column, clusters.ids, clusters.live)
 
     def counts(self) -> dict[str, int]:
-        return {"pairs_viewed": self._buckets.state["viewed"].item()}
+        return {"pairs_viewed": int(self._buckets.state["viewed"])}
 
     def _now(self) -> _Now:
         clusters = self.clusters
@@ -92,7 +89,7 @@ class BucketSearch(StepwiseSearch):
 
 @inline
 def _insert(buckets: _Buckets, key: float, d: float, i: int, j: int) -> None:
-    state = buckets.state[0]
+    state = buckets.state
     steps, bucket = int64(min((key - state["origin"]) / state["step"], 2.0**60)), _TOP
     if steps > state["base"]:
         shift = (63 - leading_zeros(steps ^ state["base"])) & ~3
@@ -112,7 +109,7 @@ def _evaluate(
     buckets: _Buckets, bucket: int, now: _Now, best: float, a: int, b: int
 ) -> tuple[float, int, int]:
     """Move each live pair of the bucket to where it now belongs; return the best so far."""
-    state = buckets.state[0]
+    state = buckets.state
     chunk, count = buckets.first_chunks[bucket], buckets.filled[bucket]
     buckets.first_chunks[bucket], buckets.filled[bucket] = -1, _CHUNK
     while chunk >= 0:
@@ -146,7 +143,7 @@ def _sweep_out_the_dead(buckets: _Buckets, now: _Now) -> None:
 
 @kernel
 def _search(buckets: _Buckets, now: _Now, margin: float) -> tuple[int, int]:
-    state, best, a, b, bucket = buckets.state[0], np.inf, 0, 0, _TOP
+    state, best, a, b, bucket = buckets.state, np.inf, 0, 0, _TOP
     while True:
         best, a, b = _evaluate(buckets, bucket, now, best, a, b)
         bucket = _TOP + 1
