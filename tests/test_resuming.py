@@ -34,12 +34,14 @@ class StopsAt(Monitor):
         if phase.name == self._wanted:
             self._calls += 1
             steps = done - phase.done_before if phase.name == "joining" else self._calls
-            self.stop_requested = steps >= self._step
+            self.stop_requested, self.done = steps >= self._step, done
 
 
 def stop(source, phase, step, **options):
+    """Returns how far the phase had come."""
     with pytest.raises(Interrupted):
-        newick_of(source, StopsAt(phase, step), **options)
+        newick_of(source, monitor := StopsAt(phase, step), **options)
+    return monitor.done
 
 
 @pytest.fixture
@@ -70,10 +72,11 @@ def test_each_phase_of_an_alignment_goes_on_where_it_stopped(alignment, store):
         ("joining", 500),
         ("joining", 700),
     ]:
-        stop(alignment, phase, step, store=store)
+        done = stop(alignment, phase, step, store=store)
     monitor = Monitor()
     assert newick_of(alignment, monitor, threads=1, memory="325M") == expected
-    assert 1200 <= monitor.counts["joins_resumed"] < 1400
+    assert monitor.counts["joins_resumed"] == done
+    assert 1200 <= done < 1400
     assert "distances" not in monitor.seconds
     assert not WORK.exists()
 
