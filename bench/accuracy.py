@@ -7,8 +7,8 @@ import numpy as np
 
 import ninja_py
 from bench.session import Session
-from ninja_py.formats import fasta
-from ninja_py.formats.newick_reader import parse_tree
+from ninja_py.formats.alignments import fasta
+from ninja_py.formats.trees.newick_reader import parse_tree
 from ninja_py.trees.rooting import rooted_at_midpoint
 from ninja_py.trees.simulate import evolve, random_tree
 from ninja_py.trees.splits import splits

@@ -6,18 +6,23 @@ from pathlib import Path
 
 import numpy as np
 
-from ninja_py.formats.decimals import BYTES_PER_VALUE, format_row
+from ninja_py.formats.text.decimals import BYTES_PER_VALUE, format_row
+from ninja_py.inputs.opening import read_input
+from ninja_py.jobs.budget import budget_for
+from ninja_py.jobs.lifecycle import workspace_for
+from ninja_py.jobs.request import Request
 from ninja_py.monitor import Monitor
-from ninja_py.pipeline.build_tree import plan_tree
-from ninja_py.pipeline.job import Job
-from ninja_py.pipeline.options import Options
+from ninja_py.options import Options
+from ninja_py.pipeline.tree import plan_tree
 from ninja_py.storage.rows import sweep
 
 
 def write(alignment: str, kind: str, output: Path) -> None:
-    options = Options(leaf_rows="computed")
-    with Job("tree", alignment, output, options, Monitor()) as job, open(output, "wb") as file:
-        leaves = plan_tree(job).load(job.plan)
+    request, monitor = Request("tree", alignment, output, Options(leaf_rows="computed")), Monitor()
+    budget = budget_for(request.options, monitor)
+    with workspace_for(request, monitor) as workspace, open(output, "wb") as file:
+        source = read_input(request, budget, workspace)
+        leaves = source.leaves(plan_tree(request, source, budget, workspace).placement, workspace)
         n = leaves.rows.n
 
         def encode(first: int, rows: np.ndarray) -> list[bytes]:
@@ -34,7 +39,7 @@ def write(alignment: str, kind: str, output: Path) -> None:
             np.lib.format.write_array_header_1_0(file, header)
         else:
             file.write(b"%d\n" % n)
-        for _, _, pieces in sweep(leaves.rows, encode, job.threads):
+        for _, _, pieces in sweep(leaves.rows, encode, budget.threads):
             file.writelines(pieces)
         file.flush()
         # Writing back must not go on while something is timed.

@@ -14,8 +14,7 @@ from ninja_py.errors import (
 )
 from ninja_py.monitor import Progress
 from ninja_py.result import Distances, Tree
-
-__version__ = "0.1.0"
+from ninja_py.version import __version__
 
 __all__ = [
     "AuditError",

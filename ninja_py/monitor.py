@@ -42,6 +42,9 @@ class Monitor:
         self.listeners = [on_progress] if on_progress else []
         self.seconds: dict[str, float] = {}
         self.counts: Counter[str] = Counter()
+        # What the plan chose, for the report.
+        self.choices: dict[str, int | str] = {}
+        self.began = time.monotonic()
         self.stop_requested = False
         self.signals: list[int] = []
         self.warnings: list[str] = []
@@ -66,6 +69,8 @@ class Monitor:
 
     def warn(self, message: str) -> None:
         """Something that may make the result mislead; it is shown even by a quiet job."""
+        if message in self.warnings:
+            return
         self.warnings.append(message)
         if self._on_warning:
             self._on_warning(f"Warning: {message}")

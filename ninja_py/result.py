@@ -36,7 +36,7 @@ class Tree:
 
     def newick(self) -> str:
         """The text that the command writes."""
-        from ninja_py.formats.newick import format_tree
+        from ninja_py.formats.trees.newick import format_tree
 
         return format_tree(self._tree)
 

@@ -12,6 +12,8 @@ MAX_NAME_BYTES = 10_000
 MAX_LINE_BYTES = 256 * MIB
 # Sums of a few float32 distances must stay finite.
 MAX_DISTANCE = 1e30
+# The interpreter, the libraries, the compiler on a first run, and the readers' buffers.
+RUNTIME_BYTES = 300 * MIB
 
 _UNITS = "KMGT"
 

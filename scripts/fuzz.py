@@ -18,7 +18,7 @@ from pathlib import Path
 os.environ["NUMBA_BOUNDSCHECK"] = "1"
 
 import ninja_py
-from ninja_py.formats.newick_reader import read_tree
+from ninja_py.formats.trees.newick_reader import read_tree
 from ninja_py.monitor import Monitor
 
 _SPLINTERS = [

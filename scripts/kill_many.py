@@ -10,7 +10,7 @@ import tempfile
 from collections import Counter
 from contextlib import chdir
 
-from tests.kills import PHASES, kill_and_resume, prepare
+from tests.jobs.kills import PHASES, kill_and_resume, prepare
 
 
 def main(wanted: int) -> None:

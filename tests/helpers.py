@@ -4,18 +4,23 @@ import os
 import shutil
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import dendropy
 import numpy as np
 import pytest
 
-from ninja_py.formats.newick import format_tree
+from ninja_py.formats.trees.newick import format_tree
+from ninja_py.inputs.opening import read_input
+from ninja_py.jobs.budget import budget_for
+from ninja_py.jobs.lifecycle import workspace_for
+from ninja_py.jobs.request import Request
 from ninja_py.monitor import Monitor
-from ninja_py.pipeline.build_tree import build_tree, plan_tree
-from ninja_py.pipeline.job import Job
-from ninja_py.pipeline.options import Options
-from ninja_py.pipeline.simulation import simulate
+from ninja_py.options import Options
+from ninja_py.pipeline.planning import begin, load_leaves
+from ninja_py.pipeline.tree import plan_tree, run_tree
+from ninja_py.tools.simulation import simulate
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
@@ -79,20 +84,26 @@ def ninja(*arguments, code=0, stdin=None, environment=None, command=COMMAND, **s
 
 
 def newick_of(source, monitor=None, **options):
-    with Job(
-        "tree", str(source), Path("tree.nwk"), Options(**options), monitor or Monitor()
-    ) as job:
-        return format_tree(build_tree(job, plan_tree(job)).tree)
+    request = Request("tree", str(source), Path("tree.nwk"), Options(**options))
+    return format_tree(run_tree(request, monitor or Monitor(), write=None).tree)
+
+
+@contextmanager
+def leaves_of(source, monitor=None, **options):
+    """The input, and the leaves that its tree would be built from."""
+    request = Request("tree", str(source), Path("tree.nwk"), Options(**options))
+    monitor = monitor or Monitor()
+    budget = budget_for(request.options, monitor)
+    with workspace_for(request, monitor) as workspace:
+        opened = read_input(request, budget, workspace)
+        plan = plan_tree(request, opened, budget, workspace)
+        begin(request, plan, workspace)
+        yield opened, load_leaves(opened.leaves, request, plan, workspace)[0]
 
 
 def matrix_of(source, monitor=None, **options):
     """The names and the matrix that a tree would be built from."""
-    with Job(
-        "tree", str(source), Path("tree.nwk"), Options(**options), monitor or Monitor()
-    ) as job:
-        examined = plan_tree(job)
-        job.begin()
-        leaves = examined.load(job.plan)
+    with leaves_of(source, monitor, **options) as (_, leaves):
         matrix = np.empty((leaves.rows.n,) * 2, np.float32)
         leaves.rows.read(0, matrix)
         return leaves.names, matrix

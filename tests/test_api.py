@@ -13,7 +13,7 @@ from scipy.spatial.distance import squareform
 
 import ninja_py
 from ninja_py import api
-from ninja_py.pipeline.options import Options
+from ninja_py.options import Options
 from tests.helpers import (
     as_phylip,
     assert_same_tree,

@@ -2,15 +2,13 @@
 
 import argparse
 import math
-import os
-import zlib
 from pathlib import Path
 from typing import Any
 
-from ninja_py import __version__
 from ninja_py.cli.running import running, tuned_interpreter
-from ninja_py.pipeline.options import Options
+from ninja_py.options import Options
 from ninja_py.sizes import GIB
+from ninja_py.version import __version__
 
 _MODELS: dict[str, Any] = {
     "n": "uncorrected",
@@ -60,8 +58,8 @@ def main() -> None:
     if given.memory is not None and not 0 < given.memory < math.inf:
         parser.error("--memory needs a number of gigabytes")
     with tuned_interpreter(), running(given.quiet or given.verbose <= 0) as monitor:
-        from ninja_py.pipeline import classic
-        from ninja_py.pipeline.job import Job, default_workdir
+        from ninja_py.jobs.request import Request
+        from ninja_py.tools import classic
 
         # NINJA ignores these two for a matrix.
         is_matrix = given.in_type == "d"
@@ -73,11 +71,6 @@ def main() -> None:
             store="zarr" if given.method == "extmem" and given.out_type == "t" else None,
         )
         source = given.file or given.source or "-"
-        workdir = default_workdir(source, given.out)
-        if given.tmp_dir:
-            # Runs that share the folder often have outputs of one name.
-            tag = zlib.crc32(os.fsencode(workdir.absolute()))
-            workdir = given.tmp_dir / f"{tag:08x}-{workdir.name}"
-        with Job(f"classic {given.out_type}", source, given.out, options, monitor, workdir) as job:
-            job.workdir_was_named = False
-            classic.run(job, given.out_type, given.cluster_cutoff)
+        command = f"classic {given.out_type}"
+        request = Request(command, source, given.out, options, workdir_parent=given.tmp_dir)
+        classic.run(request, given.out_type, given.cluster_cutoff, monitor)

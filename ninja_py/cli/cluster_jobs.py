@@ -2,15 +2,15 @@
 
 import signal
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from ninja_py.cli import parameters
+from ninja_py.cli.build import make_request
 from ninja_py.cli.display import printable
 from ninja_py.cli.parameters import (
     Quiet,
-    Source,
+    Sources,
     WorkdirArgument,
     WorkdirOption,
     option,
@@ -19,20 +19,17 @@ from ninja_py.cli.parameters import (
 from ninja_py.cli.running import running
 from ninja_py.errors import Interrupted
 from ninja_py.monitor import Monitor
-from ninja_py.pipeline.options import Options
-
-if TYPE_CHECKING:
-    from ninja_py.pipeline.job import Job
+from ninja_py.options import OUTPUT, RESOURCES, Scope, option_names
 
 _SLURM = "Slurm"
 TreeFile = Annotated[
-    Path, option("--output", "-o", panel=parameters.OUTPUT, metavar="TREE", help="The Newick file.")
+    Path, option("--output", "-o", panel=OUTPUT, metavar="TREE", help="The Newick file.")
 ]
 # Slurm's array indices stop at 1000 unless a site says otherwise.
 PartCount = Annotated[
     int | None,
     option(
-        panel=parameters.RESOURCES,
+        panel=RESOURCES,
         metavar="N",
         min=1,
         max=1000,
@@ -45,25 +42,20 @@ def _for_slurm(metavar: str, help: str) -> Any:
     return option(panel=_SLURM, metavar=metavar, help=help)
 
 
-@with_options(*parameters.ALL_OPTIONS)
+@with_options(*option_names(Scope.TREE))
 def plan(
-    source: Source, output: TreeFile, workdir: WorkdirOption = None, parts: PartCount = None,
+    sources: Sources, output: TreeFile, workdir: WorkdirOption = None, parts: PartCount = None,
     quiet: Quiet = False, *, given: dict[str, Any],
 ) -> None:  # fmt: skip
     """Cut a job into parts for any scheduler, and list them."""
     with running(quiet) as monitor:
-        from ninja_py.pipeline.build_tree import plan_tree
-        from ninja_py.pipeline.job import Job
-        from ninja_py.pipeline.parts import check_can_be_shared, plan_parts
+        from ninja_py.scheduling.parts import run_plan
 
-        check_can_be_shared(source)
-        with Job("tree", source, output, Options(**given), monitor, workdir, shared=True) as job:
-            planned = plan_parts(job, plan_tree(job), parts)
-            monitor.note("\n".join([*job.plan.describe(job), f"Work:    {job.workdir.path}"]))
-            print("".join(f"{each.number}\t{each.stage}\n" for each in planned.all), end="")
+        planned = run_plan(make_request("tree", sources, output, given, workdir), parts, monitor)
+        print("".join(f"{each.number}\t{each.stage}\n" for each in planned.all), end="")
 
 
-@with_options("memory", "threads", "checkpoint_every")
+@with_options(*option_names(Scope.ANY_JOB))
 def part(
     workdir: WorkdirArgument,
     number: Annotated[int, typer.Argument(metavar="J", help="The part's number, from 1.")],
@@ -80,9 +72,9 @@ def finish(workdir: WorkdirArgument, quiet: Quiet = False) -> None:
         _finish(workdir, monitor)
 
 
-@with_options(*parameters.ALL_OPTIONS)
+@with_options(*option_names(Scope.TREE))
 def submit(
-    source: Source, output: TreeFile, workdir: WorkdirOption = None, parts: PartCount = None,
+    sources: Sources, output: TreeFile, workdir: WorkdirOption = None, parts: PartCount = None,
     partition: Annotated[str | None, _for_slurm("NAME", "The partition.")] = None,
     account: Annotated[str | None, _for_slurm("NAME", "The account to charge.")] = None,
     time: Annotated[str | None, _for_slurm("LIMIT", "For each job, which requeues itself.")] = None,
@@ -96,34 +88,20 @@ def submit(
 ) -> None:  # fmt: skip
     """Build a tree through Slurm. Given again, it sends only what is left."""
     with running(quiet) as monitor:
-        from ninja_py.jobs.slurm import Site
-        from ninja_py.pipeline import submission
-        from ninja_py.pipeline.build_tree import plan_tree
-        from ninja_py.pipeline.job import Job
-        from ninja_py.pipeline.output import check_output
-        from ninja_py.pipeline.parts import check_can_be_shared, plan_parts
+        from ninja_py.scheduling.slurm import Site
+        from ninja_py.scheduling.submission import run_submit
 
-        site, options = Site(partition, account, time, tuple(sbatch or ())), Options(**given)
-        check_can_be_shared(source)
-        check_output(Path(f"{output}.log"), source)
-        budget = options.memory_bytes or submission.DEFAULT_MEMORY
-        with Job(
-            "tree", source, output, options, monitor, workdir, shared=True, memory=budget
-        ) as job:
-            examined = plan_tree(job)
-            submission.size_for_a_node(job, examined)
-            monitor.note("\n".join(job.plan.describe(job)))
-            said = submission.submit(job, plan_parts(job, examined, parts), site, dry_run)
-            print(printable("\n".join(said)))
+        site = Site(partition, account, time, tuple(sbatch or ()))
+        request = make_request("tree", sources, output, given, workdir)
+        print(printable("\n".join(run_submit(request, parts, site, dry_run, monitor))))
 
 
 def slurm_task(workdir: WorkdirArgument, stage: str) -> None:
     """What a submitted batch script runs."""
     with running(quiet=False) as monitor:
-        from ninja_py.jobs import slurm
         from ninja_py.jobs.workdir import Workdir
-        from ninja_py.pipeline import submission
-        from ninja_py.pipeline.parts import Parts
+        from ninja_py.scheduling import slurm, submission
+        from ninja_py.scheduling.parts import Parts
 
         folder, own_job = Workdir(workdir), slurm.own_job()
         folder.read_plan()
@@ -143,23 +121,18 @@ def slurm_task(workdir: WorkdirArgument, stage: str) -> None:
             raise
 
 
-def _planned_job(workdir: Path, changes: dict[str, Any], monitor: Monitor, shared: bool) -> "Job":
-    from ninja_py.pipeline.job import Job, recorded_job
-
-    return Job(*recorded_job(workdir, changes), monitor, workdir, shared=shared)
-
-
 def _run_part(workdir: Path, number: int, changes: dict[str, Any], monitor: Monitor) -> None:
-    from ninja_py.pipeline.parts import run_part
+    from ninja_py.jobs.request import recorded_request
+    from ninja_py.scheduling.parts import run_part
 
-    with _planned_job(workdir, changes, monitor, shared=True) as job:
-        run_part(job, number)
+    run_part(recorded_request(workdir, changes), number, monitor)
     monitor.note(f"Part {number} is done")
 
 
 def _finish(workdir: Path, monitor: Monitor) -> None:
-    from ninja_py.pipeline import parts
+    from ninja_py.jobs.request import recorded_request
+    from ninja_py.scheduling.parts import run_finish
 
-    with _planned_job(workdir, {}, monitor, shared=False) as job:
-        parts.finish(job)
-    monitor.note(f"Wrote {job.output}")
+    request = recorded_request(workdir, {})
+    run_finish(request, monitor)
+    monitor.note(f"Wrote {request.output}")

@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 import typer
 
-from ninja_py import __version__
 from ninja_py.cli import build, cluster_jobs, simulate, status, tools
 from ninja_py.cli.running import tuned_interpreter
+from ninja_py.version import __version__
 
 app = typer.Typer(
     no_args_is_help=True,

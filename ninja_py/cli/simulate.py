@@ -9,7 +9,7 @@ import typer
 
 from ninja_py.cli.parameters import Quiet
 from ninja_py.cli.running import exit_codes, running
-from ninja_py.pipeline.options import Options
+from ninja_py.options import Options
 from ninja_py.sizes import MAX_COLUMNS, MAX_TAXA
 
 Taxa = Annotated[int, typer.Option(min=1, max=MAX_TAXA, metavar="N", help="How many sequences.")]
@@ -33,7 +33,7 @@ def simulate(
     seed: Seed = 1,
 ) -> None:
     """Simulate a DNA alignment, and write its true tree."""
-    from ninja_py.pipeline import simulation
+    from ninja_py.tools import simulation
 
     with exit_codes():
         simulation.simulate(output, tree or Path(f"{output}.true.nwk"), shape, taxa, columns, seed)
@@ -42,9 +42,9 @@ def simulate(
 def demo(taxa: Taxa = 3000, seed: Seed = 1, quiet: Quiet = False) -> None:
     """Simulate sequences, build their tree on disk, and compare it with the truth."""
     with running(quiet) as monitor, tempfile.TemporaryDirectory(prefix="ninja-py-demo-") as folder:
-        from ninja_py.pipeline import simulation
-        from ninja_py.pipeline.build_tree import build_tree, plan_tree
-        from ninja_py.pipeline.job import Job
+        from ninja_py.jobs.request import Request
+        from ninja_py.pipeline.tree import run_tree
+        from ninja_py.tools import simulation
         from ninja_py.trees.splits import splits
 
         alignment = Path(folder, "demo.fa")
@@ -52,12 +52,8 @@ def demo(taxa: Taxa = 3000, seed: Seed = 1, quiet: Quiet = False) -> None:
             alignment, Path(folder, "true.nwk"), "yule", taxa, _DEMO_COLUMNS, seed
         )
         began = time.monotonic()
-        with Job(
-            "tree", str(alignment), Path(folder, "demo.nwk"), Options(store="zarr"), monitor
-        ) as job:
-            source = plan_tree(job)
-            monitor.note("\n".join(job.plan.describe(job)))
-            built = build_tree(job, source).tree
+        request = Request("tree", str(alignment), Path(folder, "demo.nwk"), Options(store="zarr"))
+        built = run_tree(request, monitor, write=None).tree
         seconds = time.monotonic() - began
     true_splits = splits(truth)
     found = len(true_splits & splits(built))

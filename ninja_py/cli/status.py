@@ -47,9 +47,9 @@ def status(workdir: WorkdirArgument) -> None:
 
 
 def _parts(folder: "Workdir") -> list[str]:
-    from ninja_py.jobs import slurm
-    from ninja_py.pipeline.parts import Parts
-    from ninja_py.pipeline.submission import FINISH, sent_jobs
+    from ninja_py.scheduling import slurm
+    from ninja_py.scheduling.parts import Parts
+    from ninja_py.scheduling.submission import FINISH, sent_jobs
 
     parts, jobs = Parts(folder), sent_jobs(folder)
     missing = parts.missing()

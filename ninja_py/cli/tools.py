@@ -5,31 +5,31 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from ninja_py.cli import parameters
+from ninja_py.cli.build import make_request
 from ninja_py.cli.display import displayed
-from ninja_py.cli.parameters import Quiet, Source, option, with_options
+from ninja_py.cli.parameters import Quiet, Sources, option, with_options
 from ninja_py.cli.running import exit_codes, running
 from ninja_py.monitor import Monitor
-from ninja_py.pipeline.options import Options
+from ninja_py.options import METHOD, OUTPUT, Scope, option_names
 
 
 def _tree_argument(metavar: str) -> Any:
     return typer.Argument(metavar=metavar, help="A Newick file.", show_default=False)
 
 
-@with_options("model", "alphabet", *parameters.READING_OPTIONS, "memory", "threads")
+@with_options(*option_names(Scope.DISTANCES))
 def cluster(
-    source: Source,
+    sources: Sources,
     cutoff: Annotated[
         float,
-        option(panel=parameters.METHOD, metavar="X", help="Link pairs at most this far apart."),
+        option(panel=METHOD, metavar="X", help="Link pairs at most this far apart."),
     ],
     output: Annotated[
         Path | None,
         option(
             "--output",
             "-o",
-            panel=parameters.OUTPUT,
+            panel=OUTPUT,
             metavar="TSV",
             help="Default: standard output.",
         ),
@@ -40,14 +40,10 @@ def cluster(
 ) -> None:
     """Single-linkage clusters: a cluster's number and a name on each line."""
     with running(quiet) as monitor:
-        from ninja_py.pipeline.clustering import find_clusters, format_clusters
-        from ninja_py.pipeline.job import Job
-        from ninja_py.pipeline.output import write_text
+        from ninja_py.tools.clustering import run_cluster
 
-        with Job("cluster", source, output, Options(**given), monitor) as job:
-            names, clusters = find_clusters(job, cutoff)
-            write_text(format_clusters(names, clusters), output)
-        monitor.note(f"{len(names):,} taxa fall into {clusters.max() + 1:,} clusters")
+        clusters = run_cluster(make_request("cluster", sources, output, given), cutoff, monitor)
+        monitor.note(f"{len(clusters):,} taxa fall into {clusters.max() + 1:,} clusters")
 
 
 def compare(
@@ -55,7 +51,7 @@ def compare(
 ) -> None:
     """The Robinson-Foulds distance of two trees, taken as unrooted."""
     with exit_codes():
-        from ninja_py.pipeline import comparison
+        from ninja_py.tools import comparison
 
         found = comparison.compare(first, second, Monitor())
         for key, value in (
@@ -84,6 +80,6 @@ def plot(
 ) -> None:
     """Draw a tree."""
     with exit_codes(), displayed(quiet=True) as monitor:
-        from ninja_py.pipeline import plotting
+        from ninja_py.tools import plotting
 
         plotting.plot(tree, output, layout == "circular", metadata, color_by, monitor)

@@ -5,6 +5,7 @@ import hashlib
 import os
 import pickle
 import re
+import secrets
 import sys
 import tempfile
 from collections.abc import Callable
@@ -18,8 +19,6 @@ from numba.core import serialize, sigutils
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
-
-from ninja_py.storage.durable import atomic_write
 
 _PACKAGE = Path(__file__).parent.parent
 
@@ -58,14 +57,23 @@ class KernelCache(NullCache):
             # A full quota only means compiling again next time.
             with suppress(OSError):
                 path.parent.mkdir(exist_ok=True)
-                with atomic_write(path, sync=False) as file:
-                    file.write(hashlib.sha256(content).digest() + content)
+                _put(path, hashlib.sha256(content).digest() + content)
 
     def _path(self, signature: Any) -> Path | None:
         folder = _cache_folder(self._function)
         arguments = sigutils.normalize_signature(signature)[0]
         digest = hashlib.sha256(repr(tuple(map(str, arguments))).encode()).hexdigest()[:20]
         return folder / f"{self._function.__qualname__}-{digest}" if folder else None
+
+
+def _put(path: Path, content: bytes) -> None:
+    """The file appears whole, whoever else is writing it."""
+    partial = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
+    try:
+        partial.write_bytes(content)
+        os.replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 class _NeverRefreshed:

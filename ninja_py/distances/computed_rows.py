@@ -49,7 +49,6 @@ class ComputedRows(RowSource):
         self._compute(first + places, out, places, self.n)
 
     def read_lower(self, first: int, out: Array) -> None:
-        """Like `read`, but may leave out what lies right of the diagonal."""
         places = np.arange(len(out))
         self._compute(first + places, out, places, first + len(out))
 
@@ -66,16 +65,6 @@ class ComputedRows(RowSource):
             *packed, self._constants, wanted, places, width, out, local.tallies, cursors, capped
         )
         self.capped[wanted] = capped
-
-
-class LowerRows(RowSource):
-    """For a reader of the lower triangle alone: what lies right of the diagonal is garbage."""
-
-    def __init__(self, rows: ComputedRows) -> None:
-        self.n, self._rows = rows.n, rows
-
-    def read(self, first: int, out: Array) -> None:
-        self._rows.read_lower(first, out)
 
 
 @functools.cache

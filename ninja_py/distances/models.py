@@ -154,23 +154,17 @@ def _scoredist(tallies: Array, at: int, constants: Array) -> Any:
     return 1.3 * minus_log(y, x)
 
 
-MODELS = {
-    (model.name, model.tallies.alphabet.name): model
-    for model in (
-        Model("p", DNA_MISMATCHES, _p, cap=1.0),
-        Model("p", PROTEIN_MISMATCHES, _p, cap=1.0),
-        Model("count", DNA_MISMATCHES, _count, cap=np.inf),
-        Model("count", PROTEIN_MISMATCHES, _count, cap=np.inf),
-        Model("jc", DNA_MISMATCHES, _jukes_cantor),
-        Model("k2p", SUBSTITUTIONS, _kimura_two_parameter),
-        Model("tn93", KINDS_OF_TRANSITION, _tamura_nei, constants=_tamura_nei_constants),
-        Model("kimura", PROTEIN_MISMATCHES, _kimura_protein),
-        Model("scoredist", SCORES, _scoredist),
-        Model("onegap", DNA_GAP_RUNS, _one_gap, cap=1.0),
-        Model("onegap", PROTEIN_GAP_RUNS, _one_gap, cap=1.0),
-        # What NINJA computes with `--corr_type n`.
-        Model("uncorrected", DNA_MISMATCHES, _p, cap=1.0),
-        Model("uncorrected", SCORES, _mean_dissimilarity, cap=1.0),
-    )
-}
-DEFAULT_MODELS = {"dna": "k2p", "protein": "scoredist"}
+DNA_P = Model("p", DNA_MISMATCHES, _p, cap=1.0)
+PROTEIN_P = Model("p", PROTEIN_MISMATCHES, _p, cap=1.0)
+DNA_COUNT = Model("count", DNA_MISMATCHES, _count, cap=np.inf)
+PROTEIN_COUNT = Model("count", PROTEIN_MISMATCHES, _count, cap=np.inf)
+JUKES_CANTOR = Model("jc", DNA_MISMATCHES, _jukes_cantor)
+KIMURA_TWO_PARAMETER = Model("k2p", SUBSTITUTIONS, _kimura_two_parameter)
+TAMURA_NEI = Model("tn93", KINDS_OF_TRANSITION, _tamura_nei, constants=_tamura_nei_constants)
+KIMURA_PROTEIN = Model("kimura", PROTEIN_MISMATCHES, _kimura_protein)
+SCOREDIST = Model("scoredist", SCORES, _scoredist)
+DNA_ONE_GAP = Model("onegap", DNA_GAP_RUNS, _one_gap, cap=1.0)
+PROTEIN_ONE_GAP = Model("onegap", PROTEIN_GAP_RUNS, _one_gap, cap=1.0)
+# What NINJA computes with `--corr_type n`.
+DNA_UNCORRECTED = Model("uncorrected", DNA_MISMATCHES, _p, cap=1.0)
+PROTEIN_UNCORRECTED = Model("uncorrected", SCORES, _mean_dissimilarity, cap=1.0)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ninja_py.errors import InputError
 from ninja_py.formats.settings import ReadSettings
-from ninja_py.formats.stream import Stream
+from ninja_py.formats.text.stream import Stream
 from ninja_py.sizes import MAX_NAME_BYTES
 
 # sourmash writes the first and PLINK the second.

@@ -1,1 +1,1 @@
-"""The join loop, the matrix it works on, and its searches."""
+"""What is not neighbor joining: refinement, STC and single linkage."""

@@ -1,1 +1,1 @@
-"""Whole jobs: read, plan, build, write."""
+"""`tree` and `dist` in four steps: read, plan, build, write."""

@@ -3,35 +3,36 @@
 from collections.abc import Callable
 from contextlib import closing
 
+from ninja_py.inputs.base import Leaves
 from ninja_py.jobs.workdir import JOINED, JOINS
-from ninja_py.methods.audit import Audit
-from ninja_py.methods.clusters import Clusters
-from ninja_py.methods.joined_rows import JoinedRows
-from ninja_py.methods.joiner import Joiner
-from ninja_py.methods.matrix import Matrix
-from ninja_py.methods.search.base import SearchSettings
+from ninja_py.jobs.workspace import Workspace
 from ninja_py.methods.stc import shortest_triplet_clustering
-from ninja_py.pipeline.job import Job
-from ninja_py.pipeline.leaves import Leaves
-from ninja_py.pipeline.method_table import method_of
-from ninja_py.pipeline.plan import Plan
+from ninja_py.monitor import Monitor
+from ninja_py.nj.audit import Audit
+from ninja_py.nj.clusters import Clusters
+from ninja_py.nj.joiner import Joiner
+from ninja_py.nj.rows.joined_rows import JoinedRows
+from ninja_py.nj.rows.matrix import Matrix
+from ninja_py.nj.search.base import SearchSettings
+from ninja_py.pipeline.method_needs import search_of
+from ninja_py.pipeline.planner import Plan
 from ninja_py.storage.inspection import InspectedRows
 from ninja_py.storage.rows import in_memory
 from ninja_py.storage.state_file import StateReader, StateWriter
 from ninja_py.trees.join_table import JoinTable
 
 
-def join_leaves(job: Job, plan: Plan, leaves: Leaves, source: str) -> JoinTable:
-    options, monitor, n = job.options, job.monitor, leaves.rows.n
-    kind = method_of(options, n).search
+def join_leaves(leaves: Leaves, plan: Plan, workspace: Workspace) -> JoinTable:
+    options, monitor, n = plan.task.options, workspace.monitor, leaves.rows.n
+    kind = search_of(options)
     if kind is None:
-        return _cluster_by_triplets(job, plan, leaves)
+        return _cluster_by_triplets(leaves, plan, monitor)
     clusters = Clusters(n, is_bionj=options.method == "bionj")
-    joined = JoinedRows(n, lambda: job.open_store(JOINED, n))
+    joined = JoinedRows(n, lambda: workspace.open_store(JOINED, n))
     matrix = Matrix(clusters, leaves.rows, joined, plan.cached_rows, plan.threads)
     admit = None if options.admit == "all" else options.admit
     with monitor.phase("row sums", silent=True):
-        settings = SearchSettings(admit, plan.heap_bytes, job.scratch, plan.threads)
+        settings = SearchSettings(admit, plan.heap_bytes, workspace.scratch, plan.threads)
         search = kind(matrix, settings)
     joiner = Joiner(matrix, search, plan.threads)
 
@@ -48,11 +49,11 @@ def join_leaves(job: Job, plan: Plan, leaves: Leaves, source: str) -> JoinTable:
     with (
         closing(matrix),
         closing(search),
-        job.checkpoints(JOINS, save, joined.end_checkpoint) as checkpoints,
+        workspace.checkpoints(JOINS, save, joined.end_checkpoint) as checkpoints,
     ):
-        if path := job.saved(JOINS):
+        if path := workspace.saved(JOINS):
             with StateReader(path) as state:
-                state.check_input(leaves.digest, source)
+                state.check_input(leaves.digest, leaves.source)
                 joiner.restore(state)
             monitor.counts["joins_resumed"] = clusters.joins
         if isinstance(leaves.rows, InspectedRows):
@@ -81,9 +82,11 @@ def join_leaves(job: Job, plan: Plan, leaves: Leaves, source: str) -> JoinTable:
     return clusters.table()
 
 
-def _cluster_by_triplets(job: Job, plan: Plan, leaves: Leaves) -> JoinTable:
-    rows, monitor = leaves.rows, job.monitor
+def _cluster_by_triplets(leaves: Leaves, plan: Plan, monitor: Monitor) -> JoinTable:
+    rows = leaves.rows
     with monitor.phase("distances", rows.n):
         whole = in_memory(rows, plan.threads, monitor.advance)
     with monitor.phase("joining", rows.n):
-        return shortest_triplet_clustering(whole, job.options.representatives, monitor.advance)
+        return shortest_triplet_clustering(
+            whole, plan.task.options.representatives, monitor.advance
+        )

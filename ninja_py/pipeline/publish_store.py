@@ -7,19 +7,19 @@ import shutil
 from pathlib import Path
 
 from ninja_py.errors import InputError
+from ninja_py.inputs.base import Leaves
 from ninja_py.jobs.workdir import BLOCKS, LEAVES, READING
-from ninja_py.pipeline.job import Job
-from ninja_py.pipeline.leaves import Leaves
+from ninja_py.jobs.workspace import Workspace
 from ninja_py.storage.backends import VERSION_ATTRIBUTE, remove
 from ninja_py.storage.durable import naming, partial_name, sync_path
 
 
-def publish_store(job: Job, leaves: Leaves, output: Path) -> None:
-    with job.monitor.phase("writing", silent=True):
+def publish_store(leaves: Leaves, output: Path, workspace: Workspace) -> None:
+    with workspace.monitor.phase("writing", silent=True):
         leaves.commit()
-        backend, path = job.store_path(LEAVES)
+        backend, path = workspace.store_path(LEAVES)
         # From here the store no longer is what the saved progress says.
-        job.workdir.delete(BLOCKS, READING)
+        workspace.workdir.delete(BLOCKS, READING)
         backend.add_names(path, leaves.names)
         check_replaceable(output)
         arriving, leaving = partial_name(output), partial_name(output)

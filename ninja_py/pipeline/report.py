@@ -6,13 +6,14 @@ from typing import Any
 
 import psutil
 
-from ninja_py import __version__
 from ninja_py.jobs.limits import peak_memory
-from ninja_py.pipeline.job import Job
+from ninja_py.jobs.request import Request
+from ninja_py.monitor import Monitor
+from ninja_py.version import __version__
 
 
-def report(job: Job) -> dict[str, Any]:
-    process, plan = psutil.Process(), job.plan
+def report(request: Request, monitor: Monitor) -> dict[str, Any]:
+    process = psutil.Process()
     moved = {}
     # Not every system counts these.
     with suppress(AttributeError, OSError, psutil.Error):
@@ -24,14 +25,11 @@ def report(job: Job) -> dict[str, Any]:
         }
     return {
         "version": __version__,
-        **job.record(),
-        "taxa": plan.demand.taxa,
-        "rows": plan.place,
-        "memory_budget": plan.budget,
-        "threads": plan.threads,
-        "seconds": {phase: round(spent, 4) for phase, spent in job.monitor.seconds.items()},
-        "total_seconds": round(time.monotonic() - job.began, 4),
+        **request.as_record(),
+        **monitor.choices,
+        "seconds": {phase: round(spent, 4) for phase, spent in monitor.seconds.items()},
+        "total_seconds": round(time.monotonic() - monitor.began, 4),
         "peak_memory": peak_memory(),
         **moved,
-        "counts": dict(job.monitor.counts),
+        "counts": dict(monitor.counts),
     }

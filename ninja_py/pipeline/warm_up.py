@@ -6,23 +6,26 @@ from pathlib import Path
 import numpy as np
 
 from ninja_py.compiled.jit import compiling_meanwhile
-from ninja_py.methods.clusters import Clusters
-from ninja_py.methods.joined_rows import JoinedRows
-from ninja_py.methods.matrix import Matrix
-from ninja_py.methods.search.base import SearchSettings
-from ninja_py.methods.search.gate import GatedSearch, join_until
-from ninja_py.pipeline.job import Job
-from ninja_py.pipeline.method_table import method_of
+from ninja_py.jobs.budget import budget_for
+from ninja_py.monitor import Monitor
+from ninja_py.nj.clusters import Clusters
+from ninja_py.nj.rows.joined_rows import JoinedRows
+from ninja_py.nj.rows.matrix import Matrix
+from ninja_py.nj.search.base import SearchSettings
+from ninja_py.nj.search.gate import GatedSearch, join_until
+from ninja_py.options import Options
+from ninja_py.pipeline.method_needs import search_of
 from ninja_py.sizes import GIB, MIB
 from ninja_py.storage.file_rows import ScratchRows
 from ninja_py.storage.rows import MemoryRows
 
 
-def warming_up(job: Job) -> AbstractContextManager[None]:
+def warming_up(options: Options) -> AbstractContextManager[None]:
     # The helper's memory comes out of what a default budget leaves over.
-    has_room = job.options.memory is None and job.memory >= 2 * GIB and job.threads > 1
-    if has_room and method_of(job.options, 0).search is GatedSearch:
-        return compiling_meanwhile(join_until, lambda: _touch_the_join_loop(job.scratch))
+    budget = budget_for(options, Monitor())
+    has_room = options.memory is None and budget.memory >= 2 * GIB and budget.threads > 1
+    if has_room and search_of(options) is GatedSearch:
+        return compiling_meanwhile(join_until, lambda: _touch_the_join_loop(Path()))
     return nullcontext()
 
 

@@ -25,8 +25,8 @@ class Inspection:
     digest: str
 
 
-class Unfit(Exception):
-    """The rows are not those of a clean, symmetric matrix."""
+class NeedsMending(Exception):
+    """The rows are not those of a clean, symmetric matrix, so cannot be used where they lie."""
 
 
 class _Inspector:
@@ -64,7 +64,7 @@ def inspect(source: RowSource, threads: int, on_progress: Callable[[int], None])
 class InspectedRows(RowSource):
     """Rows that are inspected during their first sweep, which saves a pass over them.
 
-    No bad value gets out: reading one raises `Unfit`. Call `digest` after that sweep.
+    No bad value gets out: reading one raises `NeedsMending`. Call `digest` after that sweep.
     """
 
     def __init__(self, source: RowSource) -> None:
@@ -74,19 +74,19 @@ class InspectedRows(RowSource):
     def read(self, first: int, out: Array) -> None:
         self._source.read(first, out)
         if self._inspector and out.view(np.uint32).max() > _HIGHEST_BITS:
-            raise Unfit
+            raise NeedsMending
 
     def block(self, first: int, scratch: Array) -> Array:
         rows = self._source.block(first, scratch)
         if self._inspector and not self._inspector.look(first, rows):
-            raise Unfit
+            raise NeedsMending
         return rows
 
     def digest(self) -> str:
         assert self._inspector is not None
         found, self._inspector = self._inspector.result(), None
         if not found.is_symmetric:
-            raise Unfit
+            raise NeedsMending
         return found.digest
 
 

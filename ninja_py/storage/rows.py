@@ -27,6 +27,10 @@ class RowSource(ABC):
     def read(self, first: int, out: Array) -> None:
         """Fill the 2-D array `out` with whole rows, from row `first` on."""
 
+    def read_lower(self, first: int, out: Array) -> None:
+        """Like `read`, but may leave out what lies right of the diagonal."""
+        self.read(first, out)
+
     def gather(self, wanted: Array, out: Array, places: Array) -> None:
         """Put row `wanted[k]` at the start of `out[places[k]]`."""
         for i, place in zip(wanted.tolist(), places.tolist(), strict=True):
@@ -39,6 +43,16 @@ class RowSource(ABC):
 
     def close(self) -> None:  # noqa: B027
         """Release whatever files the source holds."""
+
+
+class LowerRows(RowSource):
+    """For a reader of the lower triangle alone: what lies right of the diagonal is garbage."""
+
+    def __init__(self, rows: RowSource) -> None:
+        self.n, self._rows = rows.n, rows
+
+    def read(self, first: int, out: Array) -> None:
+        self._rows.read_lower(first, out)
 
 
 class WritableRows(RowSource):

@@ -1,0 +1,51 @@
+"""A2M and A3M: FASTA in which lower-case letters and dots are insertions, outside the columns."""
+
+import itertools
+import string
+
+from ninja_py.formats.alignments import fasta
+from ninja_py.formats.alignments.interleaved import Records
+from ninja_py.formats.settings import ReadSettings
+from ninja_py.formats.text.stream import Stream
+from ninja_py.sizes import MIB
+
+_INSERTIONS = string.ascii_lowercase.encode() + b".\0"
+# HH-suite's rows of structure are not sequences.
+_ANNOTATIONS = {"ss_dssp", "sa_dssp", "ss_pred", "ss_conf"}
+_LOOKAHEAD_BYTES = 4 * MIB
+
+
+def read(stream: Stream, settings: ReadSettings) -> Records:
+    return _columns(fasta.read(stream))
+
+
+def read_fasta_or_a3m(stream: Stream, settings: ReadSettings) -> Records:
+    """Lower case means nothing, unless the sequences line up only without it."""
+    records, ahead, size = fasta.read(stream), [], 0
+    for record in records:
+        ahead.append(record)
+        size += len(record[1]) + 100
+        if size > _LOOKAHEAD_BYTES and len(ahead) > 1:
+            break
+    lengths = {len(letters) for _, letters in ahead}
+    matched = {len(letters) for _, letters in _columns(iter(ahead))}
+    is_a3m = len(lengths) > 1 and len(matched) == 1 and 0 not in matched
+    records = itertools.chain(ahead, records)
+    if not is_a3m:
+        may_be_a3m = matched == lengths
+        for name, letters in records:
+            if may_be_a3m and (columns := len(letters.translate(None, _INSERTIONS))) < len(letters):
+                is_a3m, may_be_a3m = columns in lengths, False
+                if is_a3m:
+                    records = itertools.chain([(name, letters)], records)
+                    break
+            yield name, letters
+    if is_a3m:
+        settings.monitor.note("Read as A3M: lower-case letters are insertions, and are left out")
+        yield from _columns(records)
+
+
+def _columns(records: Records) -> Records:
+    for name, letters in records:
+        if name not in _ANNOTATIONS:
+            yield name, letters.translate(None, _INSERTIONS)

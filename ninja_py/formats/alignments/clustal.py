@@ -1,0 +1,37 @@
+"""Clustal alignments, which MUSCLE, MAFFT and T-Coffee write too."""
+
+import re
+from collections.abc import Iterator
+
+from ninja_py.formats.alignments.interleaved import Records, from_named_pieces
+from ninja_py.formats.settings import ReadSettings
+from ninja_py.formats.text.stream import Stream
+
+_TITLE = re.compile(rb"(?i)\s*(clustal[ wxo(]|clustal$|\S+ .*multiple sequence alignment)")
+
+
+def recognise(stream: Stream, settings: ReadSettings) -> bool:
+    return _is_title(stream.first_lines[0])
+
+
+def _is_title(line: bytes) -> bool:
+    return _TITLE.match(line[:200].rstrip()) is not None
+
+
+def read(stream: Stream, settings: ReadSettings) -> Records:
+    return from_named_pieces(stream, settings, _pieces(stream))
+
+
+def _pieces(stream: Stream) -> Iterator[tuple[int, bytes, bytes] | None]:
+    has_begun = False
+    for number, line in stream.lines():
+        if not line.strip(b" \t*:."):
+            yield None
+        elif has_begun or not _is_title(line):
+            name, *words = line.split()
+            # A running count of letters may end the line.
+            letters = words[:-1] if len(words) > 1 and words[-1].isdigit() else words
+            if not letters:
+                raise stream.error("expected a name and a sequence", number)
+            yield number, name, b"".join(letters)
+        has_begun |= bool(line)

@@ -1,0 +1,34 @@
+"""Stockholm alignments, as Pfam, Rfam and HMMER write them."""
+
+from collections.abc import Iterator
+
+from ninja_py.formats.alignments.interleaved import Records, from_named_pieces
+from ninja_py.formats.settings import ReadSettings
+from ninja_py.formats.text.stream import Stream
+
+
+def recognise(stream: Stream, settings: ReadSettings) -> bool:
+    lines = stream.first_lines
+    return b"".join(lines[0][:40].upper().split()).startswith(b"#STOCKHOLM")
+
+
+def read(stream: Stream, settings: ReadSettings) -> Records:
+    return from_named_pieces(stream, settings, _pieces(stream))
+
+
+def _pieces(stream: Stream) -> Iterator[tuple[int, bytes, bytes] | None]:
+    has_ended = False
+    for number, line in stream.lines():
+        words = line.split()
+        if not words:
+            yield None
+        elif has_ended:
+            raise stream.error("there is more after the '//'; keep one alignment a file", number)
+        elif words == [b"//"]:
+            has_ended = True
+        elif not line.startswith(b"#"):
+            if len(words) != 2:
+                raise stream.error("expected a name and a sequence, with no other spaces", number)
+            yield number, words[0], words[1]
+    if not has_ended:
+        raise stream.error("the alignment does not end with '//'; the file is truncated")

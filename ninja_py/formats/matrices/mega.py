@@ -1,0 +1,90 @@
+"""MEGA's distance files: commands, a `#name` line for each taxon, and a triangle."""
+
+import re
+from collections.abc import Iterator
+
+from ninja_py.formats.matrices.reader import Layout, Row, TextMatrixReader, check_taxa
+from ninja_py.formats.settings import ReadSettings
+from ninja_py.formats.text.fields import Dialect, Fields
+from ninja_py.formats.text.stream import Stream
+
+_COMMENT = re.compile(rb"\[[^\[\]\n]*\]")
+_HEADER = re.compile(
+    rb"\s*#mega\S*(?P<commands>(?:\s+|![^;]*;|title\b[^\n]*)*+)(?P<names>(?:#[^\n]*\s*)++)", re.I
+)
+
+
+def recognise(stream: Stream, settings: ReadSettings) -> bool:
+    lines = stream.first_lines
+    return lines[0].lstrip().lower().startswith(b"#mega")
+
+
+def read(stream: Stream, settings: ReadSettings) -> "MegaMatrix":
+    return MegaMatrix(stream)
+
+
+class MegaMatrix(TextMatrixReader):
+    def __init__(self, stream: Stream) -> None:
+        stream.filter(_without_comments)
+        header = _header(stream)
+        settings = dict(re.findall(rb"(\w+)\s*=\s*([\w-]+)", header["commands"].lower()))
+        if settings.get(b"datatype", b"distance") != b"distance":
+            raise stream.error("this MEGA file holds no distances; export the alignment as FASTA")
+        lines = sum(1 for line in header[0].split(b"\n") if line.strip())
+        super().__init__(stream, Dialect(), lines)
+        line = header[0].count(b"\n", 0, header.start("names")) + 1
+        for name in header["names"].split(b"\n"):
+            if name := re.sub(rb"_?\{[^{}]*\}$", b"", name.strip()[1:]).strip():
+                self.names.append(stream.decode_name(name, line))
+            line += 1
+        self.n = len(self.names)
+        check_taxa(stream.name, self.n)
+        if settings.get(b"ntaxa", b"%d" % self.n) != b"%d" % self.n:
+            raise stream.error(
+                f"NTaxa is {settings[b'ntaxa'].decode()} but {self.n:,} taxa are named; correct it"
+            )
+        is_upper = settings.get(b"dataformat", b"").startswith(b"upper")
+        self.layout = Layout.UPPER if is_upper else Layout.LOWER
+        self._empty_row = self.n - 1 if is_upper else 0
+
+    def _read_row(self, fields: Fields, number: int) -> tuple[Row, int]:
+        wanted = len(self.layout.columns(number, self.n))
+        lines = fields.lines_holding(wanted)
+        if lines is None:
+            raise self._stream.error(
+                f"the row of {self.names[number]!r} has {fields.count:,} distances, but a "
+                f"{self.layout.value} of {self.n:,} taxa needs {wanted:,} there; "
+                "check DataFormat, and that the file is whole",
+                fields.line_number,
+            )
+        values, odd = fields.values(lines)
+        return Row(number, values, odd > 0, fields.field), lines
+
+
+def _header(stream: Stream) -> re.Match[bytes]:
+    size = 1 << 16
+    while True:
+        head = stream.peek(size)
+        header = _HEADER.match(head)
+        if header and (header.end() < len(head) or len(head) < size):
+            return header
+        if len(head) < size:
+            raise stream.error("expected #mega, commands, and a #name line for each taxon")
+        stream.check_line_length(size)
+        size *= 4
+
+
+def _without_comments(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    """Comments may nest and run over lines. Line ends stay, so that messages can count them."""
+    depth = 0
+    for piece in pieces:
+        kept = []
+        for part in re.split(rb"([\[\]])", _COMMENT.sub(b" ", piece)):
+            if part == b"[":
+                depth += 1
+            elif part == b"]" and depth:
+                depth -= 1
+                kept.append(b" ")
+            else:
+                kept.append(b"\n" * part.count(b"\n") if depth else part)
+        yield b"".join(kept)

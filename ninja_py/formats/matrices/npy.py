@@ -1,0 +1,96 @@
+"""numpy's .npy files. Nothing in them is ever unpickled."""
+
+import io
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from ninja_py.arrays import Array
+from ninja_py.formats.matrices.array import ArrayMatrix
+from ninja_py.formats.names import find_names
+from ninja_py.formats.settings import ReadSettings
+from ninja_py.formats.text.decoding import NPY_MAGIC
+from ninja_py.formats.text.stream import Stream
+from ninja_py.storage.file_rows import FileRows
+from ninja_py.storage.rows import RowSource, sweep
+
+_LONGEST_HEADER = 1 << 16
+
+
+class _StreamedArray:
+    """Gives slices along its first axis, which must be asked for in order.
+
+    An array in Fortran's order comes out transposed, which to a distance matrix is all one.
+    """
+
+    def __init__(self, stream: Stream) -> None:
+        self._stream = stream
+        header = io.BytesIO(stream.peek(_LONGEST_HEADER))
+        try:
+            is_first = np.lib.format.read_magic(header) == (1, 0)
+            read = (
+                np.lib.format.read_array_header_1_0
+                if is_first
+                else np.lib.format.read_array_header_2_0
+            )
+            self.shape, _, self.dtype = read(header)
+        except Exception as error:  # numpy evaluates the header as a literal, in many ways.
+            raise stream.error(f"the .npy header is damaged ({error}); make it again") from None
+        self.ndim, self.offset = len(self.shape), header.tell()
+        needed = self.offset + math.prod(self.shape) * self.dtype.itemsize
+        is_short = stream.is_plain_file and (stream.size or 0) < needed
+        if min(self.shape, default=0) < 0 or (is_short and not self.dtype.hasobject):
+            raise self._truncated()
+        self._fill(np.empty(self.offset, np.uint8))
+
+    def __getitem__(self, where: tuple[slice]) -> Array:
+        part = np.empty((where[0].stop - where[0].start, *self.shape[1:]), self.dtype)
+        self._fill(part.reshape(-1).view(np.uint8))
+        return part
+
+    def _fill(self, raw: Array) -> None:
+        while len(raw):
+            count = self._stream.readinto(raw.data)
+            if not count:
+                raise self._truncated()
+            raw = raw[count:]
+
+    def _truncated(self) -> Exception:
+        return self._stream.error(
+            f"the file is too short for an array of shape {self.shape}; it is truncated"
+        )
+
+
+def recognise(stream: Stream, settings: ReadSettings) -> bool:
+    return stream.peek(len(NPY_MAGIC)) == NPY_MAGIC
+
+
+def open_npy(stream: Stream, settings: ReadSettings) -> ArrayMatrix:
+    array = _StreamedArray(stream)
+
+    def raw_rows() -> RowSource | None:
+        if not stream.is_plain_file or stream.path is None:
+            return None
+        return FileRows(array.shape[0], [stream.path], array.shape[0], array.offset, array.dtype)
+
+    return ArrayMatrix(
+        stream.name, array, find_names(stream.path, settings), settings.memory, raw_rows
+    )
+
+
+def labels_path(matrix: Path) -> Path:
+    return Path(f"{matrix}.labels.txt")
+
+
+def write_npy(
+    file: BinaryIO, names: list[str], rows: RowSource, threads: int,
+    on_progress: Callable[[int], None],
+) -> None:  # fmt: skip
+    header = {"descr": "<f4", "fortran_order": False, "shape": (rows.n, rows.n)}
+    np.lib.format.write_array_header_1_0(file, header)
+    for first, block, _ in sweep(rows, lambda *_: None, threads):
+        file.write(np.ascontiguousarray(block, "<f4").data)
+        on_progress(first + len(block))

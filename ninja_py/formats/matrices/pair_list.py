@@ -1,0 +1,198 @@
+"""A pair a line, as `mash dist` writes: in any order, once or twice, with or without self pairs.
+
+The number of taxa is known only at the end. So the pairs first go to a scratch file, in runs
+sorted by row, and each band of rows is then gathered from all runs.
+"""
+
+from collections.abc import Iterator
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from ninja_py.arrays import Array, lazy_zeros
+from ninja_py.compiled.jit import kernel
+from ninja_py.compiled.threads import spans
+from ninja_py.errors import InputError, input_changed
+from ninja_py.formats.matrices.cleaning import is_infinity, not_symmetric, rounding_allowance
+from ninja_py.formats.matrices.name_numbers import NameNumbers
+from ninja_py.formats.matrices.reader import Layout, MatrixReader, Row, Rows, check_taxa
+from ninja_py.formats.matrices.table_shape import PairList
+from ninja_py.formats.settings import ReadSettings
+from ninja_py.formats.text.fields import Chunk, Position, parse_stream
+from ninja_py.formats.text.numbers import BLANK, TEXT
+from ninja_py.formats.text.stream import Stream
+from ninja_py.sizes import MIB
+from ninja_py.storage.durable import naming, read_scratch, scratch_file, write_at
+
+_PAIR = np.dtype([("i", "u4"), ("j", "u4"), ("bits", "u4")], align=True)
+_MOST_BYTES = 256 * MIB
+
+
+class PairMatrix(MatrixReader):
+    layout = Layout.LOWER_WITH_DIAGONAL
+
+    def __init__(self, stream: Stream, shape: PairList, settings: ReadSettings) -> None:
+        if settings.names is not None:
+            raise stream.error("a list of pairs has no order to give names in; leave out --names")
+        self.source, self._stream, self._shape, self._settings = (
+            stream.name,
+            stream,
+            shape,
+            settings,
+        )
+        self.working_bytes = min(settings.memory, _MOST_BYTES)
+        self._file = scratch_file(settings.scratch)
+        # For each run: where its index of rows starts in the file, and how many rows it has.
+        self._runs: list[tuple[int, int]] = []
+        self._end = self._rows_done = 0
+        self._largest = 0.0
+        self.names = []
+        try:
+            with settings.monitor.phase("sorting pairs", stream.size):
+                self._spool()
+        except BaseException:
+            self.close()
+            raise
+        self.n = len(self.names)
+
+    def rows(self, threads: int, bookmark: dict[str, Any] | None = None) -> Rows:
+        if bookmark and bookmark["digest"] != self._digest:
+            raise input_changed(self.source)
+        self._rows_done = bookmark["rows"] if bookmark else 0
+        height = min(max(self.working_bytes // (16 * self.n), 1), self.n)
+        band = np.empty((height, 2, self.n), np.uint32)
+        for first, last in spans(self._rows_done, self.n, height):
+            band[:, :, :last] = BLANK
+            for pairs in self._pairs_of(first, last):
+                if (clash := _scatter(pairs, first, band)) >= 0:
+                    one, other = (self.names[pairs[clash][side]] for side in "ij")
+                    raise InputError(
+                        f"{self.source}: the pair {one!r} and {other!r} is given twice with "
+                        "different values; keep one, and look for duplicate names"
+                    )
+            for i in range(first, last):
+                self._rows_done = i + 1
+                yield Row(i, self._merged(i, *band[i - first, :, : i + 1].view(np.float32)))
+
+    def bookmark(self) -> dict[str, Any]:
+        return {"rows": self._rows_done, "digest": self._digest}
+
+    def digest(self) -> str:
+        return self._digest
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _spool(self) -> None:
+        stream, dialect = self._stream, self._shape.dialect
+        numbers, to_skip, held = NameNumbers(), self._shape.header_lines, 0
+        waiting = lazy_zeros((max(self.working_bytes // (3 * _PAIR.itemsize), 1),), _PAIR)
+        with closing(parse_stream(stream, dialect, self._settings.threads, Position())) as chunks:
+            for chunk in chunks:
+                skipped = min(to_skip, len(chunk.lines) - 1)
+                to_skip -= skipped
+                pairs = self._pairs_in(chunk, skipped, numbers)
+                while len(pairs):
+                    taken, pairs = pairs[: len(waiting) - held], pairs[len(waiting) - held :]
+                    waiting[held : held + len(taken)] = taken
+                    held += len(taken)
+                    if held == len(waiting):
+                        self._write_run(waiting)
+                        held = 0
+                self._settings.monitor.advance(stream.bytes_read)
+        check_taxa(self.source, len(self.names))
+        self._write_run(waiting[:held])
+        self._digest = f"pairs-{chunk.start.offset}-{chunk.start.checksum:08x}"
+
+    def _pairs_in(self, chunk: Chunk, skipped: int, numbers: NameNumbers) -> Array:
+        dialect, column = self._shape.dialect, self._shape.value_column
+        lines = chunk.lines[skipped:]
+
+        def line_number(k: int) -> int:
+            return chunk.start.lines + int(lines["number"][k]) + 1
+
+        is_short = np.diff(lines["fields"]) <= column
+        if is_short.any():
+            raise self._stream.error(
+                "expected two names and a distance; the file is truncated or damaged",
+                line_number(int(is_short.argmax())),
+            )
+        pairs = np.empty(len(lines) - 1, _PAIR)
+        pairs["bits"] = chunk.values[lines["fields"][:-1] + column]
+        for k in np.flatnonzero(pairs["bits"] == TEXT).tolist():
+            text = chunk.texts(skipped + k, column + 1, dialect)[-1]
+            if not is_infinity(text):
+                shown = text[:60].decode(errors="replace")
+                raise self._stream.error(f"{shown!r} is not a number; correct it", line_number(k))
+            pairs["bits"][k] = np.float32(np.inf).view(np.uint32)
+        both = numbers.number(chunk.text, lines["start"][:-1].copy(), dialect.separator)
+        pairs["i"], pairs["j"] = both.T
+        if numbers.count > len(self.names):
+            check_taxa(self.source, numbers.count)
+            highest = np.maximum.accumulate(both.ravel())
+            for place in np.searchsorted(highest, range(len(self.names), numbers.count)).tolist():
+                name = chunk.texts(skipped + place // 2, 2, dialect)[place % 2]
+                self.names.append(self._stream.decode_name(name, line_number(place // 2)))
+        values = pairs["bits"].view(np.float32)
+        self._largest = max(self._largest, values[np.isfinite(values)].max(initial=0))
+        return pairs
+
+    def _write_run(self, pairs: Array) -> None:
+        index, ordered = np.zeros(len(self.names) + 2, np.int64), np.empty_like(pairs)
+        _sort_by_row(pairs, index, ordered)
+        self._runs.append((self._end, len(self.names)))
+        with naming(self._settings.scratch):
+            for part in (index[:-1], ordered):
+                write_at(self._file.fileno(), part, self._end)
+                self._end += part.nbytes
+
+    def _pairs_of(self, first: int, last: int) -> Iterator[Array]:
+        for place, rows in self._runs:
+            if first < rows:
+                index = self._read(min(last, rows) - first + 1, np.int64, place + 8 * first)
+                start = place + 8 * (rows + 1) + _PAIR.itemsize * int(index[0])
+                yield self._read(index[-1] - index[0], _PAIR, start)
+
+    def _read(self, count: int, dtype: Any, offset: int) -> Array:
+        return read_scratch(self._file, self._settings.scratch, count, dtype, offset)
+
+    def _merged(self, i: int, down: Array, up: Array) -> Array:
+        """One value for each pair. A negative one stays, for the cleaner to refuse."""
+        values = np.where(np.isnan(down) | (down == -1), np.where(np.isnan(up), down, up), down)
+        with np.errstate(invalid="ignore"):
+            twice = np.flatnonzero((down != up) & (down != -1) & (up != -1) & ~np.isnan(down - up))
+        one, other = down[twice].astype(float), up[twice].astype(float)
+        least, most = np.minimum(one, other), np.maximum(one, other)
+        relative, absolute = rounding_allowance(self._largest)
+        apart = (most - least > relative * most + absolute) & (least >= 0)
+        if apart.any() and not self._settings.options.symmetrize:
+            j = int(twice[apart.argmax()])
+            raise not_symmetric(self.source, self.names[i], self.names[j], down[j], up[j])
+        values[twice] = np.where(least < 0, least, (one + other) / 2)
+        return values
+
+
+@kernel
+def _sort_by_row(pairs: Array, index: Array, ordered: Array) -> None:
+    """A counting sort by the larger number. Row i ends up at `index[i] : index[i + 1]`."""
+    for k in range(len(pairs)):
+        index[max(pairs[k]["i"], pairs[k]["j"]) + 2] += 1
+    for row in range(2, len(index)):
+        index[row] += index[row - 1]
+    for k in range(len(pairs)):
+        row = max(pairs[k]["i"], pairs[k]["j"]) + 1
+        ordered[index[row]] = pairs[k]
+        index[row] += 1
+
+
+@kernel
+def _scatter(pairs: Array, first: int, band: Array) -> int:
+    """Enter each pair by its direction; return the first that contradicts another, or -1."""
+    for k in range(len(pairs)):
+        i, j, bits = pairs[k]["i"], pairs[k]["j"], pairs[k]["bits"]
+        row = band[max(i, j) - first, 0 if i >= j else 1]
+        if row[min(i, j)] != BLANK and row[min(i, j)] != bits:
+            return k
+        row[min(i, j)] = bits
+    return -1

@@ -1,0 +1,142 @@
+"""Matrices as tables: CSV, TSV and the like, with or without a header row and row labels."""
+
+from typing import Any
+
+import numpy as np
+
+from ninja_py.arrays import Array
+from ninja_py.formats.matrices.reader import Layout, Row, TextMatrixReader, check_taxa
+from ninja_py.formats.matrices.table_shape import Table, same_name
+from ninja_py.formats.names import looks_like_formula, no_names
+from ninja_py.formats.text.fields import Fields
+from ninja_py.formats.text.numbers import BLANK, MISSING
+from ninja_py.formats.text.stream import Stream
+
+
+class TableMatrix(TextMatrixReader):
+    def __init__(self, stream: Stream, table: Table, names: list[str] | None) -> None:
+        """`names` is for a table that holds none."""
+        super().__init__(stream, table.dialect, table.header_lines)
+        self._table = table
+        self._first_cell = table.margin + table.has_labels
+        if table.columns is not None:
+            line = table.rows[0].number - 1
+            self.names = [self._decode(name, line) for name in table.columns]
+        elif not table.has_labels:
+            if names is None:
+                raise no_names(stream.name)
+            self.names = list(names)
+        self.n = len(self.names) or table.rows[0].width - 1
+        check_taxa(stream.name, self.n)
+        self._index_of = {name: i for i, name in enumerate(table.columns or [])}
+        self._seen: set[int] = set()
+        self._learned: dict[str, Any] = {"order": []}
+        self._choose_layout()
+
+    def _choose_layout(self) -> None:
+        n, table, rows = self.n, self._table, self._table.rows
+        skip = int(table.has_labels)
+        widths = [row.width - skip for row in rows]
+        self.layout, self._is_ragged_upper = Layout.SQUARE, False
+        if table.columns is None and not table.has_labels and n > 1:
+            is_lower = widths[0] == 1 and (n > 2 or len(rows) == 1 or widths[1] == 2)
+            ends = {row.bits[-1] for row in rows}
+            has_diagonal = len(rows) == n if table.is_whole else len(ends) == 1
+            if is_lower and not has_diagonal and rows[0].cells < n:
+                # PLINK leaves out the first row, which is empty.
+                self.layout, self._empty_row = Layout.LOWER, 0
+                return
+            if widths[0] == n - 1 == rows[0].cells and not is_lower:
+                self.layout, self._empty_row = Layout.UPPER, n - 1
+                return
+            if widths[0] not in (1, n):
+                raise self._stream.error(
+                    f"the first row has {widths[0]:,} values but there are {n:,} names; "
+                    "give the right ones with --names FILE, one a line",
+                    rows[0].number,
+                )
+        if n < 2 or len(rows) < 2:
+            return
+        above, below = rows[0].has_value(skip + 1), rows[1].has_value(skip)
+        is_in_order = not (skip and table.columns) or same_name(table.columns[0], rows[0].label)
+        if widths[1] == widths[0] - 1 and widths[0] >= n - 1 and rows[1].cells < rows[0].cells:
+            is_stepped = len(rows) < 3 or widths[2] == widths[0] - 2
+            if is_stepped:
+                self._is_ragged_upper = True
+                self.layout = Layout.UPPER_WITH_DIAGONAL if widths[0] == n else Layout.UPPER
+        elif is_in_order and below and not any(map(rows[0].has_value, range(skip + 1, skip + n))):
+            self.layout = Layout.LOWER_WITH_DIAGONAL
+        elif is_in_order and above and not any(row.has_value(skip) for row in rows[1:n]):
+            self.layout = Layout.UPPER_WITH_DIAGONAL
+
+    def _read_row(self, fields: Fields, number: int) -> tuple[Row, int]:
+        i = self._index(fields, number) if self._table.has_labels else number
+        columns = self.layout.columns(i, self.n)
+        cells, odd = fields.values()
+        labels, cells = cells[: self._first_cell], cells[self._first_cell :]
+        start = 0 if self._is_ragged_upper or self.layout is Layout.UPPER else columns.start
+        stop = start + len(columns)
+        values = cells[start:stop]
+        if len(values) < len(columns):
+            values = self._with_blank_diagonal(fields, values, i, columns)
+        for first, unused in ((0, cells[:start]), (stop, cells[stop:])):
+            if len(unused):
+                odd -= self._check_empty(fields, unused, first, i)
+        suspect = len(cells) < stop or odd > int(np.isnan(labels).sum())
+        return Row(i, values, suspect, lambda k: self._written(fields, start + k)), 1
+
+    def _written(self, fields: Fields, cell: int) -> tuple[bytes, int]:
+        if self._first_cell + cell >= fields.count:
+            return b"", fields.line_number
+        return fields.field(self._first_cell + cell)
+
+    def _with_blank_diagonal(self, fields: Fields, values: Array, i: int, columns: range) -> Array:
+        if len(values) != len(columns) - 1 or columns[-1] != i:
+            raise self._stream.error(
+                f"the row of {self.names[i]!r} has {len(values):,} values, but a "
+                f"{self.layout.value} matrix of {self.n:,} taxa needs {len(columns):,} there; "
+                "the file is truncated or damaged",
+                fields.line_number,
+            )
+        return np.append(values.view(np.uint32), np.uint32(BLANK)).view(np.float32)
+
+    def _check_empty(self, fields: Fields, cells: Array, first: int, i: int) -> int:
+        bits = cells.view(np.uint32)
+        is_filled = (bits != BLANK) & (bits != MISSING)
+        if is_filled.any():
+            text = self._written(fields, first + int(is_filled.argmax()))[0]
+            raise self._stream.error(
+                f"the row of {self.names[i]!r} has {text[:60].decode(errors='replace')!r} outside "
+                f"the {self.layout.value} matrix of {self.n:,} taxa that the first rows began; "
+                "remove it, or fill the whole table",
+                fields.line_number,
+            )
+        return len(cells)
+
+    def _index(self, fields: Fields, number: int) -> int:
+        """Which taxon this row is of. A square table's rows may come in any order."""
+        label, line = fields.field(self._table.margin)
+        name, columns = self._decode(label, line), self._table.columns
+        if columns is None:
+            self.names.append(name)
+            return number
+        order = self._learned["order"]
+        self._seen.update(order[len(self._seen) :])
+        is_alike = label not in self._index_of and same_name(columns[number], label)
+        is_in_place = (columns[number] == label or is_alike) and number not in self._seen
+        i = number if is_in_place else self._index_of.get(label)
+        if i is None:
+            cause = "is not among the columns' names; give rows and columns the same names"
+        elif i in self._seen:
+            cause = "is a duplicate; keep one row for each column"
+        elif i != number and self.layout is not Layout.SQUARE:
+            cause = "is out of order; a triangle needs its rows in the order of its columns"
+        else:
+            order.append(i)
+            self.names[i] = name
+            return i
+        raise self._stream.error(f"the row name {name[:100]!r} {cause}", line)
+
+    def _decode(self, raw: bytes, line: int) -> str:
+        name = self._stream.decode_name(raw, line)
+        return name[1:] if name[:1] == "'" and looks_like_formula(name) else name

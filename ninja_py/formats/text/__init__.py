@@ -1,0 +1,1 @@
+"""Bytes into lines, fields and numbers."""

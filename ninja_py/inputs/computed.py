@@ -1,0 +1,101 @@
+"""What all inputs share whose distances we compute: alignments, profiles and genotypes."""
+
+import copy
+from abc import abstractmethod
+from contextlib import closing
+
+import numpy as np
+
+from ninja_py.arrays import Array
+from ninja_py.formats.settings import ReadSettings
+from ninja_py.inputs.base import Input, Leaves, Placement, Replicate
+from ninja_py.inputs.leaf_store import open_leaf_store
+from ninja_py.inputs.row_blocks import copy_rows, missing_rows, stored_leaves
+from ninja_py.jobs.workspace import Workspace
+from ninja_py.monitor import Monitor
+from ninja_py.storage.repeated_rows import RepeatedRows
+from ninja_py.storage.rows import LowerRows, RowSource, sweep
+from ninja_py.storage.triangle_rows import TriangleRows
+from ninja_py.trees.join_table import JoinTable
+
+
+class ComputedInput(Input):
+    """Distances are computed among the distinct taxa only; taxon i has row `row_of[i]` of those.
+
+    Distinct taxa are numbered in order of appearance.
+    """
+
+    row_of: Array
+
+    def __init__(self, settings: ReadSettings) -> None:
+        self._options, self._monitor = settings.options, settings.monitor
+        # In a replicate, the leaf of the original that each leaf stands for.
+        self._order: Array | None = None
+
+    @property
+    @abstractmethod
+    def names(self) -> list[str]: ...
+
+    @property
+    @abstractmethod
+    def digest(self) -> str: ...
+
+    @abstractmethod
+    def _distinct_rows(self, monitor: Monitor) -> RowSource:
+        """Pack the data. The result computes rows when they are read."""
+
+    @abstractmethod
+    def _resample_columns(self, random: np.random.RandomState) -> None:
+        """On a shallow copy: draw as many columns as there are, and bring `size` up to date."""
+
+    def leaves(self, placement: Placement, workspace: Workspace) -> Leaves:
+        leaves = self._unstored_leaves(placement, workspace.monitor)
+        return stored_leaves(leaves, placement, workspace) if placement.place == "disk" else leaves
+
+    def distinct_leaves(self, placement: Placement, workspace: Workspace) -> Leaves:
+        rows = LowerRows(self._distinct_rows(workspace.monitor))
+        return Leaves(self.name, self.names, rows, self.digest)
+
+    def for_each_taxon(self, values: Array) -> Array:
+        return values[self.row_of]
+
+    def with_copies(self, table: JoinTable) -> JoinTable:
+        return table.with_copies(self.row_of) if self._options.collapse_identical else table
+
+    def resampled(self, random: np.random.RandomState) -> Replicate:
+        other = copy.copy(self)
+        other._resample_columns(random)
+        # Ties go by a taxon's place, so in one order identical taxa would gain full support.
+        other._order = random.permutation(other.size.taxa)
+        return Replicate(other, other._order)
+
+    def store_rows(self, rows: range, placement: Placement, workspace: Workspace) -> None:
+        leaves = self._unstored_leaves(placement, workspace.monitor)
+        store = open_leaf_store(workspace, self.size.taxa)
+        for gap in missing_rows(workspace.workdir, rows.start, rows.stop, self.digest, self.name):
+            commit = copy_rows(leaves, store, range(*gap), placement.threads, workspace)
+            commit()
+
+    def _unstored_leaves(self, placement: Placement, monitor: Monitor) -> Leaves:
+        rows, names, row_of = self._distinct_rows(monitor), self.names, self.row_of
+        if placement.place == "memory":
+            rows = _triangle_in_memory(rows, placement.threads, monitor)
+        if self._options.collapse_identical:
+            names = [names[i] for i in np.unique(row_of, return_index=True)[1]]
+            row_of = np.arange(len(names), dtype=row_of.dtype)
+        if self._order is not None:
+            rows = RepeatedRows(rows, row_of[self._order])
+        elif rows.n < len(names):
+            rows = RepeatedRows(rows, row_of)
+        return Leaves(self.name, names, rows, self.digest)
+
+
+def _triangle_in_memory(computed: RowSource, threads: int, monitor: Monitor) -> TriangleRows:
+    store = TriangleRows(computed.n)
+    blocks = sweep(
+        LowerRows(computed), lambda first, rows: store.write_part(first, 0, rows), threads
+    )
+    with monitor.phase("distances", computed.n**2), closing(blocks):
+        for first, rows, _ in blocks:
+            monitor.advance((first + len(rows)) ** 2)
+    return store

@@ -1,0 +1,95 @@
+"""A matrix as an input: used where it lies, or read into a store and checked."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, nullcontext
+from typing import Any
+
+from ninja_py.errors import InputError
+from ninja_py.formats.matrices.cleaning import Cleaner, Remedies
+from ninja_py.formats.matrices.reader import Layout, MatrixReader
+from ninja_py.formats.names import checked_names, given_names
+from ninja_py.formats.settings import ReadSettings
+from ninja_py.inputs.base import Input, InputSize, Leaves, Placement
+from ninja_py.inputs.leaf_store import bypass_cache_if_too_large, inspect_rows, open_leaf_store
+from ninja_py.inputs.matrix_loader import MatrixLoader
+from ninja_py.jobs.workspace import Workspace
+from ninja_py.storage.inspection import InspectedRows, NeedsMending
+from ninja_py.storage.paging import paged_in_meanwhile
+from ninja_py.storage.rows import MemoryRows, WritableRows
+from ninja_py.storage.triangle_rows import TriangleRows
+
+
+class MatrixInput(Input):
+    def __init__(self, source: Any, reader: MatrixReader, settings: ReadSettings) -> None:
+        self._reader = settings.stack.enter_context(closing(reader))
+        self._settings, self.name, options = settings, reader.source, settings.options
+        if options.leaf_rows == "computed":
+            raise InputError(
+                f"{self.name}: this is a distance matrix, and --leaf-rows computed needs an "
+                "alignment, profiles or genotypes; leave the option out"
+            )
+        self._remedies = Remedies(options.similarity, options.missing)
+        self.size = InputSize(
+            f"distance matrix of {reader.n:,} taxa, {reader.layout.value}",
+            taxa=reader.n,
+            distinct=reader.n,
+            name_bytes=sum(map(len, reader.names)),
+            reading_bytes=reader.working_bytes,
+            can_stay_in_place=reader.in_place is not None and not options.similarity,
+            is_triangle=reader.layout is not Layout.SQUARE,
+        )
+
+    def uninspected_leaves(self, placement: Placement) -> Leaves | None:
+        if placement.place != "in place":
+            return None
+        assert self._reader.in_place is not None
+        bypass_cache_if_too_large(self._reader.in_place)
+        return Leaves(self.name, self._names(), InspectedRows(self._reader.in_place), "")
+
+    def leaves(self, placement: Placement, workspace: Workspace) -> Leaves:
+        if placement.place == "in place":
+            return self._leaves_in_place(placement.threads)
+        reader, cleaner = self._reader, Cleaner(self._reader, self._remedies)
+        with self._empty_store(placement, workspace) as store:
+            loader = MatrixLoader(reader, cleaner, store, placement, workspace)
+            loader.read_rows()
+        if cleaner.looks_like_percent_identity:
+            workspace.monitor.warn(
+                f"{self.name}: these values look like percent identity, not distance; "
+                "if they are, this result is wrong: use --similarity"
+            )
+        names = self._names()
+        loader.make_symmetric(names, self._settings.options.symmetrize)
+        return Leaves(self.name, names, store, reader.digest(), loader.commit)
+
+    def _leaves_in_place(self, threads: int) -> Leaves:
+        rows = self._reader.in_place
+        assert rows is not None
+        bypass_cache_if_too_large(rows)
+        found = inspect_rows(rows, threads, self._settings.monitor)
+        if found.is_clean and found.is_symmetric:
+            return Leaves(self.name, self._names(), rows, found.digest)
+        if not found.is_clean:
+            self._refuse_bad_values(threads)
+        raise NeedsMending
+
+    @contextmanager
+    def _empty_store(self, placement: Placement, workspace: Workspace) -> Iterator[WritableRows]:
+        n, is_upper = self._reader.n, self._reader.layout.is_upper
+        if placement.place == "disk":
+            yield open_leaf_store(workspace, n)
+            return
+        store = TriangleRows(n, is_upper) if placement.keeps_a_triangle else MemoryRows.empty(n)
+        with paged_in_meanwhile(store.values) if placement.threads > 1 else nullcontext():
+            yield store
+
+    def _names(self) -> list[str]:
+        names = given_names(self.name, self._reader.names, self._settings)
+        return checked_names(self.name, names, self._settings.options.duplicate_names == "rename")
+
+    def _refuse_bad_values(self, threads: int) -> None:
+        """Find and name a bad value before asking for room to copy the matrix."""
+        reader, monitor = self._reader, self._settings.monitor
+        with monitor.phase("checking the matrix", reader.n):
+            for i, _, _ in Cleaner(reader, self._remedies).cleaned(reader.rows(threads)):
+                monitor.advance(i)

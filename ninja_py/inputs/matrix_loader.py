@@ -1,0 +1,166 @@
+"""Filling a store from a reader of a matrix, and making it symmetric."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from ninja_py.errors import input_changed
+from ninja_py.formats.matrices.cleaning import Cleaner, not_symmetric, rounding_allowance
+from ninja_py.formats.matrices.reader import Layout, MatrixReader
+from ninja_py.inputs.base import Placement
+from ninja_py.inputs.leaf_store import inspect_rows, verify_leaf_store
+from ninja_py.jobs.checkpoints import Checkpoints
+from ninja_py.jobs.workdir import LEAVES, READING
+from ninja_py.jobs.workspace import Workspace
+from ninja_py.storage.durable import checksum
+from ninja_py.storage.file_rows import FileRows
+from ninja_py.storage.rows import RowStore, WritableRows
+from ninja_py.storage.state_file import StateReader, StateWriter, damaged
+from ninja_py.storage.symmetry import CACHED_TILE, Asymmetric, mirror, reconcile, tile_side
+
+_UNREAD = -1
+
+
+class MatrixLoader:
+    """On disk, both stages can be resumed."""
+
+    def __init__(
+        self,
+        reader: MatrixReader,
+        cleaner: Cleaner,
+        store: WritableRows,
+        placement: Placement,
+        workspace: Workspace,
+    ) -> None:
+        self._reader, self._cleaner = reader, cleaner
+        self._placement, self._workspace = placement, workspace
+        self._store = store
+        self._checksums = np.full(reader.n, _UNREAD, np.int64)
+        self._bookmark: dict[str, Any] | None = None
+        # The rows that have been made symmetric with all before them.
+        self._symmetric = 0
+        self._was_resumed = False
+        # Names from beside the matrix are not in its checksum.
+        self._first_names = checksum("\n".join(reader.names).encode())
+        if path := workspace.saved(READING):
+            self._restore(StateReader(path))
+
+    def read_rows(self) -> None:
+        reader, store, monitor = self._reader, self._store, self._workspace.monitor
+        sizes = np.array([len(reader.layout.columns(i, reader.n)) for i in range(reader.n)])
+        done = int(sizes[self._checksums != _UNREAD].sum())
+        rows = reader.rows(self._placement.threads, self._bookmark)
+        with (
+            monitor.phase("reading", int(sizes.sum()), done),
+            self._checkpoints() as checkpoints,
+            closing(rows),
+        ):
+            for i, first, values in self._cleaner.cleaned(rows):
+                store.write_part(i, first, values[None])
+                if store.on_disk:
+                    self._checksums[i] = checksum(values)
+                done += len(values)
+                monitor.update(done)
+                checkpoints.consider()
+
+    def make_symmetric(self, names: list[str], symmetrize: bool) -> None:
+        placement, store, layout = self._placement, self._store, self._reader.layout
+        if not isinstance(store, RowStore):
+            return
+        side = (
+            tile_side(placement.spare_bytes // 2, placement.threads)
+            if store.on_disk
+            else CACHED_TILE
+        )
+        if self._symmetric < store.n and layout is not Layout.SQUARE:
+            self._work_through(
+                mirror(store, layout.is_upper, side, placement.threads, self._symmetric)
+            )
+        elif self._symmetric < store.n:
+            found = inspect_rows(store, placement.threads, self._workspace.monitor)
+            if not found.is_symmetric:
+                self._reconcile(store, names, side, found.largest, symmetrize)
+            self._symmetric = store.n
+        if self._was_resumed and isinstance(store, FileRows):
+            verify_leaf_store(store, placement, self._workspace)
+
+    def commit(self) -> None:
+        with self._checkpoints() as checkpoints:
+            checkpoints.save_here()
+
+    def _reconcile(
+        self, store: RowStore, names: list[str], side: int, largest: float, symmetrize: bool
+    ) -> None:
+        relative, absolute = rounding_allowance(largest)
+        if symmetrize:
+            absolute = math.inf
+        # Averaging twice would give other values, so only a clean stop can be resumed from.
+        if self._workspace.saved(READING):
+            self._workspace.workdir.delete(READING)
+        try:
+            bands = reconcile(
+                store, relative, absolute, side, self._placement.threads, self._symmetric
+            )
+            self._work_through(bands, seconds=math.inf)
+        except Asymmetric as found:
+            pair = names[found.i], names[found.j]
+            raise not_symmetric(self._reader.source, *pair, found.d_ij, found.d_ji) from None
+
+    def _work_through(self, bands: Iterator[int], seconds: float | None = None) -> None:
+        monitor = self._workspace.monitor
+        with (
+            monitor.phase("mirroring", self._store.n**2, self._symmetric**2),
+            self._checkpoints(seconds) as checkpoints,
+        ):
+            for self._symmetric in bands:
+                monitor.update(self._symmetric**2)
+                checkpoints.consider()
+
+    def _checkpoints(self, seconds: float | None = None) -> Checkpoints:
+        name = READING if self._store.on_disk else None
+        return self._workspace.checkpoints(name, self._save, seconds=seconds)
+
+    def _save(self, state: StateWriter) -> Callable[[StateWriter], None]:
+        reader = self._reader
+        state.facts.update(
+            n=reader.n,
+            layout=reader.layout.name,
+            bookmark=reader.bookmark(),
+            names=list(reader.names),
+            first_names=self._first_names,
+            identity=self._cleaner.identity,
+            symmetric=self._symmetric,
+        )
+        state.add("checksums", self._checksums)
+        return lambda _: self._store.sync()
+
+    def _restore(self, saved: StateReader) -> None:
+        reader = self._reader
+        with saved as state:
+            facts, checksums = state.facts, state["checksums"]
+        same_shape = (facts["n"], facts["layout"]) == (reader.n, reader.layout.name)
+        if not same_shape or facts["first_names"] != self._first_names:
+            raise input_changed(reader.source)
+        self._was_resumed, self._checksums = True, checksums
+        self._bookmark, self._symmetric = facts["bookmark"], facts["symmetric"]
+        reader.names, self._cleaner.identity = facts["names"], facts["identity"]
+        is_averaged = reader.layout is Layout.SQUARE and self._symmetric
+        if self._symmetric < reader.n and not is_averaged:
+            self._verify_rows()
+
+    def _verify_rows(self) -> None:
+        reader, monitor = self._reader, self._workspace.monitor
+        assert isinstance(self._store, RowStore)
+        with monitor.phase("checking the matrix", reader.n):
+            for i in np.flatnonzero(self._checksums != _UNREAD).tolist():
+                columns = reader.layout.columns(i, reader.n)
+                values = np.empty((1, len(columns)), np.float32)
+                self._store.read_part(i, columns.start, values)
+                if checksum(values[0]) != self._checksums[i]:
+                    raise damaged(
+                        self._workspace.store_path(LEAVES)[1], f"row {i + 1} fails its checksum"
+                    )
+                monitor.advance(i)

@@ -1,0 +1,97 @@
+"""The files of a running job: its saved states, its stores and its scratch."""
+
+import shutil
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+from ninja_py.jobs.checkpoints import Checkpoints, Save
+from ninja_py.jobs.request import Request
+from ninja_py.jobs.workdir import Workdir
+from ninja_py.monitor import Monitor
+from ninja_py.storage.backends import BACKENDS, DISTANCES, Backend
+from ninja_py.storage.file_rows import FileRows, ScratchRows
+from ninja_py.storage.state_file import damaged
+
+
+class Workspace:
+    """Until `make_resumable`, nothing is saved and every store is a nameless scratch file.
+
+    A `shared` workspace is one of several in a work directory.
+    """
+
+    def __init__(
+        self,
+        workdir: Workdir,
+        monitor: Monitor,
+        store: str | None = None,
+        checkpoint_seconds: float = 60.0,
+        shared: bool = False,
+    ) -> None:
+        self.workdir, self.monitor = workdir, monitor
+        # Closes whatever the job opens.
+        self.stack = ExitStack()
+        self._backend = BACKENDS[store or "zarr"]
+        self._checkpoint_seconds, self._shared = checkpoint_seconds, shared
+
+    @property
+    def is_resumable(self) -> bool:
+        return self.workdir.is_open
+
+    @property
+    def scratch(self) -> Path:
+        """A folder for nameless files, on the work directory's disk."""
+        path = self.workdir.path.absolute()
+        return next(folder for folder in (path, *path.parents) if folder.is_dir())
+
+    def free_disk(self) -> int:
+        """The room on the work directory's disk, with what an earlier run of this job has used."""
+        used = self.workdir.disk_used() if self.workdir.has_plan else 0
+        return shutil.disk_usage(self.scratch).free + used
+
+    def make_resumable(self, request: Request) -> None:
+        """Open the work directory, and record the request in it."""
+        if not self.workdir.is_open:
+            self.workdir.open(self._shared)
+        if not self.workdir.has_progress:
+            self.workdir.delete_contents()
+        self.workdir.write_plan(request.as_record())
+
+    def saved(self, name: str) -> Path | None:
+        """The path of this saved state, if there is one."""
+        path = self.workdir / name
+        return path if self.is_resumable and path.exists() else None
+
+    def checkpoints(
+        self,
+        name: str | None,
+        save: Save,
+        when_durable: Callable[[], None] = lambda: None,
+        seconds: float | None = None,
+    ) -> Checkpoints:
+        path = self.workdir / name if name and self.is_resumable else None
+        seconds = self._checkpoint_seconds if seconds is None else seconds
+        return Checkpoints(path, seconds, self.monitor, save, when_durable)
+
+    def store_path(self, name: str) -> tuple[Backend, Path]:
+        """A store keeps the kind that it was made with."""
+        for backend in BACKENDS.values():
+            if path := self.saved(name + backend.suffix):
+                return backend, path
+        return self._backend, self.workdir / (name + self._backend.suffix)
+
+    def open_store(self, name: str, n: int) -> FileRows:
+        """An n x n store: the one that an earlier run left under this name, or a new one."""
+        backend, path = self.store_path(name)
+        if not self.is_resumable:
+            rows: FileRows = ScratchRows(n, self.scratch)
+        elif not path.exists():
+            rows = backend.create(path, DISTANCES, n)
+        else:
+            try:
+                rows = backend.open(path, DISTANCES)
+                if rows.n != n:
+                    raise ValueError(f"it has {rows.n:,} rows, not {n:,}")
+            except Exception as error:  # The libraries fail in many ways on garbled metadata.
+                raise damaged(path, str(error)) from error
+        return self.stack.enter_context(closing(rows))

@@ -1,0 +1,1 @@
+"""The join loop, its rules, the rows that it works on, and its searches."""

@@ -1,0 +1,1 @@
+"""The current row of any live cluster, wherever it is kept."""

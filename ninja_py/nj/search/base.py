@@ -1,0 +1,128 @@
+"""What the join loop asks of a search."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ninja_py.arrays import Array
+from ninja_py.compiled.jit import inline, int64
+from ninja_py.nj.rows.matrix import Matrix
+from ninja_py.storage.state_file import StateReader, StateWriter
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    # How many pairs of each row the gate admits at first; None for all.
+    admit: int | None
+    heap_bytes: int
+    scratch: Path
+    threads: int
+
+
+# Far above float64's rounding over millions of joins, as a share of the largest distance.
+MARGIN = 1e-9
+
+
+@inline
+def delta_of(d: float, x: int, y: int, t: Array, scale: float) -> float:
+    """δ of the clusters in columns x and y."""
+    return d - (t[np.uint32(x)] + t[np.uint32(y)]) * scale
+
+
+@inline
+def better(delta: float, i: int, j: int, best: float, a: int, b: int) -> tuple[float, int, int]:
+    """The lesser (δ, smaller id, larger id), so that no tie depends on the order of looking."""
+    if delta <= best:
+        low, high = int64(min(i, j)), int64(max(i, j))
+        if delta < best or low < a or (low == a and high < b):
+            return delta, low, high
+    return best, a, b
+
+
+@inline
+def best_live_pair(
+    pairs: Array, start: int, stop: int, t: Array, columns: Array, scale: float, best: float,
+    a: int, b: int,
+) -> tuple[int, float, int, int]:  # fmt: skip
+    """Drop the retired of `pairs[start:stop]`; return the new `stop`, and the best so far."""
+    at = start
+    while at < stop:
+        pair = pairs[np.uint64(at)]
+        x, y = columns[pair["i"]], columns[pair["j"]]
+        if x | y < 0:
+            stop -= 1
+            pairs[at] = pairs[stop]
+        else:
+            delta = delta_of(pair["d"], x, y, t, scale)
+            best, a, b = better(delta, pair["i"], pair["j"], best, a, b)
+            at += 1
+    return stop, best, a, b
+
+
+# ruff: noqa: B027
+class Search(ABC):
+    """Finds each pair to join. Its choice may depend on the matrix and on nothing else."""
+
+    def __init__(self, matrix: Matrix, settings: SearchSettings) -> None:
+        self.matrix, self.clusters, self.settings = matrix, matrix.clusters, settings
+
+    @staticmethod
+    def bytes_needed(n: int) -> int:
+        """Memory that grows faster than n, and cannot be traded for disk."""
+        return 0
+
+    def examine(self, first: int, rows: Array) -> None:
+        """Look at a block of leaf rows before any join; on any thread, in any order."""
+
+    def take_in(self, first: int, rows: Array) -> None:
+        """The same blocks again, in order, on the main thread."""
+
+    def prepare(self) -> Generator[int, None, None]:
+        """A second pass over the leaf rows, if one is needed once their sums are known."""
+        yield from ()
+
+    def start(self) -> None:
+        """The row sums are known, and joining starts or resumes."""
+
+    @abstractmethod
+    def join_some(self, most: int) -> None:
+        """Make the next join, and if that is quicker more, up to `most` in all."""
+
+    def wanted_soon(self, count: int) -> Array:
+        """A guess at clusters whose rows to fetch ahead of time; the likeliest first."""
+        return np.empty(0, np.int64)
+
+    def save(self, state: StateWriter) -> None:
+        """Add whatever future choices depend on."""
+
+    def restore(self, state: StateReader) -> None:
+        """The reverse of `save`, after the clusters have been restored."""
+
+    @abstractmethod
+    def counts(self) -> dict[str, int]:
+        """Figures for the report."""
+
+    def close(self) -> None:
+        """Release scratch files."""
+
+
+class StepwiseSearch(Search):
+    """A search that Python asks for one pair at a time."""
+
+    def join_some(self, most: int) -> None:
+        self.joined(*self.matrix.join(*self.best_pair()))
+
+    @abstractmethod
+    def best_pair(self) -> tuple[int, int]:
+        """The two clusters to join next."""
+
+    def current_rows(self) -> Iterator[tuple[int, Array]]:
+        """Each live cluster's column and row."""
+        for first, rows, _ in self.matrix.sweep(lambda *_: None, self.settings.threads):
+            yield from enumerate(rows, first)
+
+    def joined(self, column: int, row: Array) -> None:
+        """They were joined into a cluster with this column and this row."""

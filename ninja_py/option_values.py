@@ -1,0 +1,99 @@
+"""The sorts of value that options take, and how each is checked."""
+
+import math
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from ninja_py.sizes import parse_size
+
+
+@dataclass(frozen=True)
+class Values:
+    """`convert` gives a value as a plan records it, or raises ValueError or TypeError."""
+
+    # What the command line parses it as, and what stands for it in the help.
+    typed_as: Any
+    metavar: str | None
+    # Ends the sentence "--option needs ...".
+    wanted: str
+    convert: Callable[[Any], Any]
+    choices: tuple[str, ...] = ()
+
+
+def _require(is_good: bool, value: Any) -> Any:
+    if not is_good:
+        raise ValueError
+    return value
+
+
+def one_of(names: Iterable[str], unlisted: tuple[str, ...] = ()) -> Values:
+    choices = tuple(names)
+    return Values(
+        Literal[choices],
+        "|".join(choices),
+        f"one of {', '.join(choices)}",
+        lambda value: _require(value in (*choices, *unlisted), value),
+        choices,
+    )
+
+
+def whole_number(least: int, metavar: str = "N") -> Values:
+    return Values(
+        int,
+        metavar,
+        f"a whole number from {least} up",
+        lambda value: _require(isinstance(value, int) and value >= least, value),
+    )
+
+
+def number(metavar: str, wanted: str, least: float, most: float = math.inf) -> Values:
+    return Values(float, metavar, wanted, lambda value: _require(least <= value <= most, value))
+
+
+def text(metavar: str) -> Values:
+    return Values(str, metavar, "a name", lambda value: _require(isinstance(value, str), value))
+
+
+def _items(value: Any) -> list[str]:
+    """A list, given as one or as text with commas."""
+    parts = value.split(",") if isinstance(value, str) else value
+    return [str(part).strip() for part in parts]
+
+
+def _count_or_all(value: Any) -> int | str:
+    count = int(value) if isinstance(value, str) and value.isdecimal() else value
+    return _require(count == "all" or (isinstance(count, int) and count >= 1), count)
+
+
+def _size(value: Any) -> int | str | None:
+    if value == "auto":
+        return None
+    if isinstance(value, str):
+        parse_size(value)
+        return value
+    return _require(isinstance(value, int) and value >= 1, value)
+
+
+def _site_counts(value: Any) -> list[int]:
+    counts = [int(item) for item in _items([value] if isinstance(value, int) else value)]
+    return _require(len(counts) in (1, 4) and min(counts) >= 0, counts)
+
+
+def _three_columns(value: Any) -> list[str]:
+    columns = _items(value)
+    return _require(len(set(columns)) == len(columns) == 3 and all(columns), columns)
+
+
+SWITCH = Values(bool, None, "True or False", bool)
+# Absolute, because a job may be resumed from another folder.
+FILE = Values(str, "FILE", "a path", lambda value: os.path.abspath(value) if value != "" else None)
+SHARE = number("SHARE", "a share from 0 to 1, such as 0.9", 0, 1)
+SIZE = Values(str, "SIZE", "a whole number of bytes from 1 up, or a size such as '4G'", _size)
+COUNT_OR_ALL = Values(str, "K|all", "a whole number from 1 up, or all", _count_or_all)
+SITE_COUNTS = Values(str, "N|A,C,G,T", "one count, or four with commas between", _site_counts)
+THREE_COLUMNS = Values(
+    str, "A,B,VALUE", "three different headings or numbers, with commas between", _three_columns
+)
+HEADINGS = Values(str, "A,B,...", "headings with commas between", _items)

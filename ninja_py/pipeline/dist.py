@@ -1,0 +1,142 @@
+"""The other job: from an input to a distance matrix in some format."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import BinaryIO
+
+from ninja_py.arrays import Array
+from ninja_py.errors import OptionError, ResourceError
+from ninja_py.formats.matrices import npy, text_output
+from ninja_py.formats.names import looks_like_formula
+from ninja_py.inputs.base import Input, Leaves
+from ninja_py.inputs.opening import read_input
+from ninja_py.jobs.budget import Budget, budget_for
+from ninja_py.jobs.lifecycle import workspace_for
+from ninja_py.jobs.output import check_output, opened_output
+from ninja_py.jobs.request import Request
+from ninja_py.jobs.workspace import Workspace
+from ninja_py.monitor import Monitor
+from ninja_py.pipeline.planner import Plan
+from ninja_py.pipeline.planning import begin, describe, load_leaves, plan_job
+from ninja_py.pipeline.publish_store import check_replaceable, publish_store
+from ninja_py.sizes import RUNTIME_BYTES, format_size
+from ninja_py.storage.rows import RowSource, in_memory
+
+
+@dataclass(frozen=True)
+class FileFormat:
+    write: Callable[[BinaryIO, list[str], RowSource, int, Callable[[int], None]], None]
+    # None for a table, which carries any name.
+    check_names: Callable[[list[str]], None] | None
+    least_bytes_each: int
+
+
+_STORES: dict[str, str] = {".zarr": "zarr", ".h5": "hdf5", ".hdf5": "hdf5"}
+_FILES = {
+    ".npy": FileFormat(npy.write_npy, text_output.check_label_names, 4),
+    ".phy": FileFormat(text_output.write_phylip, text_output.check_phylip_names, 2),
+    ".tsv": FileFormat(functools.partial(text_output.write_table, separator="\t"), None, 2),
+    ".csv": FileFormat(functools.partial(text_output.write_table, separator=","), None, 2),
+}
+
+
+def run_dist(
+    request: Request, monitor: Monitor, file_format: FileFormat | None = None
+) -> list[str]:
+    """Write the matrix, in the format that the output's ending chooses unless one is given.
+
+    Returns the names.
+    """
+    if file_format is None:
+        request, file_format = _choose_format(request)
+    budget = budget_for(request.options, monitor)
+    with workspace_for(request, monitor) as workspace:
+        source = read_input(request, budget, workspace)
+
+        plan = _plan(request, source, file_format, budget, workspace)
+        monitor.note(describe(plan, workspace))
+        begin(request, plan, workspace)
+
+        leaves, plan = load_leaves(source.leaves, request, plan, workspace)
+
+        if file_format:
+            _write_file(leaves, request.output, file_format, plan.threads, monitor)
+        else:
+            assert request.output is not None
+            publish_store(leaves, request.output, workspace)
+        source.warn_of_distances()
+    return leaves.names
+
+
+def describe_dist_job(request: Request, monitor: Monitor) -> str:
+    """The plan, for --dry-run. Nothing is written."""
+    request, file_format = _choose_format(request)
+    budget = budget_for(request.options, monitor)
+    with workspace_for(request, monitor, dry_run=True) as workspace:
+        source = read_input(request, budget, workspace)
+        return describe(_plan(request, source, file_format, budget, workspace), workspace)
+
+
+def matrix_in_memory(request: Request, monitor: Monitor) -> tuple[list[str], Array]:
+    """The names, and the whole matrix."""
+    budget = budget_for(request.options, monitor)
+    with workspace_for(request, monitor) as workspace:
+        source = read_input(request, budget, workspace)
+        n = source.size.taxa
+        if 4 * n * n + RUNTIME_BYTES > budget.memory:
+            raise ResourceError(
+                f"the matrix of {n:,} taxa takes {format_size(4 * n * n)}, but the job may use "
+                f"{format_size(budget.memory)} in all; give an output file, or more memory"
+            )
+        plan = plan_job(request, source.size, budget, workspace)
+        begin(request, plan, workspace)
+        leaves, plan = load_leaves(source.leaves, request, plan, workspace)
+        with monitor.phase("distances", n):
+            whole = in_memory(leaves.rows, plan.threads, monitor.advance)
+        source.warn_of_distances()
+    return leaves.names, whole
+
+
+def _choose_format(request: Request) -> tuple[Request, FileFormat | None]:
+    """A store has no file format: it is made in the work directory, so that it can be resumed."""
+    output = request.output
+    assert output is not None
+    suffix = output.suffix.lower()
+    if suffix not in _STORES and suffix not in _FILES:
+        endings = ", ".join([*_STORES, *_FILES])
+        raise OptionError(f"{output}: the ending chooses the format; use one of {endings}")
+    check_replaceable(output)
+    if suffix == ".npy":
+        check_output(npy.labels_path(output), request.source)
+    options = replace(request.options, store=_STORES.get(suffix))
+    return replace(request, options=options), _FILES.get(suffix)
+
+
+def _plan(
+    request: Request,
+    source: Input,
+    file_format: FileFormat | None,
+    budget: Budget,
+    workspace: Workspace,
+) -> Plan:
+    output_bytes = file_format.least_bytes_each * source.size.taxa**2 if file_format else 0
+    return plan_job(request, source.size, budget, workspace, output_bytes=output_bytes)
+
+
+def _write_file(
+    leaves: Leaves, output: Path | None, file_format: FileFormat, threads: int, monitor: Monitor
+) -> None:
+    if file_format.check_names:
+        file_format.check_names(leaves.names)
+    elif guarded := list(filter(looks_like_formula, leaves.names)):
+        monitor.warn(
+            f"{len(guarded):,} names, such as {guarded[0]!r}, begin like a formula; each is "
+            "written after an apostrophe, so that a spreadsheet shows it as text"
+        )
+    with monitor.phase("writing", leaves.rows.n), opened_output(output) as file:
+        file_format.write(file, leaves.names, leaves.rows, threads, monitor.advance)
+        if output and file_format.write is npy.write_npy:
+            with opened_output(npy.labels_path(output)) as labels:
+                labels.writelines(f"{name}\n".encode() for name in leaves.names)

@@ -1,0 +1,80 @@
+"""Building bootstrap replicates, side by side, and keeping each as soon as it is done."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ninja_py.inputs.base import Input
+from ninja_py.jobs.workdir import REPLICATES, Workdir
+from ninja_py.jobs.workers import helping
+from ninja_py.jobs.workspace import Workspace
+from ninja_py.monitor import Monitor
+from ninja_py.pipeline.planner import Machine, Plan, Task, make_plan, replicates_at_once
+from ninja_py.pipeline.refining import join_and_refine
+from ninja_py.storage.state_file import StateReader, StateWriter
+from ninja_py.trees.join_table import JoinTable
+
+
+def missing_replicates(workdir: Workdir, numbers: range) -> list[int]:
+    done = {path.name for path in (workdir / REPLICATES).glob("*.npz")}
+    return [number for number in numbers if f"{number}.npz" not in done]
+
+
+def run_replicates(numbers: range, source: Input, plan: Plan, workspace: Workspace) -> None:
+    """Build those that are not done yet. `plan` is the main tree's."""
+    workdir, monitor = workspace.workdir, workspace.monitor
+    (workdir / REPLICATES).mkdir(exist_ok=True)
+    left = missing_replicates(workdir, numbers)
+    workers = max(min(replicates_at_once(plan.task, plan.machine.budget), len(left) - 1), 1)
+    machine = replace(plan.machine, budget=plan.machine.budget.shared_among(workers))
+    monitor.counts.update(replicates_built=len(left), replicates_at_once=workers)
+
+    def build(number: int, watcher: Monitor) -> None:
+        if not _path(workdir, number).exists():
+            _build(number, source, plan.task, machine, Workspace(Workdir(workdir.path), watcher))
+
+    with monitor.phase("replicates", len(numbers), len(numbers) - len(left)):
+        if workers > 1:
+            # Whatever has to be compiled or loaded is then ready in every worker.
+            build(left.pop(), monitor.silent())
+        shares = [left[worker::workers] for worker in range(workers)]
+        with helping(build, shares[1:], in_each_process=workdir.close):
+            # Our own share, and then whatever the helpers have not done, from the far end.
+            for turn, number in enumerate([*shares[0], *left[::-1]]):
+                # The helpers are taken to keep pace with us.
+                monitor.advance(len(numbers) - max(len(left) - turn * workers, 1))
+                build(number, monitor.silent())
+
+
+def replicate_tables(count: int, digest: str, workspace: Workspace) -> Iterator[JoinTable]:
+    for number in range(count):
+        workspace.monitor.stop_if_requested()
+        with StateReader(_path(workspace.workdir, number)) as state:
+            state.check_input(digest, "the input")
+            yield JoinTable(state["children"], state["lengths"])
+
+
+def _path(workdir: Workdir, number: int) -> Path:
+    return workdir / REPLICATES / f"{number}.npz"
+
+
+def _build(number: int, source: Input, main: Task, machine: Machine, workspace: Workspace) -> None:
+    """Build one replicate in a workspace that saves nothing, and keep its join table."""
+    # The legacy generator, because numpy promises never to change its stream.
+    random = np.random.RandomState(np.random.MT19937([main.options.seed, number]))
+    replicate = source.resampled(random)
+    options = replace(
+        main.options, audit=0, store=None, leaf_rows="auto", layout="rows", start_tree=None
+    )
+    plan = make_plan(Task(replicate.input.size, options, main.method, is_replicate=True), machine)
+    with workspace.stack:
+        leaves = replicate.input.leaves(plan.placement, workspace)
+        table = join_and_refine(leaves, plan, workspace).table
+    taxa = len(replicate.order)
+    originals = np.append(replicate.order, np.arange(taxa, 2 * taxa))
+    with StateWriter(_path(workspace.workdir, number)) as state:
+        state.facts["digest"] = source.digest
+        state.add("children", originals[table.children])
+        state.add("lengths", table.lengths)

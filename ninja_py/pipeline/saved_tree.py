@@ -1,0 +1,54 @@
+"""The main tree in the work directory, where it waits while other work goes on."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ninja_py.jobs.workdir import JOINED_STORES, JOINS, TREE
+from ninja_py.jobs.workspace import Workspace
+from ninja_py.storage.state_file import StateReader, StateWriter
+from ninja_py.trees.join_table import JoinTable
+
+
+@dataclass(frozen=True)
+class Joined:
+    """A join table, the names of its leaves, and the digest of the input that it is of."""
+
+    table: JoinTable
+    names: list[str]
+    digest: str
+
+
+def save_tree(
+    joined: Joined,
+    workspace: Workspace,
+    save_refinement: Callable[[StateWriter], None] | None = None,
+) -> None:
+    """The tree is final unless it has a refinement to save. The joins' own state then goes."""
+    with StateWriter(workspace.workdir / TREE) as state:
+        state.facts.update(
+            digest=joined.digest,
+            names=joined.names,
+            is_final=save_refinement is None,
+            warnings=workspace.monitor.warnings,
+        )
+        state.add("children", joined.table.children)
+        state.add("lengths", joined.table.lengths)
+        if save_refinement:
+            save_refinement(state)
+    workspace.workdir.delete(JOINS, *JOINED_STORES)
+
+
+def finished_tree(workspace: Workspace) -> Joined | None:
+    """The saved tree, if it is final. Whatever was said against it then is said again."""
+    if path := workspace.saved(TREE):
+        with StateReader(path) as state:
+            if state.facts["is_final"]:
+                for warning in state.facts.get("warnings", ()):
+                    workspace.monitor.warn(warning)
+                return read_tree_state(state)
+    return None
+
+
+def read_tree_state(state: StateReader) -> Joined:
+    table = JoinTable(state["children"], state["lengths"])
+    return Joined(table, state.facts["names"], state.facts["digest"])

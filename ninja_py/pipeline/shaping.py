@@ -1,0 +1,75 @@
+"""From a join table to the tree that is written: lengths, copies, supports and the root."""
+
+from collections.abc import Iterator
+from contextlib import nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+from ninja_py.errors import InputError
+from ninja_py.formats.trees.newick import format_tree
+from ninja_py.inputs.base import Input
+from ninja_py.jobs.output import opened_output
+from ninja_py.jobs.workspace import Workspace
+from ninja_py.options import Options
+from ninja_py.pipeline.replicates import replicate_tables
+from ninja_py.pipeline.saved_tree import Joined
+from ninja_py.registry.entries import load
+from ninja_py.registry.joining import METHODS
+from ninja_py.registry.refining import SUPPORTS
+from ninja_py.trees.join_table import JoinTable
+from ninja_py.trees.rooting import rooted_at_midpoint, rooted_at_taxon
+from ninja_py.trees.tree import Tree
+
+
+@dataclass(frozen=True)
+class Built:
+    tree: Tree
+    table: JoinTable
+
+
+def shape(joined: Joined, source: Input | None, options: Options, workspace: Workspace) -> Built:
+    """Only copies and supports need the `source`."""
+    names = (source and source.names) or joined.names
+
+    def complete(table: JoinTable) -> Built:
+        if options.negative == "shift":
+            table = table.with_negatives_shifted()
+        if source:
+            table = source.with_copies(table)
+        is_rooted = METHODS[options.method].is_rooted
+        return Built(table.rooted(names) if is_rooted else table.unrooted(names), table)
+
+    def replicates(kept: BinaryIO | None) -> Iterator[Tree]:
+        for table in replicate_tables(options.bootstrap, joined.digest, workspace):
+            replicate = complete(table).tree
+            if kept:
+                kept.write(format_tree(replicate).encode())
+            yield replicate
+
+    built = complete(joined.table)
+    tree = built.tree
+    if options.bootstrap:
+        path = options.keep_replicates
+        with (
+            workspace.monitor.phase("supports"),
+            opened_output(Path(path)) if path else nullcontext() as kept,
+        ):
+            tree = load(SUPPORTS[options.support])(tree, replicates(kept))
+    return Built(_rooted(tree, options), built.table)
+
+
+def check_root(options: Options, source: str, names: list[str]) -> None:
+    if options.root not in ("none", "midpoint") and options.root not in names:
+        raise InputError(
+            f"{source}: no taxon is named {options.root!r}; give --root a whole name, or midpoint"
+        )
+
+
+def _rooted(tree: Tree, options: Options) -> Tree:
+    check_root(options, "the tree", tree.names)
+    if options.root == "none":
+        return tree
+    if options.root == "midpoint":
+        return rooted_at_midpoint(tree)
+    return rooted_at_taxon(tree, options.root)

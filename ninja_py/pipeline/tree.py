@@ -1,0 +1,98 @@
+"""The main job: from an input to a tree."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+from ninja_py.errors import input_changed
+from ninja_py.formats.trees.newick import format_tree
+from ninja_py.inputs.base import Input, Leaves
+from ninja_py.inputs.opening import read_input
+from ninja_py.jobs.budget import Budget, budget_for
+from ninja_py.jobs.lifecycle import workspace_for
+from ninja_py.jobs.output import write_text
+from ninja_py.jobs.request import Request
+from ninja_py.jobs.workdir import JOINS, TREE
+from ninja_py.jobs.workspace import Workspace
+from ninja_py.monitor import Monitor
+from ninja_py.pipeline.method_needs import method_needs
+from ninja_py.pipeline.planner import Plan
+from ninja_py.pipeline.planning import begin, describe, load_leaves, plan_job
+from ninja_py.pipeline.refining import join_and_refine
+from ninja_py.pipeline.replicates import run_replicates
+from ninja_py.pipeline.saved_tree import Joined, finished_tree, save_tree
+from ninja_py.pipeline.shaping import Built, check_root, shape
+from ninja_py.storage.inspection import NeedsMending
+
+_MANY_COPIES_SHARE, _FEWEST_COPIES_TO_MENTION = 0.2, 100
+
+
+def write_newick(built: Built, request: Request) -> None:
+    write_text(format_tree(built.tree), request.output)
+
+
+def run_tree(
+    request: Request,
+    monitor: Monitor,
+    write: Callable[[Built, Request], None] | None = write_newick,
+) -> Built:
+    """Read, plan, build, write. Given the same request after a kill, it goes on where it was."""
+    options, budget = request.options, budget_for(request.options, monitor)
+    with workspace_for(request, monitor) as workspace:
+        source = read_input(request, budget, workspace)
+
+        plan = plan_tree(request, source, budget, workspace)
+        monitor.note(describe(plan, workspace))
+        begin(request, plan, workspace)
+
+        joined = main_tree(request, source, plan, workspace)
+        if options.bootstrap:
+            save_tree(joined, workspace)
+            run_replicates(range(options.bootstrap), source, plan, workspace)
+        built = shape(joined, source, options, workspace)
+
+        if write:
+            with monitor.phase("writing", silent=True):
+                write(built, request)
+    return built
+
+
+def describe_tree_job(request: Request, monitor: Monitor) -> str:
+    """The plan, for --dry-run. Nothing is written."""
+    budget = budget_for(request.options, monitor)
+    with workspace_for(request, monitor, dry_run=True) as workspace:
+        source = read_input(request, budget, workspace)
+        return describe(plan_tree(request, source, budget, workspace), workspace)
+
+
+def plan_tree(request: Request, source: Input, budget: Budget, workspace: Workspace) -> Plan:
+    size = source.size
+    if source.names:
+        check_root(request.options, source.name, source.names)
+    copies = size.taxa - size.distinct
+    if copies >= max(_MANY_COPIES_SHARE * size.taxa, _FEWEST_COPIES_TO_MENTION):
+        workspace.monitor.note(
+            f"{copies:,} taxa are copies of others; --collapse-identical would be faster"
+        )
+    return plan_job(request, size, budget, workspace, method_needs(request.options, size.taxa))
+
+
+def main_tree(request: Request, source: Input, plan: Plan, workspace: Workspace) -> Joined:
+    """The tree of the input itself, as against those of its replicates."""
+    if source.digest and (joined := finished_tree(workspace)):
+        if joined.digest != source.digest:
+            raise input_changed(source.name)
+        return joined
+
+    def join(leaves: Leaves, plan: Plan) -> Joined:
+        check_root(request.options, source.name, source.names or leaves.names)
+        joined = join_and_refine(leaves, plan, workspace)
+        source.warn_of_distances()
+        return joined
+
+    # A matrix that stays in place can be inspected while its rows are summed, which saves a pass.
+    is_fresh = not (workspace.saved(JOINS) or workspace.saved(TREE))
+    starts_with_row_sums = is_fresh and plan.task.joins_rows and not request.options.start_tree
+    if starts_with_row_sums and (leaves := source.uninspected_leaves(plan.placement)):
+        with suppress(NeedsMending):
+            return join(leaves, plan)
+    return join(*load_leaves(source.leaves, request, plan, workspace))

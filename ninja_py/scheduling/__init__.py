@@ -1,0 +1,1 @@
+"""A job cut into parts, and their submission to Slurm."""

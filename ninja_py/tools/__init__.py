@@ -1,0 +1,1 @@
+"""The commands beside `tree` and `dist`, and NINJA's output formats."""

@@ -1,0 +1,49 @@
+"""From an input to single-linkage clusters."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ninja_py.arrays import Array
+from ninja_py.errors import InputError, OptionError
+from ninja_py.inputs.opening import read_input
+from ninja_py.jobs.budget import budget_for
+from ninja_py.jobs.lifecycle import workspace_for
+from ninja_py.jobs.output import write_text
+from ninja_py.jobs.request import Request
+from ninja_py.methods.single_linkage import single_linkage
+from ninja_py.monitor import Monitor
+from ninja_py.pipeline.planning import begin, load_leaves, plan_job
+
+
+def run_cluster(request: Request, cutoff: float, monitor: Monitor) -> Array:
+    """Write each taxon's cluster, and return them. They are numbered from 0 by first member."""
+    if not cutoff >= 0:
+        raise OptionError("the cutoff needs to be a distance, 0 or more")
+    budget = budget_for(request.options, monitor)
+    with workspace_for(request, monitor) as workspace:
+        source = read_input(request, budget, workspace)
+
+        plan = plan_job(request, replace(source.size, taxa=source.size.distinct), budget, workspace)
+        begin(request, plan, workspace)
+
+        leaves, plan = load_leaves(source.distinct_leaves, request, plan, workspace)
+        with monitor.phase("clustering", leaves.rows.n**2):
+            firsts = single_linkage(
+                leaves.rows, cutoff, plan.threads, lambda i: monitor.advance(i * i)
+            )
+        source.warn_of_distances()
+        clusters = np.unique(source.for_each_taxon(firsts), return_inverse=True)[1]
+
+        write_text(format_clusters(leaves.names, clusters), request.output)
+    return clusters
+
+
+def format_clusters(names: list[str], clusters: Array) -> str:
+    if awkward := next((name for name in names if "\t" in name), None):
+        raise InputError(
+            f"the name {awkward!r} holds a tab, which this table cannot carry; rename it"
+        )
+    return "".join(
+        f"{clusters[i]}\t{names[i]}\n" for i in np.argsort(clusters, kind="stable").tolist()
+    )

@@ -1,0 +1,47 @@
+"""The Robinson-Foulds distance of two trees."""
+
+from dataclasses import dataclass
+
+from ninja_py.errors import InputError
+from ninja_py.formats.trees.newick_reader import read_tree
+from ninja_py.monitor import Monitor
+from ninja_py.trees.splits import splits
+
+_NAMES_TO_SHOW = 10
+
+
+@dataclass(frozen=True)
+class Comparison:
+    taxa: int
+    shared_splits: int
+    only_in_first: int
+    only_in_second: int
+
+    @property
+    def robinson_foulds(self) -> int:
+        return self.only_in_first + self.only_in_second
+
+    @property
+    def normalised(self) -> float:
+        """As a share of all the inner edges of both trees."""
+        return self.robinson_foulds / max(self.robinson_foulds + 2 * self.shared_splits, 1)
+
+
+def compare(first: str, second: str, monitor: Monitor) -> Comparison:
+    one, other = read_tree(first, monitor), read_tree(second, monitor)
+    differences = []
+    for path, own, theirs in (
+        (first, one.names, set(other.names)),
+        (second, other.names, set(one.names)),
+    ):
+        if alone := [name for name in own if name not in theirs]:
+            more = f" and {len(alone) - _NAMES_TO_SHOW:,} more" * (len(alone) > _NAMES_TO_SHOW)
+            differences.append(
+                f"only {path} has {', '.join(map(repr, alone[:_NAMES_TO_SHOW]))}{more}"
+            )
+    if differences:
+        raise InputError(
+            f"the trees have different taxa: {'; '.join(differences)}. Prune or rename them first"
+        )
+    ours, others = splits(one), splits(other)
+    return Comparison(len(one.names), len(ours & others), len(ours - others), len(others - ours))

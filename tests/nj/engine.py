@@ -1,0 +1,92 @@
+"""The join loop on its own, with caches and heaps as small as a test likes."""
+
+import functools
+import tempfile
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+import numpy as np
+
+from ninja_py.nj.clusters import Clusters
+from ninja_py.nj.joiner import Joiner
+from ninja_py.nj.rows.joined_rows import JoinedRows
+from ninja_py.nj.rows.matrix import Matrix
+from ninja_py.nj.search.base import SearchSettings
+from ninja_py.nj.search.visible import VisibleSearch
+from ninja_py.registry.entries import load
+from ninja_py.registry.joining import SEARCHES
+from ninja_py.storage.backends import BACKENDS
+from ninja_py.storage.rows import MemoryRows
+from ninja_py.trees.simulate import SHAPES, evolve, random_tree
+from tests.helpers import as_fasta, matrix_of, noise, write
+
+KINDS = [
+    *SHAPES,
+    "noise",
+    "non-metric",
+    "all-equal",
+    "all-zero",
+    "large-integer",
+    "few-values",
+    "tiny",
+]
+
+
+@functools.cache
+def example(kind, n, seed=0):
+    if kind in SHAPES:
+        random = np.random.default_rng(seed)
+        records = evolve(random_tree(kind, n, 200, random), 200, random)
+        return matrix_of(
+            write("example.fa", as_fasta([letters.decode() for _, letters in records]))
+        )[1]
+    values = noise(n, seed)
+    return {
+        "noise": values,
+        "non-metric": values**8 * 1000,
+        "all-equal": 1 - np.eye(n),
+        "all-zero": 0 * values,
+        "large-integer": np.round(values * 4e7),
+        "few-values": np.ceil(values * 3),
+        "tiny": values * 1e-30,
+    }[kind].astype(np.float32)
+
+
+def make_joiner(
+    stack,
+    matrix,
+    search="ninja",
+    admit=8,
+    store=None,
+    cached_rows=None,
+    heap_bytes=1 << 26,
+    threads=1,
+    is_bionj=False,
+):
+    n = len(matrix)
+    folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=".")))
+
+    def create(name):
+        backend = BACKENDS[store or "zarr"]
+        return stack.enter_context(closing(backend.create(folder / name, "distances", n)))
+
+    leaves = MemoryRows(matrix)
+    if store:
+        leaves = create("leaves")
+        leaves.write_part(0, 0, matrix)
+    joined = JoinedRows(n, lambda: create("joined"))
+    rows = Matrix(Clusters(n, is_bionj), leaves, joined, cached_rows or n, threads)
+    stack.callback(rows.close)
+    finder = (VisibleSearch if search == "visible" else load(SEARCHES[search]))(
+        rows, SearchSettings(admit, heap_bytes, folder, threads)
+    )
+    return Joiner(rows, stack.enter_context(closing(finder)), threads)
+
+
+def join(matrix, **settings):
+    """The finished joiner."""
+    with ExitStack() as stack:
+        joiner = make_joiner(stack, matrix, **settings)
+        for _ in (*joiner.survey(), *joiner.search.prepare(), *joiner.join_all()):
+            pass
+    return joiner

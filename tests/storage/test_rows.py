@@ -1,0 +1,115 @@
+"""Where rows are kept and how they catch up, against plain arrays."""
+
+import errno
+import os
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import example as also
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ninja_py.errors import InputError
+from ninja_py.nj.replay import STEP, LeafReplay
+from ninja_py.storage.file_rows import FileRows
+from ninja_py.storage.paging import paged_in_meanwhile
+from ninja_py.storage.repeated_rows import RepeatedRows
+from ninja_py.storage.rows import MemoryRows
+from ninja_py.storage.triangle_rows import TriangleRows
+from tests import plain
+from tests.helpers import noise, write
+from tests.nj.engine import example, join
+
+
+def assert_gives(rows, matrix, seed):
+    n, random = len(matrix), np.random.default_rng(seed)
+    first = random.integers(n)
+    rows.read(first, out := np.empty((n - first, n), np.float32))
+    assert np.array_equal(out, matrix[first:])
+    wanted, places = random.integers(n, size=5), random.permutation(7)[:5]
+    rows.gather(wanted, out := np.full((7, n + 3), -1, np.float32), places)
+    assert np.array_equal(out[places, :n], matrix[wanted])
+    assert np.count_nonzero(out != -1) == 5 * n
+
+
+@given(st.integers(1, 70), st.booleans(), st.integers(0, 99))
+@also(1203, False, 0)
+@also(1203, True, 0)
+def test_a_triangle_gives_the_whole_matrix(n, from_upper, seed):
+    matrix, rows = noise(n, seed), TriangleRows(n, from_upper)
+    is_given = np.tri(n, k=-1, dtype=bool)
+    garbled = np.where(is_given.T if from_upper else is_given, matrix, np.nan).astype(np.float32)
+    for i, row in enumerate(garbled):
+        cut = i * seed % (n + 1)
+        rows.write_part(i, 0, row[None, :cut])
+        rows.write_part(i, cut, row[None, cut:])
+    assert_gives(rows, matrix, seed)
+
+
+@given(st.integers(1, 200), st.floats(0, 1), st.integers(0, 99))
+def test_repeated_rows_are_the_distinct_ones_spread_out(n, share, seed):
+    random, matrix = np.random.default_rng(seed), noise(n, seed)
+    copies = random.integers(n, size=int(share * n))
+    original = np.insert(np.arange(n, dtype=np.uint32), np.sort(copies), copies)
+    assert_gives(RepeatedRows(MemoryRows(matrix), original), matrix[original][:, original], seed)
+
+
+@pytest.mark.parametrize(("count", "joins"), [(1, 700), (5, 1009), (16, 300), (37, 650), (16, 0)])
+def test_leaves_catch_up_in_lanes_as_they_do_alone(count, joins):
+    n, random = 1010, np.random.default_rng(count)
+    steps = np.zeros(n - 1, STEP)
+    for p in range(n - 1):
+        steps[p] = *random.choice(n - p, 2, replace=False), random.random(), random.random() / 9
+    given = random.random((40, 1024), np.float32)
+    places, seen = random.permutation(40)[:count], np.full(40, -1)
+    together, alone = given.copy(), given.copy()
+    LeafReplay(together, seen, steps)(places, joins)
+    assert (seen[places] == joins).all()
+    for place in places:
+        LeafReplay(alone, seen, steps)(np.array([place]), joins)
+    assert np.array_equal(together[:, : n - joins], alone[:, : n - joins])
+    expected = plain.caught_up(given[places, :n], steps[:joins])
+    np.testing.assert_allclose(together[places, : n - joins], expected, atol=1e-5)
+
+
+def test_a_small_cache_fetches_each_leaf_once_and_ahead_of_time():
+    n = 4000
+    matrix = join(example("yule", n), cached_rows=240, threads=2).matrix
+    assert matrix.joined_reads > 500
+    assert matrix.leaf_reads < 1.05 * n
+    assert matrix.prefetched > 0.95 * n
+
+
+def test_paging_in_changes_no_value():
+    array = np.zeros(48 << 20, np.uint8)
+    with paged_in_meanwhile(array):
+        array[::1000] = 7
+    assert array.sum() == 7 * len(array[::1000])
+
+
+def test_a_sync_that_failed_once_is_never_taken_back(monkeypatch):
+    def fail(_):
+        raise OSError(errno.EIO, "lost")
+
+    with closing(FileRows(3, [Path("raw")], 3, writable=True)) as rows:
+        rows.write_part(0, 0, noise(3))
+        with monkeypatch.context() as broken, pytest.raises(OSError, match="raw"):
+            broken.setattr(os, "fsync", fail)
+            rows.sync()
+        with pytest.raises(OSError, match="raw"):
+            rows.sync()
+
+
+@pytest.mark.parametrize("offset", [0, 128])
+def test_reading_past_the_page_cache_gives_the_same_rows(offset):
+    matrix = noise(901)
+    write("raw", bytes(offset) + matrix.tobytes())
+    with closing(FileRows(901, [Path("raw")], 901, offset)) as rows:
+        rows.bypass_cache = True
+        for first, count in ((0, 901), (900, 1), (7, 3)):
+            rows.read(first, out := np.empty((count, 901), np.float32))
+            assert np.array_equal(out, matrix[first : first + count])
+        with pytest.raises(InputError, match="truncated"):
+            rows.read_part(900, 1, np.empty((1, 901), np.float32))
