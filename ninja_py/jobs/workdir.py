@@ -27,10 +27,10 @@ JOINS, READING, BLOCKS = "joins.npz", "reading.npz", "blocks"
 TREE, REPLICATES, PARTS, SLURM = "tree.npz", "replicates", "parts.npz", "slurm"
 # Among jobs that share the directory, only one may join, and only one submit.
 JOIN_LOCK, SUBMIT_LOCK = "ninja-join.lock", "ninja-submit.lock"
-LEAVES, JOINED = "leaves", "joined"
+LEAVES, JOINED, WIDE = "leaves", "joined", "wide"
 # Saved progress. It is deleted before the stores that it names.
 _PROGRESS = (JOINS, READING, BLOCKS, TREE, REPLICATES, PARTS)
-JOINED_STORES = tuple(JOINED + kind.suffix for kind in BACKENDS.values())
+JOINED_STORES = tuple(name + kind.suffix for name in (JOINED, WIDE) for kind in BACKENDS.values())
 _STORES = (*JOINED_STORES, *(LEAVES + kind.suffix for kind in BACKENDS.values()))
 _CONTENTS = (*_PROGRESS, *_STORES, SLURM)
 
