@@ -4,7 +4,7 @@ import itertools
 import string
 
 from ninja_py.formats.alignments import fasta
-from ninja_py.formats.alignments.interleaved import Records
+from ninja_py.formats.alignments.sequences import Records, Sequences, from_stream
 from ninja_py.formats.settings import ReadSettings
 from ninja_py.formats.text.stream import Stream
 from ninja_py.sizes import MIB
@@ -15,11 +15,15 @@ _ANNOTATIONS = {"ss_dssp", "sa_dssp", "ss_pred", "ss_conf"}
 _LOOKAHEAD_BYTES = 4 * MIB
 
 
-def read(stream: Stream, settings: ReadSettings) -> Records:
-    return _columns(fasta.read(stream))
+def read(stream: Stream, settings: ReadSettings) -> Sequences:
+    return from_stream(stream, _columns(fasta.read(stream)))
 
 
-def read_fasta_or_a3m(stream: Stream, settings: ReadSettings) -> Records:
+def read_fasta_or_a3m(stream: Stream, settings: ReadSettings) -> Sequences:
+    return from_stream(stream, _fasta_or_a3m(stream, settings))
+
+
+def _fasta_or_a3m(stream: Stream, settings: ReadSettings) -> Records:
     """Lower case means nothing, unless the sequences line up only without it."""
     records, ahead, size = fasta.read(stream), [], 0
     for record in records:

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterator
 
-from ninja_py.formats.alignments.interleaved import Records, from_named_pieces
+from ninja_py.formats.alignments.interleaved import from_named_pieces
+from ninja_py.formats.alignments.sequences import Sequences, from_stream
 from ninja_py.formats.settings import ReadSettings
 from ninja_py.formats.text.stream import Stream
 
@@ -18,8 +19,8 @@ def _is_title(line: bytes) -> bool:
     return _TITLE.match(line[:200].rstrip()) is not None
 
 
-def read(stream: Stream, settings: ReadSettings) -> Records:
-    return from_named_pieces(stream, settings, _pieces(stream))
+def read(stream: Stream, settings: ReadSettings) -> Sequences:
+    return from_stream(stream, from_named_pieces(stream, settings, _pieces(stream)))
 
 
 def _pieces(stream: Stream) -> Iterator[tuple[int, bytes, bytes] | None]:

@@ -1,19 +1,18 @@
 """Sequences that arrive in pieces, block by block, put together within a memory budget."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import closing
 from typing import BinaryIO
 
 import numpy as np
 
 from ninja_py.arrays import Array
+from ninja_py.formats.alignments.sequences import Records
 from ninja_py.formats.settings import ReadSettings
 from ninja_py.formats.text.stream import Stream
 from ninja_py.sizes import MAX_TAXA
 from ninja_py.storage.durable import naming, read_scratch, scratch_file
-
-Records = Iterator[tuple[str, bytes]]
 
 
 class Interleaved:

@@ -8,7 +8,8 @@ from contextlib import closing
 import numpy as np
 
 from ninja_py.formats.alignments.fasta import WHITE_SPACE
-from ninja_py.formats.alignments.interleaved import Interleaved, Records
+from ninja_py.formats.alignments.interleaved import Interleaved
+from ninja_py.formats.alignments.sequences import Records, Sequences, from_stream
 from ninja_py.formats.settings import ReadSettings
 from ninja_py.formats.text.stream import Stream
 
@@ -18,6 +19,7 @@ _BRACKETS = re.compile(rb"[\[\]]")
 _NAME = re.compile(rb"""\s*(?:'((?:[^']|'')*+)'|"([^"]*)"|(\S+))""")
 _SETTING = re.compile(rb"""(\w+)(?:\s*=\s*("[^"]*"|'[^']*'|\S+))?""")
 _SEVERAL_STATES = re.compile(rb"\{[^{}]*\}|\([^()]*\)")
+_ALPHABETS = {b"dna": "dna", b"rna": "dna", b"nucleotide": "dna", b"protein": "protein"}
 
 # A line's number, and its text outside comments; None stands for a semicolon.
 Parts = Iterator[tuple[int, bytes | None]]
@@ -28,9 +30,16 @@ def recognise(stream: Stream, settings: ReadSettings) -> bool:
     return lines[0].lstrip()[:6].upper() == b"#NEXUS"
 
 
-def read(stream: Stream, settings: ReadSettings) -> Records:
+def read(stream: Stream, settings: ReadSettings) -> Sequences:
     parts = _parts(stream)
     stated = _settings_up_to_matrix(stream, parts)
+    alphabet = _ALPHABETS.get(stated.get(b"datatype", b""))
+    return from_stream(stream, _records(stream, settings, parts, stated), alphabet)
+
+
+def _records(
+    stream: Stream, settings: ReadSettings, parts: Parts, stated: dict[bytes, bytes]
+) -> Records:
     if stated.get(b"transpose", b"no") != b"no" or b"nolabels" in stated:
         raise stream.error("a transposed or unlabelled NEXUS matrix is not read; save it as FASTA")
     if not stated.get(b"nchar", b"").isdigit():

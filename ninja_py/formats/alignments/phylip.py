@@ -13,7 +13,8 @@ from contextlib import closing
 from dataclasses import dataclass
 
 from ninja_py.formats.alignments.fasta import WHITE_SPACE
-from ninja_py.formats.alignments.interleaved import Interleaved, Records
+from ninja_py.formats.alignments.interleaved import Interleaved
+from ninja_py.formats.alignments.sequences import Records, Sequences, from_stream
 from ninja_py.formats.settings import ReadSettings
 from ninja_py.formats.text.stream import Stream
 from ninja_py.sizes import MAX_COLUMNS, MAX_TAXA, MIB
@@ -42,8 +43,12 @@ def recognise(stream: Stream, settings: ReadSettings) -> bool:
     return bool(_HEADER.fullmatch(lines[0]) and has_letters)
 
 
-def read(stream: Stream, settings: ReadSettings, only: str | None = None) -> Records:
+def read(stream: Stream, settings: ReadSettings, only: str | None = None) -> Sequences:
     """`only` may be "sequential" or "interleaved"."""
+    return from_stream(stream, _records(stream, settings, only))
+
+
+def _records(stream: Stream, settings: ReadSettings, only: str | None) -> Records:
     lines = ((number, line) for number, line in stream.lines() if line)
     number, first = next(lines)
     header = _HEADER.fullmatch(first)

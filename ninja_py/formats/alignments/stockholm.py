@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from ninja_py.formats.alignments.interleaved import Records, from_named_pieces
+from ninja_py.formats.alignments.interleaved import from_named_pieces
+from ninja_py.formats.alignments.sequences import Sequences, from_stream
 from ninja_py.formats.settings import ReadSettings
 from ninja_py.formats.text.stream import Stream
 
@@ -12,8 +13,8 @@ def recognise(stream: Stream, settings: ReadSettings) -> bool:
     return b"".join(lines[0][:40].upper().split()).startswith(b"#STOCKHOLM")
 
 
-def read(stream: Stream, settings: ReadSettings) -> Records:
-    return from_named_pieces(stream, settings, _pieces(stream))
+def read(stream: Stream, settings: ReadSettings) -> Sequences:
+    return from_stream(stream, from_named_pieces(stream, settings, _pieces(stream)))
 
 
 def _pieces(stream: Stream) -> Iterator[tuple[int, bytes, bytes] | None]:
