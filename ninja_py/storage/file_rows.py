@@ -7,7 +7,7 @@ single rows, so the rows themselves move by `preadv` and `pwrite`.
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +17,7 @@ from ninja_py.arrays import Array, lazy_zeros
 from ninja_py.compiled.threads import spans
 from ninja_py.errors import InputError
 from ninja_py.sizes import GIB, KIB, MIB
+from ninja_py.storage.descriptors import Descriptors
 from ninja_py.storage.durable import naming, read_at, scratch_file, sync_path, write_at
 from ninja_py.storage.rows import RowStore
 
@@ -42,39 +43,33 @@ class FileRows(RowStore):
         self._offset = offset
         self._dtype = np.dtype(dtype)
         self._writable = writable
-        self._descriptors: dict[int, int] = {}
-        self._direct: dict[int, int | None] = {}
+        self._descriptors = Descriptors(self._open)
+        self._direct = Descriptors(lambda file: os.open(paths[file], os.O_RDONLY | os.O_DIRECT))
+        self._allows_direct: bool | None = None
+        self._created: set[int] = set()
         self._local = threading.local()
         self._unsynced: set[int] = set()
         self._unsynced_bytes = 0
         self._sync_failure: OSError | None = None
-        self._opening, self._syncing = threading.Lock(), threading.Lock()
+        self._syncing = threading.Lock()
 
     def read_part(self, first: int, column: int, out: Array) -> None:
         stored = out if out.dtype == self._dtype else np.empty(out.shape, self._dtype)
         for file, offset, piece in self._pieces(first, column, stored):
-            descriptor = self._open(file, create=False)
-            direct = self._open_direct(file) if self.bypass_cache else None
             try:
-                if direct is None:
-                    complete = read_at(descriptor, piece, offset)
-                else:
-                    complete = self._read_direct(direct, piece, offset)
+                complete = self._read_piece(file, offset, piece)
             except OSError as error:
                 raise OSError(error.errno, error.strerror, str(self.paths[file])) from error
             if not complete:
                 raise InputError(f"{self.paths[file]}: the file is truncated; make it again")
-            if self.bypass_cache and direct is None:
-                _advise(descriptor, offset, piece.nbytes, "POSIX_FADV_DONTNEED")
         if stored is not out:
             with np.errstate(over="ignore"):
                 out[:] = stored
 
     def write_part(self, first: int, column: int, values: Array) -> None:
         for file, offset, piece in self._pieces(first, column, values):
-            descriptor = self._open(file, create=True)
             try:
-                write_at(descriptor, piece, offset)
+                self._write_piece(file, offset, piece)
             except OSError as error:
                 raise OSError(error.errno, error.strerror, str(self.paths[file])) from error
             self._unsynced.add(file)
@@ -93,20 +88,16 @@ class FileRows(RowStore):
                 self._unsynced.discard(file)
                 try:
                     with naming(self.paths[file]):
-                        os.fsync(self._descriptors[file])
+                        self._sync_file(file)
                 except OSError as failure:
                     self._sync_failure = failure
                     raise
-                if self.bypass_cache:
-                    _advise(self._descriptors[file], 0, 0, "POSIX_FADV_DONTNEED")
             for folder in {self.paths[file].parent for file in files}:
                 sync_path(folder)
 
     def close(self) -> None:
-        for descriptors in (self._descriptors, self._direct):
-            while descriptors:
-                if (descriptor := descriptors.popitem()[1]) is not None:
-                    os.close(descriptor)
+        self._descriptors.close()
+        self._direct.close()
 
     def _pieces(self, first: int, column: int, part: Array) -> Iterator[tuple[int, int, Array]]:
         """Cut `part` into pieces that are contiguous both in memory and in one file."""
@@ -121,20 +112,40 @@ class FileRows(RowStore):
             yield file, offset, part[done : done + count]
             done += count
 
-    def _open(self, file: int, create: bool) -> int:
-        if file not in self._descriptors:
-            with self._opening, naming(self.paths[file]):
-                if file not in self._descriptors:
-                    self._descriptors[file] = self._open_anew(self.paths[file], create)
-        return self._descriptors[file]
+    def _read_piece(self, file: int, offset: int, piece: Array) -> bool:
+        """Whether the file was long enough to fill `piece`."""
+        if self.bypass_cache and self._allows_direct is None:
+            self._allows_direct = _allows_direct_reads(self.paths[file])
+        is_direct = self.bypass_cache and self._allows_direct
+        descriptors = self._direct if is_direct else self._descriptors
+        descriptor = descriptors.take(file)
+        try:
+            if is_direct:
+                return self._read_direct(descriptor, piece, offset)
+            complete = read_at(descriptor, piece, offset)
+            if self.bypass_cache:
+                _advise(descriptor, offset, piece.nbytes, "POSIX_FADV_DONTNEED")
+            return complete
+        finally:
+            descriptors.give_back(file, descriptor)
 
-    def _open_direct(self, file: int) -> int | None:
-        """A descriptor that reads past the page cache; None where the file system has none."""
-        if file not in self._direct:
-            with self._opening:
-                if file not in self._direct:
-                    self._direct[file] = _direct_descriptor(self.paths[file])
-        return self._direct[file]
+    def _write_piece(self, file: int, offset: int, piece: Array) -> None:
+        if self._writable and file not in self._created:
+            self._create(file)
+        descriptor = self._descriptors.take(file)
+        try:
+            write_at(descriptor, piece, offset)
+        finally:
+            self._descriptors.give_back(file, descriptor)
+
+    def _sync_file(self, file: int) -> None:
+        descriptor = self._descriptors.take(file)
+        try:
+            os.fsync(descriptor)
+            if self.bypass_cache:
+                _advise(descriptor, 0, 0, "POSIX_FADV_DONTNEED")
+        finally:
+            self._descriptors.give_back(file, descriptor)
 
     def _read_direct(self, descriptor: int, out: Array, offset: int) -> bool:
         """Direct reads must start and end on a page, so they go through a buffer."""
@@ -149,13 +160,19 @@ class FileRows(RowStore):
             raw[start:stop] = whole[lead : lead + size]
         return True
 
-    def _open_anew(self, path: Path, create: bool) -> int:
-        flags = os.O_RDWR if self._writable else os.O_RDONLY
-        descriptor = os.open(path, flags | (os.O_CREAT if create else 0), 0o666)
-        # zarr wants every chunk at full size; the unwritten part takes no disk.
+    def _create(self, file: int) -> None:
+        """zarr wants every chunk at full size; the unwritten part takes no disk."""
         size = self._offset + 4 * self.rows_per_file * self.n
-        if create and os.fstat(descriptor).st_size < size:
-            os.ftruncate(descriptor, size)
+        descriptor = os.open(self.paths[file], os.O_RDWR | os.O_CREAT, 0o666)
+        try:
+            if os.fstat(descriptor).st_size < size:
+                os.ftruncate(descriptor, size)
+        finally:
+            os.close(descriptor)
+        self._created.add(file)
+
+    def _open(self, file: int) -> int:
+        descriptor = os.open(self.paths[file], os.O_RDWR if self._writable else os.O_RDONLY)
         # We read exactly what we need; reading ahead would fetch rows that we do not.
         _advise(descriptor, 0, 0, "POSIX_FADV_RANDOM")
         return descriptor
@@ -167,20 +184,23 @@ class ScratchRows(FileRows):
     def __init__(self, n: int, folder: Path) -> None:
         super().__init__(n, [folder], n, writable=True)
         with scratch_file(folder) as file:
-            self._descriptors[0] = os.dup(file.fileno())
+            self._descriptors.keep(0, os.dup(file.fileno()))
+        self._created.add(0)
 
     def sync(self) -> None:
         """Nothing here has to last."""
 
 
-def _direct_descriptor(path: Path) -> int | None:
-    with suppress(AttributeError, OSError), ExitStack() as stack:
+def _allows_direct_reads(path: Path) -> bool:
+    """Whether the file system can read past the page cache."""
+    with suppress(AttributeError, OSError):
         descriptor = os.open(path, os.O_RDONLY | os.O_DIRECT)
-        stack.callback(os.close, descriptor)
-        os.preadv(descriptor, [lazy_zeros((_PAGE,), np.uint8).data], 0)
-        stack.pop_all()
-        return descriptor
-    return None
+        try:
+            os.preadv(descriptor, [lazy_zeros((_PAGE,), np.uint8).data], 0)
+        finally:
+            os.close(descriptor)
+        return True
+    return False
 
 
 def _advise(descriptor: int, offset: int, size: int, advice: str) -> None:
