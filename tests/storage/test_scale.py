@@ -1,0 +1,47 @@
+"""The scale is the largest distance, unless that is out of all proportion."""
+
+import numpy as np
+import pytest
+
+from ninja_py.storage.inspection import InspectedRows, NeedsMending, inspect
+from ninja_py.storage.rows import MemoryRows, sweep
+from ninja_py.storage.scale import scale_of
+from tests.helpers import noise
+
+
+def scale(matrix):
+    return scale_of(MemoryRows(matrix), float(matrix.max()))
+
+
+def test_an_ordinary_matrix_has_its_largest_distance_as_scale():
+    for n in (1, 2, 3, 200):
+        assert scale(noise(n)) == noise(n).max()
+    assert 0.99 < scale_of(MemoryRows(noise(200))) <= 1
+
+
+@pytest.mark.parametrize("cells", [np.s_[0, 1], np.s_[0, 1:], np.s_[:100, 100:]], ids=str)
+def test_placeholders_do_not_set_the_scale(cells):
+    matrix = noise(200)
+    matrix[cells] = matrix.T[cells] = 999999
+    assert 40 < scale(matrix) < 60
+
+
+def test_matrices_that_are_nearly_all_zeros():
+    matrix = np.zeros((500, 500), np.float32)
+    assert scale(matrix) == 0
+    matrix[1, 2] = matrix[2, 1] = 0.25
+    assert scale(matrix) == 0.25
+    matrix[1, 2:] = matrix[2:, 1] = 0.25
+    matrix[0, 1:] = matrix[1:, 0] = 999999
+    assert scale(matrix) == 25
+
+
+def test_sampling_neither_disturbs_an_inspection_nor_lets_a_bad_value_through():
+    matrix = noise(50)
+    rows = InspectedRows(MemoryRows(matrix))
+    assert scale_of(rows) == scale_of(MemoryRows(matrix))
+    list(sweep(rows, lambda *_: None, 1))
+    assert rows.digest() == inspect(MemoryRows(matrix), 1, lambda _: None).digest
+    matrix[0, 1] = np.nan
+    with pytest.raises(NeedsMending):
+        scale_of(InspectedRows(MemoryRows(matrix)))
