@@ -2,10 +2,10 @@
 
 import functools
 import os
-import signal
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -13,6 +13,9 @@ from numba.core import event
 from numba.extending import register_jitable
 
 from ninja_py.compiled.cache import KernelCache
+
+if TYPE_CHECKING:
+    from multiprocessing.process import BaseProcess
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -27,7 +30,13 @@ _SETTINGS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and kernels may. It releases the interpreter lock."""
     compiled = numba.njit(nogil=True, **_SETTINGS)(function)
-    compiled._cache = KernelCache(function)
+    compiled.kernel_cache = KernelCache(function)
+    try:
+        from ninja_py.compiled.numba_hook import attach
+
+        attach(compiled.kernel_cache, compiled)
+    except Exception as error:  # The hook rests on numba's private names.
+        KernelCache.give_up(error)
     return cast(Function, compiled)
 
 
@@ -38,12 +47,13 @@ def inline(function: Function) -> Function:
 
 @contextmanager
 def on_first_compile(notify: Callable[[], None]) -> Iterator[None]:
-    """Call `notify` once if a kernel has to be compiled rather than loaded."""
+    """Call `notify` once if a kernel has to be compiled, to be loaded by later runs."""
     once = functools.cache(notify)
 
     class Listener(event.Listener):
         def on_start(self, _: object) -> None:
-            once()
+            if not KernelCache.is_given_up:
+                once()
 
         def on_end(self, _: object) -> None:
             pass
@@ -56,32 +66,37 @@ def on_first_compile(notify: Callable[[], None]) -> Iterator[None]:
 def compiling_meanwhile(compiled: Any, call: Callable[[], None]) -> Iterator[None]:
     """On a first run, have a second process `call` a kernel, which leaves it in the cache.
 
-    It forks, so no other thread may be running. If the helper fails, we compile as usual.
+    A fork is safe only with one thread. With more, or if the helper fails, we compile as usual.
     """
-    cache: KernelCache = compiled._cache
+    cache: KernelCache = compiled.kernel_cache
     helper = None
-    with suppress(OSError):
-        if cache.awaits_its_first_entry():
-            helper = os.fork()
-    if helper == 0:
-        try:
-            os.closerange(0, 3)
-            call()
-        finally:
-            os._exit(0)
-
-    def wait() -> None:
-        nonlocal helper
-        running, helper = helper, None
-        if running:
-            with suppress(ChildProcessError):
-                os.waitpid(running, 0)
-
-    cache.before_loading = wait
+    if threading.active_count() == 1 and cache.awaits_its_first_entry():
+        helper = _forked(call)
+    if helper is None:
+        yield
+        return
+    cache.before_loading = helper.join
     try:
         yield
     finally:
-        if helper:
-            with suppress(ProcessLookupError):
-                os.kill(helper, signal.SIGKILL)
-        wait()
+        cache.before_loading = lambda: None
+        helper.kill()
+        helper.join()
+
+
+def _forked(call: Callable[[], None]) -> "BaseProcess | None":
+    """A silent process that makes the call; None if none may be started."""
+    import multiprocessing
+
+    def call_in_silence() -> None:
+        os.closerange(0, 3)
+        with suppress(Exception):
+            call()
+
+    # A worker of a pool may have no children.
+    if not multiprocessing.current_process().daemon:
+        with suppress(OSError):
+            helper = multiprocessing.get_context("fork").Process(target=call_in_silence)
+            helper.start()
+            return helper
+    return None

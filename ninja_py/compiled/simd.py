@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
@@ -36,6 +36,17 @@ from ninja_py.compiled.vector_type import LANES as LANES
 def _lanes_below(builder: Any, room: Any) -> Any:
     count = spread(builder, builder.trunc(room, I32))
     return builder.icmp_signed("<", constant_lanes(range(LANES)), count)
+
+
+def _whole_window(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
+    """A pointer to the vector at `array[start:]`. Under NUMBA_BOUNDSCHECK=1 all of it must fit."""
+    pointer, fits, _ = window(context, builder, kinds, values)
+    if config.BOUNDSCHECK:
+        start = context.cast(builder, values[1], kinds[1], types.int64)
+        is_inside = builder.and_(fits, builder.icmp_signed(">=", start, I64(0)))
+        with builder.if_then(builder.not_(is_inside), likely=False):
+            context.call_conv.return_user_exc(builder, IndexError, ("vector is out of bounds",))
+    return pointer
 
 
 @intrinsic
@@ -68,7 +79,7 @@ def load_whole(_: Any, array: Any, start: Any) -> Any:
         return None
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(window(context, builder, signature.args, values)[0], align=1)
+        return builder.load(_whole_window(context, builder, signature.args, values), align=1)
 
     return VectorType(array.dtype)(array, start), emit
 
@@ -101,7 +112,7 @@ def store_whole(_: Any, array: Any, start: Any, vector: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         lanes = cast_to_vector(context, builder, values[2], vector, VectorType(array.dtype))
-        builder.store(lanes, window(context, builder, signature.args, values)[0], align=1)
+        builder.store(lanes, _whole_window(context, builder, signature.args, values), align=1)
 
     return types.none(array, start, vector), emit
 
