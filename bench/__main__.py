@@ -11,6 +11,10 @@ SUITES = {
     "peers": "time and peak memory beside other programs",
     "scale": "100,000 taxa and more within a budget",
     "methods": "each method and search",
+    "layouts": "the paper's 2n matrix, beside the default layout and NINJA",
+    "calls": "allele profiles and genotypes, beside cgmlst-dists and plink",
+    "refinement": "BNNI, SPR, UPGMA and the transfer bootstrap, beside FastTree and FastME",
+    "release": "this checkout beside an earlier one",
     "accuracy": "errors on simulated data, beside the STC paper's",
     "small": "start-up, compare, plot and cluster",
 }

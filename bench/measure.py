@@ -33,6 +33,9 @@ class Run:
     # It was ended at its time limit, so it would have taken more than `seconds`.
     was_stopped: bool = False
     stdout: str = ""
+    # Through system calls, as last seen while it ran.
+    bytes_read: int = 0
+    bytes_written: int = 0
     report: dict[str, Any] = field(default_factory=dict)
 
 
@@ -51,9 +54,12 @@ def run(
     free_before = least_free = shutil.disk_usage(folder).free
     ended, stopped = threading.Event(), threading.Event()
 
+    moved = 0, 0
+
     def watch() -> None:
-        nonlocal least_free
+        nonlocal least_free, moved
         while not ended.wait(0.25):
+            moved = _bytes_moved(process.pid) or moved
             least_free = min(least_free, shutil.disk_usage(folder).free)
             for path in cold:
                 with suppress(OSError):
@@ -84,8 +90,15 @@ def run(
             raise Failed(f"{command[0]} exited with {process.returncode}: {stderr.read()[-300:]}")
         peak_disk = free_before - least_free
         return Run(
-            seconds, 1024 * usage.ru_maxrss, peak_disk, stopped.is_set(), stdout.read(10_000)
+            seconds, 1024 * usage.ru_maxrss, peak_disk, stopped.is_set(), stdout.read(10_000), *moved
         )
+
+
+def _bytes_moved(process: int) -> tuple[int, int] | None:
+    with suppress(OSError):
+        counts = dict(line.split(": ") for line in Path(f"/proc/{process}/io").read_text().splitlines())
+        return int(counts["rchar"]), int(counts["wchar"])
+    return None
 
 
 def run_ninja(arguments: list[Any], folder: Path, **settings: Any) -> Run:

@@ -9,11 +9,12 @@ from pathlib import Path
 import pytest
 import typer
 
-from ninja_py.cli.classic import _parser
 from ninja_py.cli.main import app
+from scripts import write_reference
 from tests.helpers import ROOT
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*MANUAL, ROOT / "CONTRIBUTING.md"]
 
 
 def examples(page, language):
@@ -48,11 +49,21 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_manual_names_every_option_and_no_other():
-    commands = typer.main.get_command(app).commands.values()
-    real = {flag for command in commands for option in command.params for flag in option.opts}
-    text = "".join(page.read_text() for page in PAGES[2:] if page.name != "benchmarks.md")
-    named = set(re.findall(r"(?<![\w=-])--[a-z][\w-]+", text))
-    others = {"--install-completion", *_parser()._option_string_actions}
-    assert named - others <= real
-    assert {flag for flag in real if flag.startswith("--")} - named <= {"--output", "--shape"}
+def test_the_reference_follows_from_the_records():
+    assert write_reference.PAGE.read_text() == write_reference.reference(), (
+        "run: python -m scripts.write_reference"
+    )
+
+
+@pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.name)
+def test_our_commands_in_the_manual_have_the_options_that_it_gives_them(page):
+    commands = typer.main.get_command(app).commands
+    text = page.read_text().replace("\\\n", " ")
+    unknown = [
+        (name, flag)
+        for name, words in re.findall(r"ninja-py (\w+) ([^`|\n]*)", text)
+        if name in commands
+        for flag in re.findall(r"(?<![\w=-])--[a-z][\w-]+", words)
+        if flag != "--help" and not any(flag in each.opts for each in commands[name].params)
+    ]
+    assert unknown == []

@@ -1,0 +1,104 @@
+"""The paper's matrix of 2n columns, beside the default layout and NINJA itself.
+
+NINJA_JAR names NINJA's jar, and NINJA_SECONDS how long it may run (default: to its end).
+"""
+
+import os
+import re
+import shutil
+import tempfile
+from pathlib import Path
+
+from bench.measure import Run, median, run, run_ninja
+from bench.session import Session
+from ninja_py.sizes import format_size
+
+_CASES = {
+    "default, `--store zarr`": ["--store", "zarr"],
+    "2n with the gate": ["--layout", "2n"],
+    "2n with the gate, HDF5": ["--layout", "2n", "--store", "hdf5"],
+    "the paper's algorithm": ["--layout", "2n", "--admit", "all"],
+}
+_MEMORY_MEGABYTES = 512
+_SECONDS_TO_REPEAT = 30
+
+
+def main(session: Session) -> None:
+    for name in filter(session.has, ("simulated", "flu-h3")):
+        if session.wants("table", name):
+            _table(session, name, session.alignment(name, session.taxa or 20_000))
+    if session.wants("largest"):
+        _largest(session, session.alignment("simulated", session.taxa or 100_000))
+
+
+def tree_length(path: Path) -> float:
+    return sum(map(float, re.findall(r":([-+.\de]+)(?=[,);])", path.read_text(), re.I)))
+
+
+def _table(session: Session, name: str, source: Path) -> None:
+    lengths = []
+    for label, options in _CASES.items():
+        runs = [_ours(session, source, f"{_MEMORY_MEGABYTES}M", options)]
+        while len(runs) < session.repeats and runs[0].seconds < _SECONDS_TO_REPEAT:
+            runs.append(_ours(session, source, f"{_MEMORY_MEGABYTES}M", options))
+        lengths.append(tree_length(session.folder / "ninja.nwk"))
+        _record(session, "Layouts", name, label, median(runs), f"{lengths[-1] / lengths[0]:.5f}")
+    if jar := os.environ.get("NINJA_JAR"):
+        measured, output = _ninja_itself(session, jar, source), session.folder / "peer.nwk"
+        length = "-" if measured.was_stopped else f"{tree_length(output) / lengths[0]:.5f}"
+        _record(session, "Layouts", name, "NINJA 1.2.2", measured, length)
+    else:
+        print("missing peer: set NINJA_JAR")
+
+
+def _largest(session: Session, source: Path) -> None:
+    output = session.folder / "ninja.nwk"
+    _record(session, "The largest", "simulated", "default", _ours(session, source, "4G", []), "1")
+    expected = output.read_text()
+    measured = _ours(session, source, "4G", ["--layout", "2n", "--audit", "3"])
+    measured.seconds -= measured.report["seconds"]["auditing"]
+    label = f"2n, {measured.report['counts']['joins_audited']} joins audited"
+    same = "the same text" if output.read_text() == expected else "ANOTHER TEXT"
+    _record(session, "The largest", "simulated", label, measured, same)
+
+
+def _ours(session: Session, source: Path, memory: str, options: list[str]) -> Run:
+    arguments = [source, "--memory", memory, "--threads", session.threads, *options]
+    cold = source, session.folder / "ninja.nwk.ninja-work"
+    return run_ninja(arguments, session.folder, cold=cold)
+
+
+def _ninja_itself(session: Session, jar: str, source: Path) -> Run:
+    limit = float(os.environ.get("NINJA_SECONDS", 0)) or None
+    scratch = Path(tempfile.mkdtemp(dir=session.folder))
+    java = ["java", "-server", f"-Xmx{_MEMORY_MEGABYTES}m", "-jar", jar]
+    options = ["--method", "extmem", "--alph_type", "d", "--tmp_dir", scratch]
+    try:
+        command = [*java, *options, "--in", source, "--out", "peer.nwk"]
+        return run(command, session.folder, limit, cold=(source, scratch))
+    finally:
+        shutil.rmtree(scratch)
+
+
+def _record(session: Session, table: str, name: str, label: str, made: Run, length: str) -> None:
+    counts = made.report.get("counts", {})
+
+    def spills(kind: str) -> str:
+        if not counts:
+            return "-"
+        return f"{counts[f'{kind}_runs']:,} ({format_size(counts[f'{kind}_bytes'])})"
+
+    session.record(
+        table,
+        input=name,
+        way=label,
+        seconds=f"{'more than ' * made.was_stopped}{made.seconds:.1f}",
+        memory=format_size(made.peak_memory),
+        peak_disk=format_size(made.peak_disk),
+        read=format_size(made.bytes_read),
+        written=format_size(made.bytes_written),
+        flushes_of_M=counts.get("buffer_flushes", "-"),
+        bin_pair_runs=spills("bin_pair_heap"),
+        candidate_runs=spills("candidate_heap"),
+        tree_length=length,
+    )
