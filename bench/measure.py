@@ -90,13 +90,20 @@ def run(
             raise Failed(f"{command[0]} exited with {process.returncode}: {stderr.read()[-300:]}")
         peak_disk = free_before - least_free
         return Run(
-            seconds, 1024 * usage.ru_maxrss, peak_disk, stopped.is_set(), stdout.read(10_000), *moved
+            seconds,
+            1024 * usage.ru_maxrss,
+            peak_disk,
+            stopped.is_set(),
+            stdout.read(10_000),
+            *moved,
         )
 
 
 def _bytes_moved(process: int) -> tuple[int, int] | None:
     with suppress(OSError):
-        counts = dict(line.split(": ") for line in Path(f"/proc/{process}/io").read_text().splitlines())
+        counts = dict(
+            line.split(": ") for line in Path(f"/proc/{process}/io").read_text().splitlines()
+        )
         return int(counts["rchar"]), int(counts["wchar"])
     return None
 

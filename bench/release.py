@@ -52,7 +52,9 @@ def _names_of(alignment: Path) -> Path:
     return path
 
 
-def _in_turns(session: Session, checkouts: tuple[Path, ...], arguments: list) -> list[tuple[Run, str]]:
+def _in_turns(
+    session: Session, checkouts: tuple[Path, ...], arguments: list
+) -> list[tuple[Run, str]]:
     """Each checkout's median run and its tree. A first turn, which may compile, does not count."""
     runs: dict[Path, list[Run]] = {checkout: [] for checkout in checkouts}
     texts = {}

@@ -62,9 +62,9 @@ def _items(value: Any) -> list[str]:
     return [str(part).strip() for part in parts]
 
 
-def _count_or_all(value: Any) -> int | str:
+def _count(value: Any) -> int:
     count = int(value) if isinstance(value, str) and value.isdecimal() else value
-    return _require(count == "all" or (isinstance(count, int) and count >= 1), count)
+    return _require(isinstance(count, int) and count >= 1, count)
 
 
 def _size(value: Any) -> int | str | None:
@@ -91,7 +91,18 @@ SWITCH = Values(bool, None, "True or False", bool)
 FILE = Values(str, "FILE", "a path", lambda value: os.path.abspath(value) if value != "" else None)
 SHARE = number("SHARE", "a share from 0 to 1, such as 0.9", 0, 1)
 SIZE = Values(str, "SIZE", "a whole number of bytes from 1 up, or a size such as '4G'", _size)
-COUNT_OR_ALL = Values(str, "K|all", "a whole number from 1 up, or all", _count_or_all)
+COUNT_OR_ALL = Values(
+    str,
+    "K|all",
+    "a whole number from 1 up, or all",
+    lambda value: value if value == "all" else _count(value),
+)
+COUNT_OR_AUTO = Values(
+    str,
+    "N",
+    "a whole number from 1 up, or auto",
+    lambda value: None if value == "auto" else _count(value),
+)
 SITE_COUNTS = Values(str, "N|A,C,G,T", "one count, or four with commas between", _site_counts)
 THREE_COLUMNS = Values(
     str, "A,B,VALUE", "three different headings or numbers, with commas between", _three_columns

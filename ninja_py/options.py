@@ -272,8 +272,8 @@ class Options:
         scope=Scope.ANY_JOB,
     )
     threads: int | None = _option(
-        None, values.whole_number(1), RESOURCES,
-        "Default: all that this job may use.",
+        None, values.COUNT_OR_AUTO, RESOURCES,
+        "Default, or with auto: all that this job may use.",
         scope=Scope.ANY_JOB,
     )
     checkpoint_every: float = _option(

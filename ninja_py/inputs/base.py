@@ -31,6 +31,8 @@ class InputSize:
     # The cost of computing a distance; None if rows cannot be computed when wanted.
     nanoseconds_per_pair: float | None = None
     can_stay_in_place: bool = False
+    # Its distances are summed over blocks of sites, so rows cannot be made one by one.
+    must_be_stored: bool = False
     # It gives each distance once.
     is_triangle: bool = False
 

@@ -210,6 +210,8 @@ def _is_worth_saving(task: Task, place: Place, cached_rows: int) -> bool:
 def _place(task: Task, machine: Machine, spare: int) -> Place:
     """What was asked for or begun comes first; then the quickest place that there is room for."""
     size, options, cost = task.size, task.options, task.size.nanoseconds_per_pair
+    if size.must_be_stored:
+        return "disk"
     if options.leaf_rows == "computed" and cost is not None:
         return "computed"
     if task.has_leaf_store:
