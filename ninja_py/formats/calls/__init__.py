@@ -1,0 +1,1 @@
+"""Allele profiles and genotypes, as typing and calling programs write them."""
