@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from ninja_py.cli.display import format_duration, printable
+from ninja_py.cli.display import format_duration
 from ninja_py.cli.parameters import (
     DryRun,
     Quiet,
@@ -18,6 +18,7 @@ from ninja_py.cli.parameters import (
     with_options,
 )
 from ninja_py.cli.running import running
+from ninja_py.jobs.terminal import printable
 from ninja_py.monitor import Monitor
 from ninja_py.options import OUTPUT, Options, Scope, option_names
 from ninja_py.sizes import format_size
@@ -49,7 +50,14 @@ def make_request(
 
     first, *others = sources
     return Request(
-        command, first, output, Options(**given), workdir, report=report, more_sources=(*others,)
+        command,
+        first,
+        output,
+        Options(**given),
+        workdir,
+        report=report,
+        more_sources=(*others,),
+        is_command=True,
     )
 
 

@@ -5,7 +5,7 @@ import math
 from pathlib import Path
 from typing import Any
 
-from ninja_py.cli.running import running, tuned_interpreter
+from ninja_py.cli.running import own_process, running
 from ninja_py.options import Options
 from ninja_py.sizes import GIB
 from ninja_py.version import __version__
@@ -57,7 +57,7 @@ def main() -> None:
         parser.error("name the input once: as FILE, or with --in")
     if given.memory is not None and not 0 < given.memory < math.inf:
         parser.error("--memory needs a number of gigabytes")
-    with tuned_interpreter(), running(given.quiet or given.verbose <= 0) as monitor:
+    with own_process(), running(given.quiet or given.verbose <= 0) as monitor:
         from ninja_py.jobs.request import Request
         from ninja_py.tools import classic
 
@@ -72,5 +72,7 @@ def main() -> None:
         )
         source = given.file or given.source or "-"
         command = f"classic {given.out_type}"
-        request = Request(command, source, given.out, options, workdir_parent=given.tmp_dir)
+        request = Request(
+            command, source, given.out, options, workdir_parent=given.tmp_dir, is_command=True
+        )
         classic.run(request, given.out_type, given.cluster_cutoff, monitor)

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from ninja_py.jobs.terminal import printable
 from ninja_py.monitor import Monitor, Progress
 
-_SECONDS_BETWEEN_LINES = 30.0
+_SECONDS_BETWEEN_LINES, _SECONDS_BETWEEN_FRAMES = 30.0, 0.25
 # A phase shorter than this is not worth a line in a log.
 _SECONDS_BEFORE_FIRST_LINE = 2.0
 
@@ -25,13 +26,6 @@ def describe(progress: Progress) -> str:
     if progress.seconds_left:
         text += f", about {format_duration(progress.seconds_left)} left"
     return text
-
-
-def printable(text: str) -> str:
-    """Names and paths must not be able to steer a terminal."""
-    return "".join(
-        sign if sign.isprintable() or sign == "\n" else repr(sign)[1:-1] for sign in text
-    )
 
 
 def say(message: str) -> None:
@@ -66,12 +60,15 @@ def _bars() -> Iterator[Monitor]:
         rich.TextColumn("{task.fields[left]}"),
     )
     console = Console(stderr=True)
+    # Drawn as progress is told, since rich's own thread would be in the way of forking helpers.
     bars = rich.Progress(
-        *columns, console=console, transient=True, redirect_stdout=False, refresh_per_second=4
+        *columns, console=console, transient=True, redirect_stdout=False, auto_refresh=False
     )
     tasks: dict[str, Any] = {}
+    due = 0.0
 
     def show(progress: Progress) -> None:
+        nonlocal due
         if progress.seconds_left == 0:
             if progress.phase in tasks:
                 bars.remove_task(tasks.pop(progress.phase))
@@ -84,6 +81,9 @@ def _bars() -> Iterator[Monitor]:
             tasks[progress.phase] = bars.add_task(progress.phase, total=progress.total, left="")
         left = f"{format_duration(progress.seconds_left)} left" if progress.seconds_left else ""
         bars.update(tasks[progress.phase], completed=progress.done, left=left)
+        if time.monotonic() >= due:
+            due = time.monotonic() + _SECONDS_BETWEEN_FRAMES
+            bars.refresh()
 
     try:
         yield Monitor(show, lambda message: console.out(printable(message), highlight=False))

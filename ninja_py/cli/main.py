@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from ninja_py.cli import build, cluster_jobs, simulate, status, tools
-from ninja_py.cli.running import tuned_interpreter
+from ninja_py.cli.running import exit_codes, own_process
 from ninja_py.version import __version__
 
 app = typer.Typer(
@@ -61,5 +61,5 @@ app.command(hidden=True)(cluster_jobs.slurm_task)
 
 
 def main() -> None:
-    with tuned_interpreter():
+    with own_process(), exit_codes(loads_libraries=False):
         app(prog_name="ninja-py")

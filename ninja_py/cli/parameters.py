@@ -63,18 +63,27 @@ def with_options(*names: str) -> Callable[[Command], Command]:
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
-        def wrapper(**arguments: Any) -> None:
-            given = {name: arguments.pop(name) for name in names}
-            changed = {name: value for name, value in given.items() if value != _default(name)}
-            command(**arguments, given=changed)
+        def wrapper(context: typer.Context, **arguments: Any) -> None:
+            values = {name: arguments.pop(name) for name in names}
+            # To `resume`, an option that is typed with its default value is a change too.
+            given = {name: values[name] for name in names if _was_typed(name, context)}
+            command(**arguments, given=given)
 
         own = inspect.signature(command).parameters
         parameters = [own[name] for name in own if name != "given"] + list(map(_parameter, names))
+        parameters.append(
+            inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)
+        )
         wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return wrapper
 
     return decorate
+
+
+def _was_typed(name: str, context: typer.Context) -> bool:
+    source = context.get_parameter_source(name)
+    return source is not None and source.name == "COMMANDLINE"
 
 
 def _default(name: str) -> Any:

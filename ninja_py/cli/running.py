@@ -3,13 +3,13 @@
 import errno
 import gc
 import os
-import shlex
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ninja_py.cli.display import displayed, say
-from ninja_py.errors import Interrupted, NinjaError, OptionError
+from ninja_py.cli.ulimit import check_room_to_load, minding_ulimit
+from ninja_py.errors import Interrupted, NinjaError, OptionError, ResourceError
 from ninja_py.jobs.signals import stop_on_signals
 from ninja_py.monitor import Monitor
 
@@ -21,11 +21,15 @@ _REMEDIES = {
     errno.EFBIG: "raise the limit on file size",
     errno.ENOENT: "check the name",
     errno.EACCES: "check the permissions",
+    errno.EBADF: "standard output may be closed",
+    errno.ENOMEM: "give a lower --memory",
 }
 
 
 @contextmanager
-def tuned_interpreter() -> Iterator[None]:
+def own_process() -> Iterator[None]:
+    """Around all that a command does, the parsing of its arguments included."""
+    _fill_closed_streams()
     # We use no BLAS, whose idle threads would cost start-up time and address space.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects that never die; looking them over, at exit too, is wasted time.
@@ -36,21 +40,39 @@ def tuned_interpreter() -> Iterator[None]:
         gc.freeze()
 
 
+def _fill_closed_streams() -> None:
+    """Keep our files from taking the numbers of closed streams, and so what is meant for those."""
+    if sys.stdin is None:
+        sys.stdin = os.fdopen(os.open(os.devnull, os.O_RDONLY))
+    if sys.stdout is None:
+        # For reading, so that a result which is sent there fails, and is not lost in silence.
+        sys.stdout = os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
+    if sys.stderr is None:
+        sys.stderr = os.fdopen(os.open(os.devnull, os.O_WRONLY), "w")
+
+
 @contextmanager
-def exit_codes() -> Iterator[None]:
+def exit_codes(loads_libraries: bool = True) -> Iterator[None]:
+    """Turn each expected failure into one message and its exit code."""
     try:
-        yield
+        if loads_libraries:
+            check_room_to_load()
+        with minding_ulimit():
+            yield
+        sys.stdout.flush()
     except Interrupted as stop:
         say(f"ninja-py: {stop}{_how_to_go_on(stop) or '; nothing was saved, so run it again'}")
         sys.exit(STOPPED)
     except NinjaError as error:
-        say(f"ninja-py: error: {error}")
+        advice = _how_to_go_on(error) if isinstance(error, ResourceError) else ""
+        say(f"ninja-py: error: {error}{advice}")
         sys.exit(BAD_USAGE if isinstance(error, OptionError) else BAD_INPUT)
     except BrokenPipeError:
-        # Whoever read our output has had enough; keep Python from complaining at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        # Whoever read our output has had enough.
+        _drop_unwritten_output()
         sys.exit(BAD_INPUT)
     except OSError as error:
+        _drop_unwritten_output()
         place = f"{error.filename}: " if error.filename else ""
         remedy = _REMEDIES.get(error.errno or 0, "mend that and try again")
         say(f"ninja-py: error: {place}{error.strerror or error}; {remedy}{_how_to_go_on(error)}")
@@ -60,13 +82,17 @@ def exit_codes() -> Iterator[None]:
         sys.exit(BAD_INPUT)
 
 
+def _drop_unwritten_output() -> None:
+    """Python would try it again at exit, and complain."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def _how_to_go_on(failure: BaseException) -> str:
-    workdir = getattr(failure, "workdir", None)
-    if workdir is None:
-        return ""
-    return (
-        f". To go on, run the same command again, or: ninja-py resume {shlex.quote(str(workdir))}"
-    )
+    advice = getattr(failure, "how_to_go_on", None)
+    return f". To go on, {advice}" if advice else ""
 
 
 @contextmanager

@@ -33,9 +33,9 @@ def simulate(
     seed: Seed = 1,
 ) -> None:
     """Simulate a DNA alignment, and write its true tree."""
-    from ninja_py.tools import simulation
-
     with exit_codes():
+        from ninja_py.tools import simulation
+
         simulation.simulate(output, tree or Path(f"{output}.true.nwk"), shape, taxa, columns, seed)
 
 

@@ -4,10 +4,11 @@ import shlex
 import time
 from typing import TYPE_CHECKING
 
-from ninja_py.cli.display import describe, format_duration, printable
+from ninja_py.cli.display import describe, format_duration
 from ninja_py.cli.parameters import WorkdirArgument
 from ninja_py.cli.running import exit_codes
 from ninja_py.errors import SchedulerError
+from ninja_py.jobs.terminal import printable
 from ninja_py.monitor import Progress
 from ninja_py.sizes import format_size
 
@@ -17,25 +18,25 @@ if TYPE_CHECKING:
 
 def status(workdir: WorkdirArgument) -> None:
     """Show how far a job has come, whether or not it is running."""
-    from ninja_py.jobs.workdir import PARTS, Workdir
-
     with exit_codes():
+        from ninja_py.jobs.request import can_be_recalled
+        from ninja_py.jobs.workdir import PARTS, Workdir
+
         folder = Workdir(workdir)
         job, last = folder.read_plan(), folder.read_status()
-        lines = [
-            f"Job:      {job['command']} of {job['input']} to {job['output'] or 'standard output'}"
-        ]
+        source, output = job["input"] or "data in memory", job["output"] or "standard output"
+        lines = [f"Job:      {job['command']} of {source} to {output}"]
         if folder.is_running():
-            lines.append(
-                "State:    running"
-                + (f" (process {last['pid']} on {last['host']})" if last else "")
-            )
+            who = ", ".join(map(str, folder.running_jobs()))
+            lines.append("State:    running" + (f" ({who})" if who else ""))
         elif (folder / PARTS).exists():
             lines.append("State:    no part is running")
-        else:
+        elif can_be_recalled(job):
             lines.append(
                 f"State:    stopped; go on with: ninja-py resume {shlex.quote(str(workdir))}"
             )
+        else:
+            lines.append("State:    stopped; to go on, start it again as before")
         if last:
             progress = Progress(last["phase"], last["done"], last["total"], last["seconds_left"])
             age = format_duration(max(time.time() - last["time"], 0))

@@ -14,7 +14,7 @@ from ninja_py.options import METHOD, OUTPUT, Scope, option_names
 
 
 def _tree_argument(metavar: str) -> Any:
-    return typer.Argument(metavar=metavar, help="A Newick file.", show_default=False)
+    return typer.Argument(metavar=metavar, help="A Newick or NEXUS file.", show_default=False)
 
 
 @with_options(*option_names(Scope.DISTANCES))
@@ -72,10 +72,11 @@ def plot(
     ] = "rectangular",
     metadata: Annotated[
         str | None,
-        typer.Option(metavar="TABLE", help="CSV or TSV, with names in its first column."),
+        typer.Option(metavar="TABLE", help="CSV or TSV, with a column of the tips' names."),
     ] = None,
     color_by: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="Default: the table's second column.")
+        str | None,
+        typer.Option(metavar="COLUMN", help="Default: the first column that is not the names."),
     ] = None,
 ) -> None:
     """Draw a tree."""

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 
 from ninja_py.monitor import Monitor
@@ -13,6 +14,13 @@ from ninja_py.storage.state_file import StateWriter
 Save = Callable[[StateWriter], Callable[[StateWriter], None]]
 
 
+@dataclass
+class LastSave:
+    """When a job last began to save, in any phase; until then, when it started."""
+
+    time: float
+
+
 class Checkpoints:
     """Keeps one state file current. With no path it saves nothing, but still stops when asked."""
 
@@ -20,13 +28,14 @@ class Checkpoints:
         self,
         path: Path | None,
         seconds: float,
+        last_save: LastSave,
         monitor: Monitor,
         save: Save,
         when_durable: Callable[[], None] = lambda: None,
     ) -> None:
         self._path, self._seconds, self._monitor = path, seconds, monitor
         self._save, self._when_durable = save, when_durable
-        self._due = time.monotonic() + seconds
+        self._last_save = last_save
         self._thread = ThreadPoolExecutor(1)
         self._writing: Future[float] | None = None
 
@@ -38,7 +47,7 @@ class Checkpoints:
             self._finish()
             self._monitor.stop_if_requested()
         if self._writing is None:
-            if time.monotonic() >= self._due:
+            if self._path and time.monotonic() >= self._last_save.time + self._seconds:
                 self._begin()
         elif self._writing.done():
             self._finish()
@@ -46,6 +55,7 @@ class Checkpoints:
     def save_here(self) -> None:
         """Save on the calling thread, once the phase is over."""
         if self._path is not None:
+            self._last_save.time = time.monotonic()
             with StateWriter(self._path) as state:
                 self._save(state)(state)
 
@@ -59,9 +69,9 @@ class Checkpoints:
             self._finish()
 
     def _begin(self) -> None:
-        self._due = time.monotonic() + self._seconds
         if self._path is None:
             return
+        self._last_save.time = time.monotonic()
         with self._monitor.phase("checkpoints", silent=True), ExitStack() as stack:
             state = stack.enter_context(StateWriter(self._path))
             rest = self._save(state)

@@ -1,37 +1,45 @@
-"""A job's start and end: finding its work directory, taking over earlier work, and cleaning up."""
+"""A job's start and end: checking its paths, taking over earlier work, and cleaning up."""
 
-import os
-import secrets
-import tempfile
-import zlib
-from collections.abc import Iterator
+import shlex
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
-from ninja_py.errors import AuditError, InputError, Interrupted, WorkdirError
-from ninja_py.jobs.output import check_paths
-from ninja_py.jobs.request import Request, is_device, names_a_file
-from ninja_py.jobs.workdir import SUFFIX, Workdir
+from ninja_py.errors import AuditError, InputError, Interrupted
+from ninja_py.jobs.paths import check_paths
+from ninja_py.jobs.request import Request, can_be_recalled, check_same_job, names_a_file
+from ninja_py.jobs.workdir import Workdir
+from ninja_py.jobs.workdir_choice import choose_workdir, delete_abandoned_workdirs
 from ninja_py.jobs.workspace import Workspace
 from ninja_py.monitor import Monitor
-from ninja_py.options import OPTIONS, flag
 from ninja_py.storage.durable import delete_abandoned
 
 
 @contextmanager
 def workspace_for(
-    request: Request, monitor: Monitor, shared: bool = False, dry_run: bool = False
+    request: Request,
+    monitor: Monitor,
+    shared: bool = False,
+    dry_run: bool = False,
+    also_written: Sequence[Path] = (),
 ) -> Iterator[Workspace]:
     """The job's workspace. At the end its work directory goes, unless it can be resumed from.
 
     A `shared` job is one of several in a work directory, and leaves it for the others.
+    `also_written` are the job's outputs that the request does not name.
     """
-    check_paths(request)
-    if request.output is not None and not dry_run and not shared:
-        delete_abandoned(request.output)
-    workdir, options = Workdir(workdir_path(request)), request.options
-    workspace = Workspace(workdir, monitor, options.store, options.checkpoint_every, shared)
+    check_paths(request, *also_written)
+    choice, options = choose_workdir(request), request.options
+    if not dry_run and not shared:
+        for output in filter(None, (request.output, options.keep_replicates, *also_written)):
+            delete_abandoned(Path(output))
+        if choice.is_temporary:
+            delete_abandoned_workdirs(choice.path.parent)
+    workdir = Workdir(choice.path, monitor)
+    workspace = Workspace(
+        workdir, monitor, options.store, options.checkpoint_every, shared, request.is_command
+    )
+    monitor.listeners.append(lambda _: workdir.check_still_ours())
     if not shared:
         monitor.listeners.append(workdir.write_status)
     with closing(workdir):
@@ -43,9 +51,9 @@ def workspace_for(
                 yield workspace
         except BaseException as failure:
             is_needed = shared and workdir.has_progress
-            if workdir.is_open and (is_needed or _can_resume(workdir, failure, is_resumed)):
-                # For the message that says how to go on.
-                vars(failure)["workdir"] = workdir.path
+            is_useful = not choice.is_temporary and _can_resume(workdir, failure, is_resumed)
+            if workdir.is_open and (is_needed or is_useful):
+                vars(failure)["how_to_go_on"] = _how_to_go_on(request, workdir.path, shared)
             else:
                 _remove(workdir)
             raise
@@ -53,61 +61,15 @@ def workspace_for(
             _remove(workdir)
 
 
-def workdir_path(request: Request) -> Path:
-    if request.workdir:
-        return request.workdir
-    path = _default_workdir(request.source, request.output)
-    if request.workdir_parent is None:
-        return path
-    # Runs that share the folder often have outputs of one name.
-    tag = zlib.crc32(os.fsencode(path.absolute()))
-    return request.workdir_parent / f"{tag:08x}-{path.name}"
-
-
-def _default_workdir(source: Any, output: Path | None) -> Path:
-    """Beside the output; or with no output file, in the current folder if we may write there."""
-    if output is not None:
-        is_ordinary = output.is_file() or output.is_dir() or not output.exists()
-        if is_ordinary and not is_device(output):
-            return output.with_name(output.name[:200] + SUFFIX)
-    name = f"input-{os.getpid()}-{secrets.token_hex(3)}"
-    if names_a_file(source):
-        name = Path(source).name[:200]
-    if os.access(".", os.W_OK):
-        return Path(name + SUFFIX)
-    return Path(tempfile.gettempdir(), f"{name}-{os.getuid()}{SUFFIX}")
-
-
 def _take_over(workdir: Workdir, request: Request, shared: bool) -> bool:
     """Open a work directory that an earlier run left. Returns whether it has work to go on with."""
     workdir.open(shared)
     earlier = workdir.read_plan()
     if workdir.has_progress:
-        _check_same_job(workdir, earlier, request)
+        check_same_job(workdir.path, earlier, request)
     elif not shared:
         workdir.delete_contents()
     return workdir.has_progress
-
-
-def _check_same_job(workdir: Workdir, earlier: dict[str, Any], request: Request) -> None:
-    compared = [("command", earlier["command"], request.command)]
-    compared += [
-        # An option that did not exist yet had its default.
-        (flag(name), earlier["options"].get(name, option.default), getattr(request.options, name))
-        for name, option in OPTIONS.items()
-        if option.decides_joins
-    ]
-    for name, before, now in compared:
-        if before != now:
-            raise WorkdirError(
-                f"{workdir.path}: this holds work done with other options ({name} was "
-                f"{_shown(before)}, and is now {_shown(now)}); use the same, or delete the work "
-                "directory to start again"
-            )
-
-
-def _shown(value: Any) -> Any:
-    return "not given" if value is None else value
 
 
 def _can_resume(workdir: Workdir, failure: BaseException, is_resumed: bool) -> bool:
@@ -117,8 +79,19 @@ def _can_resume(workdir: Workdir, failure: BaseException, is_resumed: bool) -> b
     return workdir.has_plan and (workdir.has_progress or isinstance(failure, Interrupted | OSError))
 
 
+def _how_to_go_on(request: Request, workdir: Path, shared: bool) -> str:
+    """Advice for the message about a failure; only what will work for this job."""
+    again, path = "run the same command again", shlex.quote(str(workdir))
+    if shared or not can_be_recalled(request.as_record()):
+        is_found_again = request.workdir or request.output or names_a_file(request.source)
+        return again if is_found_again else f"{again} with --workdir {path}"
+    if names_a_file(request.source):
+        return f"{again}, or: ninja-py resume {path}"
+    return f"send the same input to: ninja-py resume {path}"
+
+
 def _remove(workdir: Workdir) -> None:
     # The result stands even if the cleaning fails.
-    if workdir.is_open:
+    if workdir.is_open and not workdir.is_lost:
         with suppress(OSError):
             workdir.delete_all()

@@ -4,25 +4,38 @@ import math
 import os
 import resource
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
 
-from ninja_py.sizes import MIB
+from ninja_py.sizes import MIB, RUNTIME_BYTES
 
 # Address space that holds no memory: libraries' mappings, stacks and malloc's arenas.
 _UNUSED_ADDRESS_SPACE = 768 * MIB
+# In a control group of version 2 and of version 1: its limits, its use, and the entries of
+# memory.stat that the kernel takes back when memory is short.
+_CGROUP_MEMORY = {
+    2: (
+        ("memory.max", "memory.high"),
+        "memory.current",
+        ("active_file", "inactive_file", "slab_reclaimable"),
+    ),
+    1: (
+        ("memory.limit_in_bytes",),
+        "memory.usage_in_bytes",
+        ("total_active_file", "total_inactive_file"),
+    ),
+}
 
 
 def memory_limit(root: Path = Path("/")) -> tuple[int, str]:
     """The least of the limits past which we would be killed, and whose it is."""
     limits = [(psutil.virtual_memory().total, "this machine")]
-    for version_2, version_1 in [("memory.max", "memory.limit_in_bytes"), ("memory.high", "")]:
-        for words in _cgroup_settings(root, "memory", version_2, version_1):
-            if words[0].isdigit():
-                limits.append((int(words[0]), "this container or control group"))
+    for version, group in _cgroups(root, "memory"):
+        own = _numbers(group, *_CGROUP_MEMORY[version][0])
+        limits += [(limit, "this container or control group") for limit in own]
     per_cpu = _slurm("SLURM_MEM_PER_CPU") * (
         _slurm("SLURM_CPUS_PER_TASK") or _slurm("SLURM_CPUS_ON_NODE") or 1
     )
@@ -35,22 +48,36 @@ def memory_limit(root: Path = Path("/")) -> tuple[int, str]:
     return min(limits)
 
 
-def available_memory() -> int:
-    return min(psutil.virtual_memory().available, memory_limit()[0])
+def available_memory(root: Path = Path("/")) -> int:
+    """What a job that starts now may count on, its own interpreter included."""
+    ours = psutil.Process().memory_info()
+    own_runtime = min(ours.rss - getattr(ours, "shared", 0), RUNTIME_BYTES)
+    in_groups = [room + own_runtime for room in _room_in_cgroups(root)]
+    return min(psutil.virtual_memory().available, memory_limit(root)[0], *in_groups)
+
+
+def memory_with(helpers: Iterable[int]) -> int:
+    """What this process and these forks of it have resident now; a shared page counts once."""
+    ours = psutil.Process().memory_full_info()
+    theirs = []
+    for pid in helpers:
+        with suppress(psutil.Error):
+            theirs.append(psutil.Process(pid).memory_full_info())
+    # The first sum misses pages that only helpers share. The second, of proportional shares,
+    # misses part of the libraries that other programs use too.
+    return max(
+        ours.rss + sum(helper.uss for helper in theirs),
+        sum(getattr(each, "pss", 0) for each in (ours, *theirs)),
+    )
 
 
 def processor_limit(root: Path = Path("/")) -> int:
     limits = [len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1]
-    quotas = list(_cgroup_settings(root, "cpu", "cpu.max", ""))
-    quotas += [
-        quota + period
-        for quota, period in zip(
-            _cgroup_settings(root, "cpu", "", "cpu.cfs_quota_us"),
-            _cgroup_settings(root, "cpu", "", "cpu.cfs_period_us"),
-            strict=False,
-        )
-    ]
-    limits += [math.ceil(int(quota) / int(period)) for quota, period in quotas if quota.isdigit()]
+    for version, group in _cgroups(root, "cpu"):
+        files = ["cpu.max"] if version == 2 else ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
+        # With no quota there is only a period.
+        if len(quota_and_period := _numbers(group, *files)) == 2:
+            limits.append(math.ceil(quota_and_period[0] / quota_and_period[1]))
     if per_task := _slurm("SLURM_CPUS_PER_TASK"):
         limits.append(per_task)
     return max(min(limits), 1)
@@ -73,22 +100,39 @@ def _slurm(variable: str) -> int:
     return int(value) if value.isdigit() else 0
 
 
-def _cgroup_settings(
-    root: Path, controller: str, version_2: str, version_1: str
-) -> Iterator[list[str]]:
-    """The words of one setting in our control group and in each of its ancestors."""
+def _room_in_cgroups(root: Path) -> Iterator[int]:
+    """For each control group that limits us: its limit, less what it holds and cannot give up."""
+    for version, group in _cgroups(root, "memory"):
+        limits, usage, reclaimable = _CGROUP_MEMORY[version]
+        words = _words(group / "memory.stat")
+        statistics = dict(zip(words[::2], words[1::2], strict=False))
+        held = sum(_numbers(group, usage)) - sum(int(statistics.get(key, 0)) for key in reclaimable)
+        yield from (max(limit - max(held, 0), 0) for limit in _numbers(group, *limits))
+
+
+def _cgroups(root: Path, controller: str) -> Iterator[tuple[int, Path]]:
+    """The version and the folder of our control group, and of each of its ancestors."""
     try:
         memberships = (root / "proc/self/cgroup").read_text().splitlines()
     except OSError:
         return
     for membership in memberships:
         _, controllers, group = membership.split(":", 2)
-        setting = version_1 if controllers else version_2
-        if not setting or (controllers and controller not in controllers.split(",")):
+        if controllers and controller not in controllers.split(","):
             continue
         mount = root / "sys/fs/cgroup" / (controller if controllers else "")
         below = Path(group.lstrip("/"))
         for folder in (below, *below.parents):
-            with suppress(OSError):
-                if words := (mount / folder / setting).read_text().split():
-                    yield words
+            yield 1 if controllers else 2, mount / folder
+
+
+def _numbers(group: Path, *files: str) -> list[int]:
+    """The numbers in these files of a control group; `max` and -1 stand for no limit."""
+    return [int(word) for file in files for word in _words(group / file) if word.isdigit()]
+
+
+def _words(path: Path) -> list[str]:
+    try:
+        return path.read_text().split()
+    except OSError:
+        return []

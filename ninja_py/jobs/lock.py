@@ -38,9 +38,12 @@ def acquire(path: Path, shared: bool = False) -> int:
 
 
 def is_held(path: Path) -> bool:
+    """Whether anyone holds the lock, alone or with others."""
+    # Only an exclusive lock finds sharers, and on NFS that needs a file open for writing.
+    may_write = os.access(path, os.W_OK)
     try:
-        with open(path, "rb") as file:
-            return not _try_lock(file.fileno(), shared=True)
+        with open(path, "r+b" if may_write else "rb") as file:
+            return not _try_lock(file.fileno(), shared=not may_write)
     except FileNotFoundError:
         return False
 

@@ -1,26 +1,26 @@
-"""Where a result goes: a file that appears whole or not at all, or standard output."""
+"""Where a result goes: a file that appears whole or not at all, or a stream that is added to."""
 
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO, cast
 
-from ninja_py.errors import InputError, OptionError
-from ninja_py.jobs.request import Request
-from ninja_py.storage.backends import BACKENDS
-from ninja_py.storage.durable import atomic_write
+from ninja_py.jobs.terminal import PrintableWriter
+from ninja_py.storage.durable import atomic_write, naming
+
+STANDARD_OUTPUT = Path("/dev/stdout")
+_STANDARD_STREAMS = {"/dev/stdin": 0, "/dev/stdout": 1, "/dev/stderr": 2}
+_MOST_LINKS = 40
 
 
 @contextmanager
 def opened_output(output: Path | None) -> Iterator[BinaryIO]:
-    if output is None:
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
-    else:
-        with atomic_write(output) as file:
-            yield file
+    """None is standard output. A terminal is sent only printable text."""
+    with _opened(output) as file:
+        yield cast(BinaryIO, PrintableWriter(file)) if file.isatty() else file
 
 
 def write_text(text: str, output: Path | None) -> None:
@@ -28,30 +28,41 @@ def write_text(text: str, output: Path | None) -> None:
         file.write(text.encode())
 
 
-def check_paths(request: Request) -> None:
-    """Check every file that the job will write, before any work starts."""
-    in_use = [request.source, *request.more_sources]
-    for output in (request.output, request.report, request.options.keep_replicates):
-        if output:
-            check_output(Path(output), *in_use)
-            in_use.append(output)
+def descriptor_named(path: Path) -> int | None:
+    """Which of our open descriptors a path such as /dev/stdout stands for, through any links."""
+    for _ in range(_MOST_LINKS):
+        name = os.path.join(os.path.realpath(path.parent), path.name)
+        if name in _STANDARD_STREAMS:
+            return _STANDARD_STREAMS[name]
+        if match := re.fullmatch(rf"/(?:dev|proc/{os.getpid()}(?:/task/\d+)?)/fd/(\d+)", name):
+            return int(match[1])
+        if not path.is_symlink():
+            break
+        path = path.parent / path.readlink()
+    return None
 
 
-def check_output(output: Path, *in_use: Any) -> None:
-    """Fail now rather than after hours of work."""
-    for other in in_use:
-        if isinstance(other, str | Path) and other != "-" and _is_same_file(output, Path(other)):
-            raise OptionError(f"{output}: the job uses this file already; choose another name")
-    if output.is_dir() and output.suffix != BACKENDS["zarr"].suffix:
-        raise InputError(f"{output}: this is a folder; name a file to write")
-    if not output.parent.is_dir():
-        raise InputError(f"{output}: there is no folder {output.parent}; make it first")
-    is_device = output.exists() and not output.is_file() and not output.is_dir()
-    if not is_device and not os.access(output.parent, os.W_OK):
-        raise InputError(f"{output}: we may not write in {output.parent}; choose another folder")
+def is_stream(path: Path) -> bool:
+    """Whether writing there adds to a descriptor, a pipe or a device, and replaces nothing."""
+    if descriptor_named(path) is not None:
+        return True
+    return path.exists() and not path.is_file() and not path.is_dir()
 
 
-def _is_same_file(one: Path, other: Path) -> bool:
-    if one.exists() and other.exists():
-        return one.samefile(other) and not one.is_char_device() and not one.is_fifo()
-    return one.resolve() == other.resolve()
+@contextmanager
+def _opened(output: Path | None) -> Iterator[BinaryIO]:
+    if output is None:
+        with naming(Path("standard output")):
+            yield sys.stdout.buffer
+            sys.stdout.buffer.flush()
+    elif is_stream(output):
+        # Opened anew by its name, the file behind a descriptor would be emptied.
+        descriptor = descriptor_named(output)
+        with (
+            naming(output),
+            open(output if descriptor is None else os.dup(descriptor), "wb") as file,
+        ):
+            yield file
+    else:
+        with atomic_write(output) as file:
+            yield file

@@ -8,7 +8,7 @@ from typing import Any
 
 from ninja_py.errors import WorkdirError
 from ninja_py.jobs.workdir import Workdir
-from ninja_py.options import OPTIONS, Options
+from ninja_py.options import OPTIONS, Options, flag
 
 _DEVICE = re.compile("/proc/|/dev/(?!shm/)")
 _STANDARD_INPUT = ("-", "/dev/stdin")
@@ -31,6 +31,12 @@ class Request:
     listed_names: list[str] | None = None
     # Further files that make one input with the first, such as chromosomes.
     more_sources: tuple[str, ...] = ()
+    # From the command line, so the process and its standard output are ours.
+    is_command: bool = False
+
+    @property
+    def prints_result(self) -> bool:
+        return self.is_command and self.output is None
 
     def as_record(self) -> dict[str, Any]:
         source = self.source if isinstance(self.source, str) else None
@@ -46,8 +52,7 @@ class Request:
 def recorded_request(workdir: Path, changes: dict[str, Any]) -> Request:
     """The request of the job that left this work directory, with some options changed."""
     record = Workdir(workdir).read_plan()
-    can_be_read_again = names_a_file(record["input"]) or record["input"] in _STANDARD_INPUT
-    if not can_be_read_again or record["command"] not in RESUMABLE_COMMANDS:
+    if not can_be_recalled(record):
         raise WorkdirError(
             f"{workdir}: this job cannot be started from its work directory alone; "
             "start it again as before, and it will go on"
@@ -61,7 +66,38 @@ def recorded_request(workdir: Path, changes: dict[str, Any]) -> Request:
         Options(**{**record["options"], **changes}),
         workdir,
         more_sources=tuple(record.get("more_inputs", ())),
+        is_command=True,
     )
+
+
+def can_be_recalled(record: dict[str, Any]) -> bool:
+    """Whether a request's record is all that `resume` needs."""
+    can_be_read_again = names_a_file(record["input"]) or record["input"] in _STANDARD_INPUT
+    return can_be_read_again and record["command"] in RESUMABLE_COMMANDS
+
+
+def difference(earlier: dict[str, Any], request: Request) -> str | None:
+    """What keeps the work of a recorded request from serving this one, if anything."""
+    compared = [("command", earlier["command"], request.command)]
+    compared += [
+        # An option that did not exist yet had its default.
+        (flag(name), earlier["options"].get(name, option.default), getattr(request.options, name))
+        for name, option in OPTIONS.items()
+        if option.decides_joins
+    ]
+    for name, before, now in compared:
+        if before != now:
+            before, now = ("not given" if value is None else value for value in (before, now))
+            return f"{name} was {before}, and is now {now}"
+    return None
+
+
+def check_same_job(workdir: Path, earlier: dict[str, Any], request: Request) -> None:
+    if changed := difference(earlier, request):
+        raise WorkdirError(
+            f"{workdir}: this holds work done with other options ({changed}); use the same, or "
+            "delete the work directory to start again"
+        )
 
 
 def is_device(path: str | Path) -> bool:

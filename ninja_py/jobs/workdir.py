@@ -1,5 +1,7 @@
 """The work directory: what a job keeps so that it can go on after being killed."""
 
+import fnmatch
+import functools
 import json
 import os
 import socket
@@ -10,11 +12,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import psutil
-
 from ninja_py.errors import WorkdirError
-from ninja_py.jobs import lock
-from ninja_py.monitor import Progress
+from ninja_py.jobs import lock, owners
+from ninja_py.monitor import Monitor, Progress
 from ninja_py.storage.backends import BACKENDS, remove
 from ninja_py.storage.durable import PARTIAL_SUFFIX, atomic_write, checksum
 from ninja_py.storage.state_file import damaged
@@ -33,21 +33,30 @@ _PROGRESS = (JOINS, READING, BLOCKS, TREE, REPLICATES, PARTS)
 JOINED_STORES = tuple(name + kind.suffix for name in (JOINED, WIDE) for kind in BACKENDS.values())
 _STORES = (*JOINED_STORES, *(LEAVES + kind.suffix for kind in BACKENDS.values()))
 _CONTENTS = (*_PROGRESS, *_STORES, SLURM)
+_RECORDS_AND_LOCKS = (STATUS, PLAN, JOIN_LOCK, SUBMIT_LOCK, LOCK)
 
 _SECONDS_BETWEEN_STATUS = 2.0
-# Without locks, an owner on another host counts as dead after this long in silence.
-_SILENT_SECONDS = 120.0
+_SECONDS_BETWEEN_TURNS = 0.5
+
+
+def is_our_name(name: str) -> bool:
+    """Whether a job may write or delete what has this name in its work directory."""
+    return name in (*_CONTENTS, *_RECORDS_AND_LOCKS) or fnmatch.fnmatch(name, owners.CLAIMS)
 
 
 class Workdir:
     """The folder may hold other files as well; we touch only the names above."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, monitor: Monitor | None = None) -> None:
         self.path = path
         self.is_open = False
-        self._descriptor: int | None = None
+        self._monitor = monitor or Monitor()
+        # The locks that we hold, and our claims to them.
+        self._held = ExitStack()
+        self._claims: list[owners.Claim] = []
         self._made_folder = path.name.endswith(SUFFIX)
         self._status_due, self._status_phase = 0.0, ""
+        self._check_due = 0.0
 
     def __truediv__(self, name: str) -> Path:
         return self.path / name
@@ -70,15 +79,13 @@ class Workdir:
                 "over; delete it, or choose another --workdir"
             )
         try:
-            self._descriptor = lock.acquire(self / LOCK, shared)
-        except (lock.Busy, lock.Unsupported) as refusal:
-            if isinstance(refusal, lock.Busy) or (not shared and self._owner_seems_alive()):
-                owner = self.read_status()
-                who = f" (process {owner['pid']} on {owner['host']})" if owner else ""
-                raise WorkdirError(
-                    f"{self.path}: another job is using this work directory{who}; "
-                    "wait for it, or choose another output or --workdir"
-                ) from None
+            self._held.enter_context(self._holding(LOCK, shared))
+        except lock.Busy:
+            who = next((f" ({owner})" for owner in self.running_jobs()), "")
+            raise WorkdirError(
+                f"{self.path}: another job is using this work directory{who}; "
+                "wait for it, or choose another output or --workdir"
+            ) from None
         self.is_open = True
         if not shared:
             self.delete_partial_files()
@@ -86,25 +93,38 @@ class Workdir:
     @contextmanager
     def taking_turns(self, name: str, while_waiting: Callable[[], None]) -> Iterator[None]:
         """Hold one of the locks among sharers, waiting for it if need be."""
-        with ExitStack() as stack:
+        with self._held.enter_context(ExitStack()) as turn:
             while True:
-                try:
-                    stack.callback(os.close, lock.acquire(self / name))
+                with suppress(lock.Busy):
+                    turn.enter_context(self._holding(name, shared=False))
                     break
-                except lock.Busy:
-                    while_waiting()
-                except lock.Unsupported:
-                    if name != JOIN_LOCK or not self._owner_seems_alive():
-                        break
-                    time.sleep(1)
-                    while_waiting()
+                while_waiting()
+                time.sleep(_SECONDS_BETWEEN_TURNS)
             yield
 
+    def running_jobs(self) -> list[owners.Owner]:
+        """The jobs that are running here, on any machine."""
+        return owners.live_owners(self.path, LOCK)
+
     def is_running(self) -> bool:
-        try:
-            return lock.is_held(self / LOCK)
-        except lock.Unsupported:
-            return self._owner_seems_alive()
+        with suppress(lock.Unsupported):
+            if lock.is_held(self / LOCK):
+                return True
+        return bool(self.running_jobs())
+
+    @property
+    def is_lost(self) -> bool:
+        return any(claim.is_lost for claim in self._claims)
+
+    def check_still_ours(self, at_once: bool = False) -> None:
+        """Stop a job that was suspended for so long that another has taken its place."""
+        if at_once or time.monotonic() >= self._check_due:
+            if self.is_lost:
+                raise WorkdirError(
+                    f"{self.path}: this work directory was deleted, or taken over by another job "
+                    "while this one stood still; if no other is running, start it again"
+                )
+            self._check_due = time.monotonic() + owners.SECONDS_BETWEEN_BEATS
 
     def read_plan(self) -> dict[str, Any]:
         path = self / PLAN
@@ -169,27 +189,42 @@ class Workdir:
 
     def delete_all(self) -> None:
         """Remove what we put here, and the folder too if we made it and nothing else is in it."""
-        self.delete(*_CONTENTS, STATUS, PLAN, JOIN_LOCK, SUBMIT_LOCK, LOCK)
+        self.delete(*_CONTENTS, *_RECORDS_AND_LOCKS)
+        for claims in (owners.CLAIMS, f".{owners.CLAIMS}.*{PARTIAL_SUFFIX}"):
+            self.delete(*(claim.name for claim in self.path.glob(claims)))
         self.close()
         if self._made_folder:
             with suppress(OSError):
                 self.path.rmdir()
 
     def close(self) -> None:
-        if self._descriptor is not None:
-            os.close(self._descriptor)
-        self._descriptor, self.is_open = None, False
+        """Let go of every lock. A forked helper does this so that it holds none of them."""
+        self._held.close()
+        self.is_open = False
 
     def _ours(self, names: tuple[str, ...]) -> list[Path]:
         return [self / name for name in names]
 
-    def _owner_seems_alive(self) -> bool:
-        owner = self.read_status()
-        if owner is None:
-            return False
-        if owner["host"] == socket.gethostname():
-            return owner["pid"] != os.getpid() and psutil.pid_exists(owner["pid"])
-        return time.time() - owner["time"] < _SILENT_SECONDS
+    @contextmanager
+    def _holding(self, name: str, shared: bool) -> Iterator[None]:
+        """Hold a lock with the kernel, and by a claim against other machines. Raises lock.Busy."""
+        note_once = functools.cache(self._monitor.note)
+
+        def wait_for(owner: owners.Owner) -> None:
+            note_once(
+                f"Waiting up to {owners.SILENT_SECONDS:.0f} s to see whether {owner} still uses "
+                f"{self.path}"
+            )
+            self._monitor.stop_if_requested()
+
+        with ExitStack() as stack:
+            with suppress(lock.Unsupported):
+                stack.callback(os.close, lock.acquire(self / name, shared))
+            claim = owners.take(self.path, name, shared, wait_for)
+            stack.callback(claim.release)
+            self._claims.append(claim)
+            stack.callback(self._claims.remove, claim)
+            yield
 
 
 def _checksum(record: dict[str, Any]) -> int:

@@ -1,23 +1,24 @@
 """The files of a running job: its saved states, its stores and its scratch."""
 
-import shutil
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from ninja_py.jobs.checkpoints import Checkpoints, Save
-from ninja_py.jobs.request import Request
+from ninja_py.jobs.checkpoints import Checkpoints, LastSave, Save
+from ninja_py.jobs.quota import free_disk
+from ninja_py.jobs.request import Request, check_same_job
 from ninja_py.jobs.workdir import Workdir
 from ninja_py.monitor import Monitor
 from ninja_py.storage.backends import BACKENDS, DISTANCES, Backend
 from ninja_py.storage.file_rows import FileRows, ScratchRows
-from ninja_py.storage.state_file import damaged
+from ninja_py.storage.state_file import StateWriter, damaged
 
 
 class Workspace:
     """Until `make_resumable`, nothing is saved and every store is a nameless scratch file.
 
-    A `shared` workspace is one of several in a work directory.
+    A `shared` workspace is one of several in a work directory. A job `owns_process` unless it
+    runs inside another program.
     """
 
     def __init__(
@@ -27,8 +28,10 @@ class Workspace:
         store: str | None = None,
         checkpoint_seconds: float = 60.0,
         shared: bool = False,
+        owns_process: bool = False,
     ) -> None:
-        self.workdir, self.monitor = workdir, monitor
+        self.workdir, self.monitor, self.owns_process = workdir, monitor, owns_process
+        self._last_save = LastSave(monitor.began)
         # Closes whatever the job opens.
         self.stack = ExitStack()
         self._backend = BACKENDS[store or "zarr"]
@@ -47,12 +50,15 @@ class Workspace:
     def free_disk(self) -> int:
         """The room on the work directory's disk, with what an earlier run of this job has used."""
         used = self.workdir.disk_used() if self.workdir.has_plan else 0
-        return shutil.disk_usage(self.scratch).free + used
+        return free_disk(self.scratch) + used
 
     def make_resumable(self, request: Request) -> None:
         """Open the work directory, and record the request in it."""
         if not self.workdir.is_open:
             self.workdir.open(self._shared)
+            if self.workdir.has_progress:
+                # Another job came and went while this one read its input.
+                check_same_job(self.workdir.path, self.workdir.read_plan(), request)
         if not self.workdir.has_progress:
             self.workdir.delete_contents()
         self.workdir.write_plan(request.as_record())
@@ -71,7 +77,12 @@ class Workspace:
     ) -> Checkpoints:
         path = self.workdir / name if name and self.is_resumable else None
         seconds = self._checkpoint_seconds if seconds is None else seconds
-        return Checkpoints(path, seconds, self.monitor, save, when_durable)
+
+        def save_if_ours(state: StateWriter) -> Callable[[StateWriter], None]:
+            self.workdir.check_still_ours(at_once=True)
+            return save(state)
+
+        return Checkpoints(path, seconds, self._last_save, self.monitor, save_if_ours, when_durable)
 
     def store_path(self, name: str) -> tuple[Backend, Path]:
         """A store keeps the kind that it was made with."""

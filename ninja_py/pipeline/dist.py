@@ -14,14 +14,15 @@ from ninja_py.inputs.base import Input, Leaves
 from ninja_py.inputs.opening import read_input
 from ninja_py.jobs.budget import Budget, budget_for
 from ninja_py.jobs.lifecycle import workspace_for
-from ninja_py.jobs.output import check_output, opened_output
+from ninja_py.jobs.output import opened_output
 from ninja_py.jobs.request import Request
 from ninja_py.jobs.workspace import Workspace
 from ninja_py.monitor import Monitor
 from ninja_py.pipeline.planner import Plan
 from ninja_py.pipeline.planning import begin, describe, load_leaves, plan_job
-from ninja_py.pipeline.publish_store import check_replaceable, publish_store
+from ninja_py.pipeline.publish_store import publish_store
 from ninja_py.sizes import RUNTIME_BYTES, format_size
+from ninja_py.storage.backends import STORE_KINDS
 from ninja_py.storage.rows import RowSource, in_memory
 
 
@@ -33,7 +34,6 @@ class FileFormat:
     least_bytes_each: int
 
 
-_STORES: dict[str, str] = {".zarr": "zarr", ".h5": "hdf5", ".hdf5": "hdf5"}
 _FILES = {
     ".npy": FileFormat(npy.write_npy, text_output.check_label_names, 4),
     ".phy": FileFormat(text_output.write_phylip, text_output.check_phylip_names, 2),
@@ -52,7 +52,8 @@ def run_dist(
     if file_format is None:
         request, file_format = _choose_format(request)
     budget = budget_for(request.options, monitor)
-    with workspace_for(request, monitor) as workspace:
+    beside = _written_beside(request.output, file_format)
+    with workspace_for(request, monitor, also_written=beside) as workspace:
         source = read_input(request, budget, workspace)
 
         plan = _plan(request, source, file_format, budget, workspace)
@@ -74,7 +75,8 @@ def describe_dist_job(request: Request, monitor: Monitor) -> str:
     """The plan, for --dry-run. Nothing is written."""
     request, file_format = _choose_format(request)
     budget = budget_for(request.options, monitor)
-    with workspace_for(request, monitor, dry_run=True) as workspace:
+    beside = _written_beside(request.output, file_format)
+    with workspace_for(request, monitor, dry_run=True, also_written=beside) as workspace:
         source = read_input(request, budget, workspace)
         return describe(_plan(request, source, file_format, budget, workspace), workspace)
 
@@ -104,14 +106,25 @@ def _choose_format(request: Request) -> tuple[Request, FileFormat | None]:
     output = request.output
     assert output is not None
     suffix = output.suffix.lower()
-    if suffix not in _STORES and suffix not in _FILES:
-        endings = ", ".join([*_STORES, *_FILES])
+    if suffix not in STORE_KINDS and suffix not in _FILES:
+        endings = ", ".join([*STORE_KINDS, *_FILES])
         raise OptionError(f"{output}: the ending chooses the format; use one of {endings}")
-    check_replaceable(output)
-    if suffix == ".npy":
-        check_output(npy.labels_path(output), request.source)
-    options = replace(request.options, store=_STORES.get(suffix))
+    options = replace(request.options, store=STORE_KINDS.get(suffix))
     return replace(request, options=options), _FILES.get(suffix)
+
+
+def _written_beside(output: Path | None, file_format: FileFormat | None) -> list[Path]:
+    """The file of names, for a format that cannot hold them."""
+    return [npy.labels_path(output)] if output and file_format is _FILES[".npy"] else []
+
+
+def warn_of_formulas(names: list[str], monitor: Monitor) -> None:
+    """Say that a table will have an apostrophe before some names."""
+    if guarded := list(filter(looks_like_formula, names)):
+        monitor.warn(
+            f"{len(guarded):,} names, such as {guarded[0]!r}, begin like a formula; each is "
+            "written after an apostrophe, so that a spreadsheet shows it as text"
+        )
 
 
 def _plan(
@@ -130,13 +143,10 @@ def _write_file(
 ) -> None:
     if file_format.check_names:
         file_format.check_names(leaves.names)
-    elif guarded := list(filter(looks_like_formula, leaves.names)):
-        monitor.warn(
-            f"{len(guarded):,} names, such as {guarded[0]!r}, begin like a formula; each is "
-            "written after an apostrophe, so that a spreadsheet shows it as text"
-        )
+    else:
+        warn_of_formulas(leaves.names, monitor)
     with monitor.phase("writing", leaves.rows.n), opened_output(output) as file:
         file_format.write(file, leaves.names, leaves.rows, threads, monitor.advance)
-        if output and file_format.write is npy.write_npy:
-            with opened_output(npy.labels_path(output)) as labels:
+        for path in _written_beside(output, file_format):
+            with opened_output(path) as labels:
                 labels.writelines(f"{name}\n".encode() for name in leaves.names)

@@ -40,7 +40,7 @@ def run_replicates(numbers: range, source: Input, plan: Plan, workspace: Workspa
             # Whatever has to be compiled or loaded is then ready in every worker.
             build(left.pop(), monitor.silent())
         shares = [left[worker::workers] for worker in range(workers)]
-        with helping(build, shares[1:], in_each_process=workdir.close):
+        with helping(build, shares[1:], workspace):
             # Our own share, and then whatever the helpers have not done, from the far end.
             for turn, number in enumerate([*shares[0], *left[::-1]]):
                 # The helpers are taken to keep pace with us.

@@ -8,6 +8,7 @@ import psutil
 
 from ninja_py.jobs.limits import peak_memory
 from ninja_py.jobs.request import Request
+from ninja_py.jobs.workers import PEAK_WITH_HELPERS
 from ninja_py.monitor import Monitor
 from ninja_py.version import __version__
 
@@ -29,7 +30,7 @@ def report(request: Request, monitor: Monitor) -> dict[str, Any]:
         **monitor.choices,
         "seconds": {phase: round(spent, 4) for phase, spent in monitor.seconds.items()},
         "total_seconds": round(time.monotonic() - monitor.began, 4),
-        "peak_memory": peak_memory(),
+        "peak_memory": max(peak_memory(), monitor.counts[PEAK_WITH_HELPERS]),
         **moved,
         "counts": dict(monitor.counts),
     }

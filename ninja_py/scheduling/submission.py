@@ -14,7 +14,7 @@ from ninja_py.inputs.opening import read_input
 from ninja_py.jobs import limits
 from ninja_py.jobs.budget import Budget
 from ninja_py.jobs.lifecycle import workspace_for
-from ninja_py.jobs.output import check_output
+from ninja_py.jobs.paths import check_paths
 from ninja_py.jobs.request import Request
 from ninja_py.jobs.workdir import SLURM, SUBMIT_LOCK, Workdir
 from ninja_py.jobs.workspace import Workspace
@@ -54,7 +54,7 @@ def run_submit(
     assert request.output is not None
     check_can_be_shared(request)
     log = Path(f"{request.output.absolute()}.log")
-    check_output(log, request.source)
+    check_paths(request, log)
     options = request.options
     budget = Budget(
         options.memory_bytes or DEFAULT_MEMORY, options.threads or limits.processor_limit()

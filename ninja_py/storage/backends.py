@@ -46,6 +46,8 @@ class Backend:
 
 
 BACKENDS = {"zarr": Backend(".zarr", "zarr_store"), "hdf5": Backend(".h5", "hdf5_store")}
+# The endings of outputs that are stores.
+STORE_KINDS = {".zarr": "zarr", ".h5": "hdf5", ".hdf5": "hdf5"}
 
 
 def remove(path: Path) -> None:

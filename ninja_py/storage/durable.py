@@ -1,5 +1,6 @@
 """Files that appear whole or not at all, and scratch files that vanish with the process."""
 
+import errno
 import fcntl
 import glob
 import os
@@ -28,7 +29,12 @@ def checksum(data: Array | bytes | memoryview, before: int = 0) -> int:
 
 def partial_name(path: Path) -> Path:
     """A name beside `path` that no other process will choose."""
-    return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}{PARTIAL_SUFFIX}")
+    return path.with_name(f".{_stem(path)}.{secrets.token_hex(4)}{PARTIAL_SUFFIX}")
+
+
+def _stem(path: Path) -> str:
+    """A name's beginning, which leaves room for an ending even at four bytes a character."""
+    return path.name[: 100 if path.name.isascii() else 50]
 
 
 @contextmanager
@@ -42,19 +48,47 @@ def naming(path: Path) -> Iterator[None]:
         raise
 
 
+def sync_file(descriptor: int) -> None:
+    """Make what was written survive a power cut. macOS's fsync leaves it in the drive's cache."""
+    if full_sync := getattr(fcntl, "F_FULLFSYNC", None):
+        try:
+            fcntl.fcntl(descriptor, full_sync)
+            return
+        except OSError as error:
+            # Network file systems lack it; any other failure may have lost data.
+            if error.errno not in (errno.ENOTSUP, errno.EINVAL, errno.ENOTTY):
+                raise
+    os.fsync(descriptor)
+
+
+def inherit_permissions(new: Path, old: Path) -> None:
+    """Give what replaces a file or a folder its owner, group and mode, as far as we may."""
+    if not old.exists():
+        return
+    before = old.stat()
+    for user, group in ((-1, before.st_gid), (before.st_uid, -1)):
+        with suppress(OSError):
+            os.chown(new, user, group)
+    with suppress(OSError):
+        new.chmod(stat.S_IMODE(before.st_mode))
+
+
 def sync_path(path: Path) -> None:
     """Make a file's content, or a folder's list of names, survive a power cut."""
     with naming(path):
         descriptor = os.open(path, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            sync_file(descriptor)
         finally:
             os.close(descriptor)
 
 
 @contextmanager
 def atomic_write(path: Path, sync: bool = True) -> Iterator[BinaryIO]:
-    """Write under another name, and take the name `path` only once all went well."""
+    """Write under another name, and take the name `path` only once all went well.
+
+    A link is followed, and a file that is replaced passes on its permissions.
+    """
     if path.exists() and not stat.S_ISREG(path.stat().st_mode):
         # A device or a pipe, such as /dev/stdout, must not be replaced.
         with naming(path), open(path, "wb") as file:
@@ -68,10 +102,11 @@ def atomic_write(path: Path, sync: bool = True) -> Iterator[BinaryIO]:
                 # Tells `delete_abandoned` that the writer lives.
                 with suppress(OSError):
                     fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                inherit_permissions(partial, path)
                 yield file
                 file.flush()
                 if sync:
-                    os.fsync(file.fileno())
+                    sync_file(file.fileno())
             os.replace(partial, path)
     except BaseException:
         with suppress(OSError):
@@ -84,7 +119,7 @@ def atomic_write(path: Path, sync: bool = True) -> Iterator[BinaryIO]:
 def delete_abandoned(path: Path) -> None:
     """Delete what killed processes had half written for `path`."""
     path = Path(os.path.realpath(path))
-    pattern = f".{glob.escape(path.name[:100])}.{'[0-9a-f]' * 8}{PARTIAL_SUFFIX}"
+    pattern = f".{glob.escape(_stem(path))}.{'[0-9a-f]' * 8}{PARTIAL_SUFFIX}"
     for partial in path.parent.glob(pattern):
         with suppress(OSError), open(partial, "r+b") as file:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)

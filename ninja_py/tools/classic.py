@@ -23,7 +23,7 @@ _MATRIX = FileFormat(
 
 def run(request: Request, out_type: str, cutoff: float, monitor: Monitor) -> None:
     if out_type == "c":
-        run_cluster(request, cutoff, monitor)
+        run_cluster(request, cutoff, monitor, bare_names=True)
     elif out_type == "d":
         run_dist(request, monitor, _MATRIX)
     else:

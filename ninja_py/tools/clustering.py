@@ -6,6 +6,7 @@ import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.errors import InputError, OptionError
+from ninja_py.formats.names import looks_like_formula
 from ninja_py.inputs.opening import read_input
 from ninja_py.jobs.budget import budget_for
 from ninja_py.jobs.lifecycle import workspace_for
@@ -13,11 +14,17 @@ from ninja_py.jobs.output import write_text
 from ninja_py.jobs.request import Request
 from ninja_py.methods.single_linkage import single_linkage
 from ninja_py.monitor import Monitor
+from ninja_py.pipeline.dist import warn_of_formulas
 from ninja_py.pipeline.planning import begin, load_leaves, plan_job
 
 
-def run_cluster(request: Request, cutoff: float, monitor: Monitor) -> Array:
-    """Write each taxon's cluster, and return them. They are numbered from 0 by first member."""
+def run_cluster(
+    request: Request, cutoff: float, monitor: Monitor, bare_names: bool = False
+) -> Array:
+    """Write each taxon's cluster, and return them. They are numbered from 0 by first member.
+
+    Unless `bare_names` are asked for, no spreadsheet will run a name as a formula.
+    """
     if not cutoff >= 0:
         raise OptionError("the cutoff needs to be a distance, 0 or more")
     budget = budget_for(request.options, monitor)
@@ -35,8 +42,18 @@ def run_cluster(request: Request, cutoff: float, monitor: Monitor) -> Array:
         source.warn_of_distances()
         clusters = np.unique(source.for_each_taxon(firsts), return_inverse=True)[1]
 
-        write_text(format_clusters(leaves.names, clusters), request.output)
+        if not bare_names:
+            warn_of_formulas(leaves.names, monitor)
+        names = leaves.names if bare_names else list(map(_as_cell, leaves.names))
+        write_text(format_clusters(names, clusters), request.output)
     return clusters
+
+
+def _as_cell(name: str) -> str:
+    if looks_like_formula(name):
+        return "'" + name
+    # A spreadsheet would take off a name's own quotes, and run what is in them.
+    return '"' + name.replace('"', '""') + '"' if name.startswith('"') else name
 
 
 def format_clusters(names: list[str], clusters: Array) -> str:

@@ -6,9 +6,9 @@ from pathlib import Path
 from ninja_py.errors import InputError, NinjaError, OptionError
 from ninja_py.formats.trees.metadata import read_column
 from ninja_py.formats.trees.newick_reader import read_tree
-from ninja_py.jobs.output import check_output
+from ninja_py.jobs.output import opened_output
+from ninja_py.jobs.paths import check_outputs
 from ninja_py.monitor import Monitor
-from ninja_py.storage.durable import atomic_write
 
 _KINDS = (".png", ".svg", ".pdf")
 
@@ -22,7 +22,7 @@ def plot(
         raise OptionError(f"{output}: the ending chooses the format; use {', '.join(_KINDS)}")
     if column is not None and metadata is None:
         raise OptionError("--color-by names a column of --metadata; give that table too")
-    check_output(output, source, metadata)
+    check_outputs([output], [source, metadata])
     try:
         import matplotlib
 
@@ -43,7 +43,7 @@ def plot(
         colouring = title, [values.get(name, "") for name in tree.names]
     with matplotlib.rc_context(drawing.STYLE), warnings.catch_warnings(record=True) as caught:
         figure = drawing.draw(tree, circular, colouring)
-        with atomic_write(output) as file:
+        with opened_output(output) as file:
             figure.savefig(file, format=kind[1:], bbox_inches="tight", pad_inches=0.15)
     if kind != ".svg" and any("Glyph" in str(warning.message) for warning in caught):
         monitor.warn("the font lacks some of the names' letters; an .svg leaves them to its viewer")

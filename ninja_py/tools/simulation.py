@@ -4,12 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ninja_py.errors import OptionError, ResourceError
+from ninja_py.errors import ResourceError
 from ninja_py.formats.alignments import fasta
 from ninja_py.formats.trees.newick import format_tree
 from ninja_py.jobs.limits import available_memory
+from ninja_py.jobs.output import opened_output
+from ninja_py.jobs.paths import check_outputs
 from ninja_py.sizes import format_size
-from ninja_py.storage.durable import atomic_write
 from ninja_py.trees.simulate import evolve, random_tree
 from ninja_py.trees.tree import Tree
 
@@ -17,8 +18,7 @@ from ninja_py.trees.tree import Tree
 def simulate(
     output: Path, tree_output: Path, shape: str, taxa: int, columns: int, seed: int
 ) -> Tree:
-    if output.resolve() == tree_output.resolve():
-        raise OptionError(f"{output}: the alignment and the tree need different names")
+    check_outputs([output, tree_output])
     if taxa * columns > available_memory():
         raise ResourceError(
             f"simulating this needs {format_size(taxa * columns)} of memory; "
@@ -26,7 +26,7 @@ def simulate(
         )
     random = np.random.default_rng(seed)
     tree = random_tree(shape, taxa, columns, random)
-    with atomic_write(output) as file, atomic_write(tree_output) as tree_file:
+    with opened_output(tree_output) as tree_file, opened_output(output) as file:
         fasta.write(file, evolve(tree, columns, random))
         tree_file.write(format_tree(tree).encode())
     return tree
