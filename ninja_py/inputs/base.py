@@ -61,6 +61,8 @@ class Leaves:
     digest: str
     # Makes stored rows durable. That waits for the first checkpoint: a quick job needs none.
     commit: Callable[[], None] = lambda: None
+    # Under --collapse-identical, how many taxa each row stands for.
+    copies: Array | None = None
 
     def __post_init__(self) -> None:
         # Once is enough.

@@ -13,6 +13,9 @@ import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import inline, kernel
+from ninja_py.options import Options
+from ninja_py.storage.rows import MemoryRows
+from ninja_py.storage.scale import scale_of
 from ninja_py.trees.join_table import JoinTable
 
 
@@ -43,11 +46,22 @@ class _Forest(NamedTuple):
     changed: Array
 
 
+class TripletClustering:
+    def __init__(self, options: Options) -> None:
+        self._k = options.representatives
+
+    def bytes_per_taxon(self, n: int) -> int:
+        return 64 * min(self._k, n)
+
+    def build(self, matrix: Array, on_progress: Callable[[int], None]) -> JoinTable:
+        return shortest_triplet_clustering(matrix, self._k, on_progress)
+
+
 def shortest_triplet_clustering(d: Array, k: int, on_progress: Callable[[int], None]) -> JoinTable:
     n = len(d)
     if n < 3:
         return JoinTable(np.array([[0, 1]])[: n - 1], np.full((n - 1, 2), d[0, -1] / 2, float))
-    median, k = int(d.max(axis=1).argmin()), min(k, n)
+    median, k = _median_leaf(d), min(k, n)
 
     def sets() -> _Sets:
         return _Sets(
@@ -74,6 +88,16 @@ def shortest_triplet_clustering(d: Array, k: int, on_progress: Callable[[int], N
         on_progress(new - n)
     length = forest.to_median[slot] - forest.inside.distances[new, : len(leaves)].mean()
     return JoinTable.from_links(forest.children[n : 2 * n - 2], forest.above, (median, new), length)
+
+
+def _median_leaf(d: Array) -> int:
+    """The leaf whose farthest is nearest. Distances beyond the scale are counted, not measured."""
+    farthest = d.max(axis=1)
+    scale = scale_of(MemoryRows(d), float(farthest.max()))
+    if farthest.min() <= scale:
+        return int(farthest.argmin())
+    ranks = [(np.count_nonzero(row > scale), row[row <= scale].max()) for row in d]
+    return ranks.index(min(ranks))
 
 
 def _has_partner(forest: _Forest, slot: int) -> bool:

@@ -11,22 +11,44 @@ from ninja_py.compiled.simd import LANES, convert, lane_max, lane_sum, load, max
 from ninja_py.errors import AuditError
 from ninja_py.monitor import Monitor
 from ninja_py.nj.rows.matrix import Matrix
+from ninja_py.storage.scale import scale_of
 
-# What "exact" means, as a share of the largest distance.
+# What "exact" means, as a share of the matrix's scale.
 TOLERANCE = 1e-6
+# A row sum with a distance this many times the scale in it has too few digits left for the others.
+_MOST_TIMES_SCALE = 1e9
+
+
+def doubts_about(matrix: Matrix) -> str | None:
+    """Why the joins may not be exact, with the remedy; None if there is no such reason."""
+    clusters, largest = matrix.clusters, matrix.clusters.largest_distance
+    scale = scale_of(matrix.leaves, largest)
+    if largest > _MOST_TIMES_SCALE * scale and clusters.rule.uses_row_sums:
+        return (
+            f"the largest distance, {largest:.3g}, is so far beyond the typical ones that it "
+            "drowns them in every sum, and the tree may be wrong anywhere; leave out the taxa "
+            "that have such distances, or give a realistic value in their place"
+        )
+    if clusters.scale > scale:
+        return (
+            f"an older version began this job, and let the largest distance, {largest:.3g}, blur "
+            "the small ones, so the tree may be wrong; delete the work directory and start again"
+        )
+    return None
 
 
 class Audit:
     """Checks `count` random joins against every live pair, sharing no code with the searches."""
 
     def __init__(self, matrix: Matrix, count: int, threads: int, monitor: Monitor) -> None:
-        searched = max(matrix.clusters.n - 3, 0)
+        searched = max(matrix.clusters.n - matrix.clusters.too_few_to_search, 0)
         # Seeded, so that a resumed job checks the joins that it would have checked anyway.
         random = np.random.default_rng(searched)
         self._joins = np.sort(random.choice(searched, min(count, searched), replace=False))
         self._matrix, self._threads, self._monitor = matrix, threads, monitor
 
     def joins_before_the_next(self) -> int:
+        """How many joins may be made before one is due to be checked."""
         clusters = self._matrix.clusters
         coming = self._joins[np.searchsorted(self._joins, clusters.joins) :]
         return int(coming[0]) - clusters.joins if len(coming) else clusters.live
@@ -34,33 +56,34 @@ class Audit:
     def check(self, join: Callable[[], None]) -> None:
         """Call `join`, and compare the join that it records with all that it could have made."""
         clusters = self._matrix.clusters
-        u = clusters.t[: clusters.live] * clusters.scale
+        u = clusters.u
         with self._monitor.phase("auditing", clusters.live):
             found = self._scan(u)
         if found is None:
             return
         least, error = found
         join()
-        p = clusters.joins - 1
-        step, d = clusters.steps[p], clusters.table().lengths[p].sum()
-        chosen, allowed = d - u[step["x"]] - u[step["y"]], TOLERANCE * clusters.largest_distance
+        step = clusters.steps[clusters.joins - 1]
+        chosen = clusters.state["last_distance"] - u[step["x"]] - u[step["y"]]
+        allowed = TOLERANCE * scale_of(self._matrix.leaves, clusters.largest_distance)
         if not (abs(chosen - least) <= allowed and error <= allowed):
             raise AuditError(
-                f"audit failed: join {p + 1} is not a minimum (it scores {chosen:.9g}, the best "
-                f"pair {least:.9g}; mean distances are off by {error:.3g}). No tree was written; "
-                "please report this"
+                f"audit failed: join {clusters.joins} is not a minimum (it scores {chosen:.9g}, "
+                f"the best pair {least:.9g}; mean distances are off by {error:.3g}). No tree was "
+                f"written; {doubts_about(self._matrix) or 'please report this'}"
             )
         self._monitor.counts["joins_audited"] += 1
 
     def _scan(self, u: Array) -> tuple[float, float] | None:
         """The smallest δ, and the largest error in the u that it rests on; None if stopped."""
-        scale, live = self._matrix.clusters.scale, len(u)
+        clusters, live = self._matrix.clusters, len(u)
+        u_factor = clusters.state["u_factor"] * clusters.rule.uses_row_sums
 
         def scan(first: int, rows: Array) -> list[tuple[float, float]]:
             found = []
             for column, row in enumerate(rows, first):
                 total, lowest = _sum_and_least(row[:live], u, column)
-                found.append((lowest - u[column], abs(total * scale - u[column])))
+                found.append((lowest - u[column], abs(total * u_factor - u[column])))
             return found
 
         by_row: list[tuple[float, float]] = []

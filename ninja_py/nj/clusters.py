@@ -5,177 +5,122 @@ the live ones, side by side: a new cluster takes the column of one child, and th
 moves into that of the other. So every pass over a row is a dense vector loop.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ninja_py.arrays import Array, Record, aligned_zeros, record
-from ninja_py.compiled.jit import inline, kernel
-from ninja_py.compiled.simd import (
-    LANES,
-    convert,
-    fma,
-    lane_max,
-    lane_numbers,
-    lane_sum,
-    load,
-    load_whole,
-    maximum,
-    padded,
-    store_whole,
-    where,
-)
-from ninja_py.nj.replay import STEP, blend
-from ninja_py.nj.rules import bionj_step, branch_length, scale_for
+from ninja_py.compiled.simd import padded
+from ninja_py.nj.replay import STEP
+from ninja_py.nj.rules import Rule, u_factor_for
 from ninja_py.storage.state_file import StateReader, StateWriter
 from ninja_py.trees.join_table import JoinTable
+
+# The searches' bounds allow this much for float64's rounding over millions of joins, as shares of
+# the scale and of the largest distance. More would cost time, but change no join.
+_MARGIN_OF_SCALE, _MARGIN_OF_LARGEST = 1e-9, 1e-12
 
 
 class ClusterArrays(NamedTuple):
     """What kernels see of `Clusters`."""
 
+    # By column: the cluster, and its row sum. All sums stay 0 under a rule that uses none.
     ids: Array
-    columns: Array
     t: Array
+    # By cluster: its column, or -1 unless it is live; and its lift (see `join_rows`).
+    columns: Array
+    lifts: Array
+    # By join.
     steps: Array
     children: Array
     lengths: Array
-    # BIONJ's c of each cluster; empty for NJ.
-    variance_terms: Array
-    now: Record
+    state: Record
 
 
 class Clusters:
     """Leaves are clusters `0..n-1`, and join p makes cluster `n + p`.
 
-    `ids` and `t` go by column; `columns` goes by cluster and is -1 unless it is live.
+    The matrix's scale is its largest distance, or `scale_limit` if that is less.
     """
 
-    def __init__(self, n: int, is_bionj: bool = False) -> None:
-        self.n = n
+    def __init__(self, n: int, rule: Rule, scale_limit: float = math.inf) -> None:
+        self.n, self.rule, self.scale_limit = n, rule, scale_limit
+        self.largest_distance = 0.0
+        # With so few clusters left, any pair is as good as another.
+        self.too_few_to_search = 3 if rule.uses_row_sums else 2
         self.ids = np.arange(n, dtype=np.uint32)
         self.columns = np.full(2 * n, -1, np.int32)
         self.columns[:n] = self.ids
         self.t = aligned_zeros(padded(n), np.float64)
         self.steps = np.zeros(n - 1, STEP)
-        self.largest_distance = 0.0
+        self.state = record(
+            joins=0, live=n, u_factor=u_factor_for(n), drift=0.0, last_distance=0.0,
+            scale=0.0, margin=0.0, uses_row_sums=int(rule.uses_row_sums), uses_lifts=0,
+        )  # fmt: skip
         self.arrays = ClusterArrays(
-            self.ids,
-            self.columns,
-            self.t,
-            self.steps,
+            ids=self.ids,
+            t=self.t,
+            columns=self.columns,
+            lifts=np.zeros(2 * n),
+            steps=self.steps,
             children=np.zeros((n - 1, 2), np.int64),
             lengths=np.zeros((n - 1, 2)),
-            variance_terms=np.zeros(2 * n * is_bionj),
-            now=record(joins=0, drift=0.0),
+            state=self.state,
         )
 
     @property
     def joins(self) -> int:
-        return int(self.arrays.now["joins"])
+        return int(self.state["joins"])
 
     @property
     def live(self) -> int:
         return self.n - self.joins
 
     @property
-    def scale(self) -> float:
-        return scale_for(self.live)
+    def u(self) -> Array:
+        """t / (r - 2) of each column. The pair to join has the least δ = d_ij - u_i - u_j."""
+        return self.t[: self.live] * self.state["u_factor"]
 
     @property
-    def drift(self) -> float:
-        """No cluster's u has risen by more than this has, between any two moments."""
-        return float(self.arrays.now["drift"])
+    def scale(self) -> float:
+        return float(self.state["scale"])
+
+    def note_distance(self, distance: float) -> None:
+        """Learn of a distance between two leaves. The largest must be noted before any join."""
+        self.largest_distance = largest = max(self.largest_distance, distance)
+        self.state["scale"] = scale = min(largest, self.scale_limit)
+        self.state["margin"] = max(_MARGIN_OF_SCALE * scale, _MARGIN_OF_LARGEST * largest)
+        self.state["uses_lifts"] = largest > scale and self.rule.uses_row_sums
 
     def table(self) -> JoinTable:
         return JoinTable(self.arrays.children, self.arrays.lengths)
 
     def save(self, state: StateWriter) -> None:
-        state.facts["largest_distance"] = self.largest_distance
+        state.facts.update(largest_distance=self.largest_distance, scale_limit=self.scale_limit)
         for name in ("steps", "children", "lengths"):
             state.add(name, getattr(self.arrays, name)[: self.joins])
         state.add("ids", self.ids[: self.live])
         state.add("t", self.t[: self.live].copy())
-        if len(self.arrays.variance_terms):
-            state.add("variance_terms", self.arrays.variance_terms)
+        for name, array in self._by_cluster().items():
+            state.add(name, array)
 
     def restore(self, state: StateReader) -> None:
         ids = state["ids"]
-        self.arrays.now["joins"] = self.n - len(ids)
-        self.largest_distance = state.facts["largest_distance"]
+        self.state["joins"], self.state["live"] = self.n - len(ids), len(ids)
+        self.state["u_factor"] = u_factor_for(len(ids))
+        # Format 1 had no limit, and its search's saved bounds hold only without one.
+        self.scale_limit = state.facts.get("scale_limit", math.inf)
+        self.note_distance(state.facts["largest_distance"])
         for name in ("steps", "children", "lengths"):
             getattr(self.arrays, name)[: self.joins] = state[name]
         self.ids[: self.live] = ids
         self.t[: self.live] = state["t"]
         self.columns[:] = -1
         self.columns[ids] = np.arange(self.live)
-        if len(self.arrays.variance_terms):
-            self.arrays.variance_terms[:] = state["variance_terms"]
+        for name, array in self._by_cluster().items():
+            array[:] = state[name]
 
-
-@inline
-def join_rows(clusters: ClusterArrays, x: int, y: int, row_x: Array, row_y: Array) -> int:
-    """Join the clusters in columns x and y, and return the new one's column.
-
-    `row_x` becomes its row. Both rows must be padded to whole vectors.
-    """
-    ids, columns, t, steps, children, lengths, variance_terms, now = clusters
-    n, p = len(ids), now["joins"]
-    live = n - p
-    last = live - 1
-    d = np.float64(row_x[y])
-    weight, offset = 0.5, 0.5 * float(d)
-    if len(variance_terms):
-        weight, offset = bionj_step(d, t[x], t[y], live, variance_terms, ids[x], ids[y], n + p)
-    step = steps[p]
-    step["x"], step["y"], step["weight"], step["offset"] = x, y, weight, offset
-    children[p, 0], children[p, 1] = ids[x], ids[y]
-    lengths[p, 0] = to_x = branch_length(d, t[x], t[y], live)
-    lengths[p, 1] = d - to_x
-
-    columns[ids[x]] = columns[ids[y]] = -1
-    ids[x] = n + p
-    row_x[y], row_y[y], t[y], ids[y] = row_x[last], row_y[last], t[last], ids[last]
-    new = y if x == last else x
-    columns[n + p] = new
-    if y != last:
-        columns[ids[y]] = y
-
-    # Rows and `t` are padded to whole vectors. Zeros there add nothing.
-    t[last] = 0
-    for k in range(last, -(-last // LANES) * LANES):
-        row_x[k] = row_y[k] = 0
-    new_scale = scale_for(last)
-    growth = new_scale - scale_for(live)
-    weight32, offset32 = step["weight"], step["offset"]
-    total = rise = convert(0, np.float64)
-    for k in range(0, last, LANES):
-        from_x, from_y, t_old = load_whole(row_x, k), load_whole(row_y, k), load_whole(t, k)
-        lanes = lane_numbers() + k
-        joined = where(
-            (lanes < last) & (lanes != new), blend(from_x, from_y, weight32, offset32), 0
-        )
-        store_whole(row_x, k, joined)
-        wide = convert(joined, np.float64)
-        change = wide - (convert(from_x, np.float64) + convert(from_y, np.float64))
-        store_whole(t, k, t_old + change)
-        total += wide
-        rise = maximum(fma(t_old, growth, change * new_scale), rise)
-    t[new] = lane_sum(total)
-    now["drift"] += lane_max(rise)
-    now["joins"] = p + 1
-    return new
-
-
-@kernel
-def add_up(rows: Array, sums: Array) -> float:
-    """Sum each row in a fixed order; return the largest value."""
-    largest = convert(0, np.float32)
-    for i in range(len(rows)):
-        row, total = rows[i], convert(0, np.float64)
-        for k in range(0, len(row), LANES):
-            values = load(row, k, 0)
-            total += convert(values, np.float64)
-            largest = maximum(values, largest)
-        sums[i] = lane_sum(total)
-    return lane_max(largest)
+    def _by_cluster(self) -> dict[str, Array]:
+        lifts = {"lifts": self.arrays.lifts} if self.state["uses_lifts"] else {}
+        return {**self.rule._asdict(), **lifts}

@@ -1,11 +1,11 @@
-"""The join loop, which every search and every store shares."""
+"""The join loop, which every rule, search and layout shares."""
 
 from collections.abc import Callable, Generator
 from contextlib import closing
 
 from ninja_py.arrays import Array
 from ninja_py.nj.audit import Audit
-from ninja_py.nj.clusters import add_up
+from ninja_py.nj.rows.leaf_rows import add_up
 from ninja_py.nj.rows.matrix import Matrix
 from ninja_py.nj.search.base import Search
 from ninja_py.storage.rows import sweep
@@ -17,63 +17,65 @@ _ROWS_AHEAD_PER_JOIN = 8
 
 
 class Joiner:
-    """`survey`, `search.prepare` and `join_all` build the tree; at each yield it can be saved."""
+    """`sum_rows`, `search.prepare` and `join_all` build the tree; at each yield it can be saved."""
 
     def __init__(self, matrix: Matrix, search: Search, threads: int) -> None:
         self.matrix, self.search, self.clusters = matrix, search, matrix.clusters
-        self.surveyed = 0
-        self._threads = threads
+        self.rows_summed = 0
+        self._sums, self._threads = matrix.layout.leaves.sums, threads
 
-    def survey(self) -> Generator[int, None, None]:
-        """Read every leaf row once, for its sum and for the search."""
-        clusters, matrix, search = self.clusters, self.matrix, self.search
-        if self.surveyed == clusters.n:
+    def sum_rows(self) -> Generator[int, None, None]:
+        """Read every leaf row once, for its sum and for the search; yield how many are done."""
+        clusters, search = self.clusters, self.search
+        if self.rows_summed == clusters.n:
             return
 
-        def examine(first: int, rows: Array) -> float:
-            search.examine(first, rows)
-            return add_up(rows, matrix.leaf_sums[first:])
+        def scan(first: int, rows: Array) -> float:
+            search.scan_leaves(first, rows)
+            return add_up(rows, self._sums[first:])
 
-        with closing(sweep(matrix.leaves, examine, self._threads, self.surveyed)) as blocks:
+        with closing(sweep(self.matrix.leaves, scan, self._threads, self.rows_summed)) as blocks:
             for first, rows, largest in blocks:
-                search.take_in(first, rows)
-                self.surveyed = first + len(rows)
-                clusters.t[first : self.surveyed] = matrix.leaf_sums[first : self.surveyed]
-                clusters.largest_distance = max(clusters.largest_distance, largest)
-                yield self.surveyed
+                search.add_leaves(first, rows)
+                self.rows_summed = done = first + len(rows)
+                if clusters.rule.uses_row_sums:
+                    clusters.t[first:done] = self._sums[first:done]
+                clusters.note_distance(largest)
+                yield done
 
     def join_all(self, audit: Audit | None = None) -> Generator[int, None, None]:
-        """Join until one cluster is left."""
+        """Join until one cluster is left; yield the number of joins now and then."""
         clusters, matrix, search = self.clusters, self.matrix, self.search
-        stride = max(min(clusters.n // _LEAST_STOPS, matrix.lookahead // _ROWS_AHEAD_PER_JOIN), 1)
-        prefetch_at = 0
-        if clusters.live > 3:
+        prefetch_every, prefetch_at = matrix.lookahead // _ROWS_AHEAD_PER_JOIN, 0
+        stride = min(clusters.n // _LEAST_STOPS, prefetch_every, matrix.layout.joins_at_once) or 1
+        if clusters.live > clusters.too_few_to_search:
             search.start()
-        while clusters.live > 3:
+        while (left := clusters.live - clusters.too_few_to_search) > 0:
             if clusters.joins >= prefetch_at:
                 matrix.prefetch(search.wanted_soon(matrix.lookahead))
-                prefetch_at = clusters.joins + matrix.lookahead // _ROWS_AHEAD_PER_JOIN
+                prefetch_at = clusters.joins + prefetch_every
             unchecked = audit.joins_before_the_next() if audit else stride
             if audit and not unchecked:
                 audit.check(lambda: search.join_some(1))
             else:
-                search.join_some(min(stride, unchecked, clusters.live - 3))
+                search.join_some(min(stride, unchecked, left))
+            matrix.layout.after_joins(matrix.row)
             yield clusters.joins
-        # Three clusters have one unrooted tree.
         while clusters.live > 1:
             matrix.join(*sorted(clusters.ids[: clusters.live].tolist())[:2])
+            matrix.layout.after_joins(matrix.row)
 
     def save(self, state: StateWriter) -> Callable[[StateWriter], None]:
         """Save all but the joined rows; the result writes those, and may run on a thread."""
         self.clusters.save(state)
-        state.add("leaf_sums", self.matrix.leaf_sums[: self.surveyed])
+        state.add("leaf_sums", self._sums[: self.rows_summed])
         self.search.save(state)
         return self.matrix.begin_checkpoint()
 
     def restore(self, state: StateReader) -> None:
         sums = state["leaf_sums"]
-        self.surveyed = len(sums)
-        self.matrix.leaf_sums[: self.surveyed] = sums
+        self.rows_summed = len(sums)
+        self._sums[: len(sums)] = sums
         self.clusters.restore(state)
-        self.matrix.joined.restore(state)
+        self.matrix.layout.restore(state)
         self.search.restore(state)

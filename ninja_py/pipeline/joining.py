@@ -1,43 +1,71 @@
 """Running the join loop over a job's leaf rows, with progress and checkpoints."""
 
+import math
 from collections.abc import Callable
 from contextlib import closing
 
+import numpy as np
+
 from ninja_py.inputs.base import Leaves
+from ninja_py.jobs.checkpoints import Checkpoints
 from ninja_py.jobs.workdir import JOINED, JOINS
 from ninja_py.jobs.workspace import Workspace
-from ninja_py.methods.stc import shortest_triplet_clustering
 from ninja_py.monitor import Monitor
-from ninja_py.nj.audit import Audit
+from ninja_py.nj.audit import Audit, doubts_about
 from ninja_py.nj.clusters import Clusters
 from ninja_py.nj.joiner import Joiner
-from ninja_py.nj.rows.joined_rows import JoinedRows
+from ninja_py.nj.rows.catching_up import CatchingUp
 from ninja_py.nj.rows.matrix import Matrix
 from ninja_py.nj.search.base import SearchSettings
-from ninja_py.pipeline.method_needs import search_of
+from ninja_py.pipeline.method_needs import builder_of, rule_of, search_of
 from ninja_py.pipeline.planner import Plan
 from ninja_py.storage.inspection import InspectedRows
 from ninja_py.storage.rows import in_memory
+from ninja_py.storage.scale import scale_of
 from ninja_py.storage.state_file import StateReader, StateWriter
 from ninja_py.trees.join_table import JoinTable
 
 
 def join_leaves(leaves: Leaves, plan: Plan, workspace: Workspace) -> JoinTable:
-    options, monitor, n = plan.task.options, workspace.monitor, leaves.rows.n
-    kind = search_of(options)
-    if kind is None:
-        return _cluster_by_triplets(leaves, plan, monitor)
-    clusters = Clusters(n, is_bionj=options.method == "bionj")
-    joined = JoinedRows(n, lambda: workspace.open_store(JOINED, n))
-    matrix = Matrix(clusters, leaves.rows, joined, plan.cached_rows, plan.threads)
-    admit = None if options.admit == "all" else options.admit
-    with monitor.phase("row sums", silent=True):
-        settings = SearchSettings(admit, plan.heap_bytes, workspace.scratch, plan.threads)
-        search = kind(matrix, settings)
-    joiner = Joiner(matrix, search, plan.threads)
+    """The chosen method's tree, from the last checkpoint on if there is one."""
+    monitor, n = workspace.monitor, leaves.rows.n
+    if builder := builder_of(plan.task.options):
+        with monitor.phase("distances", n):
+            whole = in_memory(leaves.rows, plan.threads, monitor.advance)
+        with monitor.phase("joining", n):
+            return builder.build(whole, monitor.advance)
 
+    with monitor.phase("row sums", silent=True):
+        joiner = _new_joiner(leaves, plan, workspace)
+    matrix, search, clusters = joiner.matrix, joiner.search, joiner.clusters
+    with closing(matrix), closing(search), _checkpoints(joiner, leaves, workspace) as checkpoints:
+        if path := workspace.saved(JOINS):
+            with StateReader(path) as state:
+                state.check_input(leaves.digest, leaves.source)
+                joiner.restore(state)
+            monitor.counts["joins_resumed"] = clusters.joins
+        _run(joiner, leaves, plan, monitor, checkpoints)
+    if doubt := doubts_about(matrix):
+        monitor.warn(f"{leaves.source}: {doubt}")
+    monitor.counts.update({**search.counts(), **matrix.counts()})
+    return clusters.table()
+
+
+def _new_joiner(leaves: Leaves, plan: Plan, workspace: Workspace) -> Joiner:
+    options, rows, n = plan.task.options, leaves.rows, leaves.rows.n
+    rule = rule_of(options).for_leaves(np.ones(n) if leaves.copies is None else leaves.copies)
+    clusters = Clusters(n, rule, scale_limit=scale_of(rows, largest=math.inf))
+    layout = CatchingUp(clusters, rows, lambda: workspace.open_store(JOINED, n))
+    matrix = Matrix(layout, plan.cached_rows, plan.threads)
+    admit = None if options.admit == "all" else options.admit
+    settings = SearchSettings(admit, plan.heap_bytes, workspace.scratch, plan.threads)
+    return Joiner(matrix, search_of(options)(matrix, settings), plan.threads)
+
+
+def _checkpoints(joiner: Joiner, leaves: Leaves, workspace: Workspace) -> Checkpoints:
     def save(state: StateWriter) -> Callable[[StateWriter], None]:
-        state.facts.update(digest=leaves.digest, progress=joiner.surveyed + clusters.joins)
+        progress = joiner.rows_summed + joiner.clusters.joins
+        state.facts.update(digest=leaves.digest, progress=progress)
         write_rows = joiner.save(state)
 
         def finish(state: StateWriter) -> None:
@@ -46,47 +74,26 @@ def join_leaves(leaves: Leaves, plan: Plan, workspace: Workspace) -> JoinTable:
 
         return finish
 
-    with (
-        closing(matrix),
-        closing(search),
-        workspace.checkpoints(JOINS, save, joined.end_checkpoint) as checkpoints,
+    return workspace.checkpoints(JOINS, save, joiner.matrix.layout.end_checkpoint)
+
+
+def _run(
+    joiner: Joiner, leaves: Leaves, plan: Plan, monitor: Monitor, checkpoints: Checkpoints
+) -> None:
+    n, audited = leaves.rows.n, plan.task.options.audit
+    if isinstance(leaves.rows, InspectedRows):
+        # With no digest yet, there is nothing to save under.
+        with monitor.phase("row sums", n), closing(joiner.sum_rows()) as steps:
+            for step in steps:
+                monitor.advance(step)
+        leaves.digest = leaves.rows.digest()
+    audit = Audit(joiner.matrix, audited, plan.threads, monitor) if audited else None
+    for phase, total, done, steps in (
+        ("row sums", n, joiner.rows_summed, joiner.sum_rows()),
+        ("row sums", n, 0, joiner.search.prepare()),
+        ("joining", n - 1, joiner.clusters.joins, joiner.join_all(audit)),
     ):
-        if path := workspace.saved(JOINS):
-            with StateReader(path) as state:
-                state.check_input(leaves.digest, leaves.source)
-                joiner.restore(state)
-            monitor.counts["joins_resumed"] = clusters.joins
-        if isinstance(leaves.rows, InspectedRows):
-            # With no digest yet, there is nothing to save under.
-            with monitor.phase("row sums", n), closing(joiner.survey()) as steps:
-                for step in steps:
-                    monitor.advance(step)
-            leaves.digest = leaves.rows.digest()
-        audit = Audit(matrix, options.audit, plan.threads, monitor) if options.audit else None
-        for phase, total, done, steps in (
-            ("row sums", n, joiner.surveyed, joiner.survey()),
-            ("row sums", n, 0, search.prepare()),
-            ("joining", n - 1, clusters.joins, joiner.join_all(audit)),
-        ):
-            with monitor.phase(phase, total, done), closing(steps):
-                for step in steps:
-                    monitor.update(step)
-                    checkpoints.consider()
-    monitor.counts.update(
-        search.counts(),
-        leaf_row_reads=matrix.leaf_reads,
-        leaf_rows_prefetched=matrix.prefetched,
-        joined_row_reads=matrix.joined_reads,
-        joined_row_writes=joined.written,
-    )
-    return clusters.table()
-
-
-def _cluster_by_triplets(leaves: Leaves, plan: Plan, monitor: Monitor) -> JoinTable:
-    rows = leaves.rows
-    with monitor.phase("distances", rows.n):
-        whole = in_memory(rows, plan.threads, monitor.advance)
-    with monitor.phase("joining", rows.n):
-        return shortest_triplet_clustering(
-            whole, plan.task.options.representatives, monitor.advance
-        )
+        with monitor.phase(phase, total, done), closing(steps):
+            for step in steps:
+                monitor.update(step)
+                checkpoints.consider()

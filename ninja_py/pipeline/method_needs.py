@@ -1,11 +1,16 @@
-"""What the planner has to know of the chosen method."""
+"""The parts of the chosen method, and what the planner has to know of it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
+from ninja_py.arrays import Array
+from ninja_py.nj.rules import Rule
 from ninja_py.nj.search.base import Search
 from ninja_py.options import Options
 from ninja_py.registry.entries import load
-from ninja_py.registry.joining import SEARCHES
+from ninja_py.registry.joining import METHODS, SEARCHES
+from ninja_py.trees.join_table import JoinTable
 
 
 @dataclass(frozen=True)
@@ -24,26 +29,40 @@ class MethodNeeds:
     reads_each_row_twice: bool = False
 
 
-def search_of(options: Options) -> type[Search] | None:
-    """None for a method that does not use the join loop."""
-    if options.method == "stc":
-        return None
-    if options.method == "fnj":
-        return load("nj.search.visible:VisibleSearch")
-    return load(SEARCHES[options.search])
+class Builder(Protocol):
+    """A method that does without the join loop. It is made from the options."""
+
+    def bytes_per_taxon(self, n: int) -> int: ...
+
+    def build(self, matrix: Array, on_progress: Callable[[int], None]) -> JoinTable: ...
+
+
+def builder_of(options: Options) -> Builder | None:
+    """None for a method of the join loop, which has a rule and a search instead."""
+    reference = METHODS[options.method].builder
+    return load(reference)(options) if reference else None
+
+
+def rule_of(options: Options) -> type[Rule]:
+    reference = METHODS[options.method].rule
+    assert reference is not None
+    return load(reference)
+
+
+def search_of(options: Options) -> type[Search]:
+    return load(METHODS[options.method].search or SEARCHES[options.search])
 
 
 def method_needs(options: Options, n: int) -> MethodNeeds:
-    search = search_of(options)
-    if search is None:
+    by_method = f"--method {options.method}"
+    if builder := builder_of(options):
         leaner = "--method nj with --refine bnni"
-        each = 64 * min(options.representatives, n)
-        return MethodNeeds(False, 4 * n * n, "--method stc", leaner, each)
-    is_fnj = options.method == "fnj"
+        return MethodNeeds(False, 4 * n * n, by_method, leaner, builder.bytes_per_taxon(n))
+    search, is_exact = search_of(options), METHODS[options.method].is_exact
     return MethodNeeds(
         True,
         search.bytes_needed(n),
-        "--method fnj" if is_fnj else f"--search {options.search}",
-        checks_each_row=not (is_fnj or options.refine),
-        reads_each_row_twice=options.search == "ninja" and not options.refine,
+        f"--search {options.search}" if is_exact else by_method,
+        checks_each_row=is_exact and not options.refine,
+        reads_each_row_twice=search.reads_each_row_twice and not options.refine,
     )

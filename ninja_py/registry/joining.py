@@ -7,16 +7,28 @@ from ninja_py.registry.entries import Reference
 
 @dataclass(frozen=True)
 class Method:
-    # Each join is a minimum of NJ's criterion, so --search and --audit apply.
-    is_exact: bool = True
+    """Either the join loop builds the tree by a `rule`, or a `builder` does, on its own."""
+
+    # A `nj.rules.Rule`.
+    rule: Reference | None = None
+    # A heuristic search, in place of the exact one that --search names.
+    search: Reference | None = None
+    # A `pipeline.method_needs.Builder`, which is given the whole matrix in memory.
+    builder: Reference | None = None
     is_rooted: bool = False
+
+    @property
+    def is_exact(self) -> bool:
+        """Each join is a minimum of the rule's criterion, so --search and --audit apply."""
+        return self.rule is not None and self.search is None
 
 
 METHODS = {
-    "nj": Method(),
-    "bionj": Method(),
-    "fnj": Method(is_exact=False),
-    "stc": Method(is_exact=False),
+    "nj": Method("nj.rules:NeighborJoining"),
+    "bionj": Method("nj.rules:Bionj"),
+    "upgma": Method("nj.rules:Upgma", is_rooted=True),
+    "fnj": Method("nj.rules:NeighborJoining", search="nj.search.visible:VisibleSearch"),
+    "stc": Method(builder="methods.stc:TripletClustering"),
 }
 SEARCHES: dict[str, Reference] = {
     "ninja": "nj.search.gate:GatedSearch",

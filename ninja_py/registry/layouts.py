@@ -3,5 +3,5 @@
 from ninja_py.registry.entries import Reference
 
 LAYOUTS: dict[str, Reference] = {
-    "rows": "nj.rows.matrix:Matrix",
+    "rows": "nj.rows.catching_up:CatchingUp",
 }

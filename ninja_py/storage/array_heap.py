@@ -85,6 +85,8 @@ class ArrayHeaps:
         self.floors = np.full(count, np.inf, np.float32)
         self.heads = np.full(count, np.inf, np.float32)
         self.spills = self.merges = self.deepest_level = 0
+        # What each heap has put on disk, by spilling and by merging.
+        self.runs_written, self.bytes_written = np.zeros((2, count), np.int64)
         self._capacity = capacity
         self._block_size = capacity // _BLOCKS_PER_BUFFER
         self._runs: list[list[_Run]] = [[] for _ in range(count)]
@@ -154,6 +156,8 @@ class ArrayHeaps:
         blocks = deque(map(self._write, self._in_blocks(batches)))
         if blocks:
             self._runs[heap].append(_Run(level, blocks))
+            self.runs_written[heap] += 1
+            self.bytes_written[heap] += ENTRY.itemsize * sum(block.size for block in blocks)
             self.deepest_level = max(self.deepest_level, level)
         peers = [run for run in self._runs[heap] if run.level == level]
         if len(peers) == _RUNS_PER_LEVEL:

@@ -72,9 +72,9 @@ def test_the_heuristics_give_a_binary_tree_of_any_input(kind, method):
 @pytest.mark.parametrize("kind", ["yule", "noise", "large-integer", "all-equal", "all-zero"])
 def test_bionj_is_its_twin_with_a_matrix_of_variances(kind):
     matrix = example(kind, 120)
-    joiner = join(matrix, is_bionj=True)
+    joiner = join(matrix, method="bionj")
     assert max(plain.replay(matrix, joiner.clusters.table(), bionj=True)) <= 2e-6 * matrix.max()
-    cramped = join(matrix, is_bionj=True, store="zarr", cached_rows=4, heap_bytes=1)
+    cramped = join(matrix, method="bionj", store="zarr", cached_rows=4, heap_bytes=1)
     assert np.array_equal(cramped.clusters.table().lengths, joiner.clusters.table().lengths)
 
 

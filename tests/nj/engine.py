@@ -9,14 +9,15 @@ import numpy as np
 
 from ninja_py.nj.clusters import Clusters
 from ninja_py.nj.joiner import Joiner
-from ninja_py.nj.rows.joined_rows import JoinedRows
+from ninja_py.nj.rows.catching_up import CatchingUp
 from ninja_py.nj.rows.matrix import Matrix
 from ninja_py.nj.search.base import SearchSettings
 from ninja_py.nj.search.visible import VisibleSearch
 from ninja_py.registry.entries import load
-from ninja_py.registry.joining import SEARCHES
+from ninja_py.registry.joining import METHODS, SEARCHES
 from ninja_py.storage.backends import BACKENDS
 from ninja_py.storage.rows import MemoryRows
+from ninja_py.storage.scale import scale_of
 from ninja_py.trees.simulate import SHAPES, evolve, random_tree
 from tests.helpers import as_fasta, matrix_of, noise, write
 
@@ -61,7 +62,7 @@ def make_joiner(
     cached_rows=None,
     heap_bytes=1 << 26,
     threads=1,
-    is_bionj=False,
+    method="nj",
 ):
     n = len(matrix)
     folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=".")))
@@ -74,8 +75,11 @@ def make_joiner(
     if store:
         leaves = create("leaves")
         leaves.write_part(0, 0, matrix)
-    joined = JoinedRows(n, lambda: create("joined"))
-    rows = Matrix(Clusters(n, is_bionj), leaves, joined, cached_rows or n, threads)
+    rule = load(METHODS[method].rule).for_leaves(np.ones(n))
+    layout = CatchingUp(
+        Clusters(n, rule, scale_of(leaves, np.inf)), leaves, lambda: create("joined")
+    )
+    rows = Matrix(layout, cached_rows or n, threads)
     stack.callback(rows.close)
     finder = (VisibleSearch if search == "visible" else load(SEARCHES[search]))(
         rows, SearchSettings(admit, heap_bytes, folder, threads)
@@ -87,6 +91,6 @@ def join(matrix, **settings):
     """The finished joiner."""
     with ExitStack() as stack:
         joiner = make_joiner(stack, matrix, **settings)
-        for _ in (*joiner.survey(), *joiner.search.prepare(), *joiner.join_all()):
+        for _ in (*joiner.sum_rows(), *joiner.search.prepare(), *joiner.join_all()):
             pass
     return joiner

@@ -61,6 +61,10 @@ def test_the_papers_search_on_heaps_that_merge_over_several_levels(kind):
     counts = cramped.search.counts()
     assert counts["heap_levels"] >= 3
     assert counts["candidate_heaps"] > 10
+    for heaps in ("bin_pair_heap", "candidate_heap"):
+        assert counts[f"{heaps}_bytes"] >= 16 * counts[f"{heaps}_runs"] > 0
+    runs = counts["bin_pair_heap_runs"] + counts["candidate_heap_runs"]
+    assert counts["heap_spills"] <= runs <= counts["heap_spills"] + counts["heap_merges"]
     assert counts["rows_read_again"] == 0
     assert_exact(matrix, cramped)
     assert_identical(cramped, join(matrix, admit=None))
@@ -68,8 +72,8 @@ def test_the_papers_search_on_heaps_that_merge_over_several_levels(kind):
 
 def test_joined_rows_really_go_to_disk_and_come_back():
     joiner = join(example("noise", 200), **TINY)
-    assert joiner.matrix.joined.written > 50
-    assert joiner.matrix.joined_reads > 50
+    assert joiner.matrix.counts()["joined_row_writes"] > 50
+    assert joiner.matrix.counts()["joined_row_reads"] > 50
 
 
 def test_the_plain_scan_does_not_depend_on_the_cache():
@@ -82,12 +86,12 @@ def test_at_a_size_where_the_chain_and_the_second_thread_are_at_work(kind):
     matrix = example(kind, 5000)
     with ExitStack() as stack:
         joiner, monitor = make_joiner(stack, matrix, threads=2), Monitor()
-        for _ in (*joiner.survey(), *joiner.join_all(Audit(joiner.matrix, 8, 1, monitor))):
+        for _ in (*joiner.sum_rows(), *joiner.join_all(Audit(joiner.matrix, 8, 1, monitor))):
             pass
     assert monitor.counts["joins_audited"] == 8
     assert_identical(joiner, join(matrix, cached_rows=300, heap_bytes=1 << 21))
     cramped = join(matrix, cached_rows=40, threads=3)
-    assert cramped.matrix.joined_reads > 100
+    assert cramped.matrix.counts()["joined_row_reads"] > 100
     assert_identical(joiner, cramped)
 
 
@@ -114,7 +118,7 @@ def test_without_ties_the_tree_is_scikit_bios(kind):
 def test_rows_that_catch_up_agree_to_the_bit():
     with ExitStack() as stack:
         joiner = make_joiner(stack, example("noise", 90), **TINY)
-        list(joiner.survey())
+        list(joiner.sum_rows())
         for _ in joiner.join_all():
             live = joiner.clusters.ids[: joiner.clusters.live].tolist()
             rows = np.array([joiner.matrix.row(cluster)[: len(live)].copy() for cluster in live])
@@ -131,7 +135,7 @@ def test_the_audit_notices_a_join_that_is_not_a_minimum_and_a_wrong_sum(fault):
     a, b = join(example("noise", 30)).clusters.table().children[0].tolist()
     with ExitStack() as stack:
         joiner = make_joiner(stack, example("noise", 30))
-        list(joiner.survey())
+        list(joiner.sum_rows())
         audit = Audit(joiner.matrix, 30, 2, Monitor())
         joiner.clusters.t[a] += 0.01 * (fault == "sum")
         partner = min({0, 1, 2} - {a, b}) if fault == "pair" else b

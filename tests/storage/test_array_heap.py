@@ -55,6 +55,11 @@ def test_runs_merge_level_by_level_and_leave_no_file():
         for key in keys:
             heap.push(key)
         assert heap.heaps.deepest_level == 3
+        assert heap.heaps.runs_written[0] == heap.heaps.spills + heap.heaps.merges
+        # A spill writes half a buffer, and each merge its eight runs again.
+        spills = heap.heaps.spills
+        entries = sum(spills // 8**level * 8**level * 4 for level in range(4))
+        assert heap.heaps.bytes_written[0] == 16 * entries
         assert sorted(np.concatenate(list(heap.heaps.entries()))["key"]) == sorted(keys)
         assert [heap.pop() for _ in keys] == sorted(keys)
         assert os.listdir() == []

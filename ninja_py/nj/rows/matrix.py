@@ -1,4 +1,4 @@
-"""The current row of any live cluster, through a cache over the leaf rows and the joined rows."""
+"""The current row of any live cluster, through a cache over a layout."""
 
 import threading
 from collections.abc import Callable, Generator
@@ -7,11 +7,9 @@ import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.simd import LANES
-from ninja_py.errors import InputError
-from ninja_py.nj.clusters import Clusters, add_up
 from ninja_py.nj.replay import LeafReplay, catch_up, catch_up_each
 from ninja_py.nj.rows.fetchers import Fetchers
-from ninja_py.nj.rows.joined_rows import JoinedRows
+from ninja_py.nj.rows.layout import Layout
 from ninja_py.nj.rows.row_cache import (
     NOBODY,
     NOWHERE,
@@ -19,6 +17,7 @@ from ninja_py.nj.rows.row_cache import (
     join_cached,
     least_recently_used,
     make_current,
+    touch,
 )
 from ninja_py.storage.rows import Result, RowSource, sweep, threads_for_a_disk
 from ninja_py.storage.state_file import StateWriter
@@ -43,68 +42,45 @@ def _rows_per_task(n: int) -> int:
 class Matrix:
     """Rows are n wide, padded to whole vectors; their first `clusters.live` columns count.
 
-    The two rows asked for last are sure to be valid still.
+    Searches and the audit use `row`, `join`, `sweep` and `refresh_cached`, and their kernels
+    use `cache`. None of them knows the layout.
     """
 
-    def __init__(
-        self, clusters: Clusters, leaves: RowSource, joined: JoinedRows, cached_rows: int,
-        threads: int,
-    ) -> None:  # fmt: skip
-        n = clusters.n
-        self.clusters, self.leaves, self.joined = clusters, leaves, joined
+    def __init__(self, layout: Layout, cached_rows: int, threads: int) -> None:
+        self.layout, self.clusters, self.leaves = layout, layout.clusters, layout.leaves.source
+        n = self.clusters.n
         self.cache = empty_cache(n, max(min(cached_rows, n), FEWEST_CACHED_ROWS))
         self.most_cached_leaves = min(2 * _LOOKAHEAD, max(cached_rows // 2, 2))
         # How many rows to have fetched before they are wanted.
         self.lookahead = min(_LOOKAHEAD, self.most_cached_leaves // 2)
-        self.leaf_sums = np.zeros(n)
-        self.leaf_reads = self.joined_reads = self.prefetched = 0
-        self._buffers_used = self._joins_forgotten = 0
+        self._leaf_reads = self._joined_reads = self._prefetched = self._buffers_used = 0
         helpers = threads - 1 if n >= _FEWEST_TAXA_FOR_THREADS else 0
-        if helpers and (leaves.on_disk or cached_rows < n // 8):
+        if helpers and (self.leaves.on_disk or cached_rows < n // 8):
             helpers = threads_for_a_disk(threads) - 1
         self._fetchers = Fetchers(helpers, self.cache.is_busy)
         self._local = threading.local()
 
     def row(self, cluster: int) -> Array:
-        cache, clusters = self.cache, self.clusters
-        while not make_current(cache, cluster, clusters.steps, clusters.joins):
+        """The cluster's current row, in the cache. The two asked for last are sure to stay."""
+        cache = self.cache
+        while not make_current(cache, self.clusters.arrays, cluster):
             place = cache.places.item(cluster)
             if place == NOWHERE:
                 self._fetch(np.array([cluster]), at_once=True)
             else:
                 self._fetchers.wait_for(np.array([place]))
-                self.joined.settle(cluster)
+                self.layout.write_scheduled(cluster)
                 cache.is_busy[place] = False
         return cache.buffers[cache.places.item(cluster)]
 
     def join(self, a: int, b: int) -> tuple[int, Array]:
         """Join two clusters; return the new one's column and its row."""
+        cache, clusters = self.cache, self.clusters
         older, younger = sorted((a, b))
-        row = self.row(younger)
+        self.row(younger)
         self.row(older)
-        return join_cached(self.cache, self.clusters.arrays, older, younger), row
-
-    def prefetch(self, wanted: Array) -> None:
-        """Load these clusters' rows and catch them up, on other threads if there are any."""
-        n, cache = self.clusters.n, self.cache
-        self._fetchers.collect()
-        places = cache.places[wanted]
-        is_absent = places == NOWHERE
-        self._touch(places[~is_absent])
-        is_stale = cache.joins_seen[places] < self.clusters.joins - _STEPS_WORTH_A_THREAD
-        is_stale &= ~cache.is_busy[places]
-        leaves = wanted[is_absent & (wanted < n)]
-        # Without threads, only leaves gain from being fetched together.
-        joined = wanted[(is_absent | is_stale) & (wanted >= n) & bool(self._fetchers.threads)]
-        self.prefetched += len(leaves)
-        size = _rows_per_task(n)
-        for first in range(0, max(len(leaves), len(joined)), size):
-            for batch in (leaves[first : first + size], joined[first : first + size]):
-                if len(batch):
-                    self._fetch(batch, at_once=False)
-
-    def close(self) -> None:
-        self._fetchers.close()
+        column = join_cached(cache, clusters.arrays, clusters.rule, older, younger)
+        return column, cache.buffers[cache.places.item(clusters.ids.item(column))]
 
     def sweep(
         self, work: Callable[[int, Array], Result], threads: int
@@ -116,121 +92,129 @@ class Matrix:
     def refresh_cached(self) -> Array:
         """Catch all cached rows up; give each column's buffer, or `NOWHERE`."""
         cache, clusters = self.cache, self.clusters
-        self.joined.settle(*cache.owners[cache.is_busy].tolist())
+        self.layout.write_scheduled(*cache.owners[cache.is_busy].tolist())
         cache.is_busy[:] = False
         places = cache.places[clusters.ids[: clusters.live]]
         held = places[places != NOWHERE]
         catch_up_each(cache.buffers, held, cache.joins_seen, clusters.steps, clusters.joins)
         return places
 
+    def prefetch(self, wanted: Array) -> None:
+        """Load these clusters' rows and catch them up, on other threads if there are any."""
+        n, cache = self.clusters.n, self.cache
+        self._fetchers.collect()
+        places = cache.places[wanted]
+        is_absent = places == NOWHERE
+        touch(cache, places[~is_absent])
+        is_stale = cache.joins_seen[places] < self.clusters.joins - _STEPS_WORTH_A_THREAD
+        is_stale &= ~cache.is_busy[places]
+        leaves = wanted[is_absent & (wanted < n)]
+        # Without threads, only leaves gain from being fetched together.
+        joined = wanted[(is_absent | is_stale) & (wanted >= n) & bool(self._fetchers.threads)]
+        self._prefetched += len(leaves)
+        size = _rows_per_task(n)
+        for first in range(0, max(len(leaves), len(joined)), size):
+            for batch in (leaves[first : first + size], joined[first : first + size]):
+                if len(batch):
+                    self._fetch(batch, at_once=False)
+
     def begin_checkpoint(self) -> Callable[[StateWriter], None]:
-        cache, n = self.cache, self.clusters.n
-        places = np.flatnonzero(cache.owners >= n)
+        """Hold the cached joined rows still; the result writes them, and may run on a thread."""
+        places = np.flatnonzero(self.cache.owners >= self.clusters.n)
         self._fetchers.wait_for(places)
-        self._forget_retired()
-        self._promise(places)
-        cache.is_busy[places] = True
-        return self.joined.begin_checkpoint()
+        self._schedule_writes(places)
+        self.cache.is_busy[places] = True
+        return self.layout.begin_checkpoint()
+
+    def counts(self) -> dict[str, int]:
+        return {
+            "leaf_row_reads": self._leaf_reads,
+            "leaf_rows_prefetched": self._prefetched,
+            "joined_row_reads": self._joined_reads,
+            **self.layout.counts(),
+        }
+
+    def close(self) -> None:
+        self._fetchers.close()
 
     def _fetch(self, wanted: Array, at_once: bool) -> None:
-        """These are all leaves that are not in the cache, or all joined clusters."""
-        cache, are_leaves = self.cache, wanted.item(0) < self.clusters.n
+        """Start a task that leaves these clusters' rows in the cache, as of the present join.
+
+        They must be all leaves or all joined clusters.
+        """
+        cache, layout, joins = self.cache, self.layout, self.clusters.joins
         absent = wanted[cache.places[wanted] == NOWHERE]
-        free, leaving = self._free_buffers(len(absent), are_leaves)
-        cache.places[absent], cache.owners[free] = free, absent
-        self._touch(free)
-        self.leaf_reads += len(absent) * are_leaves
-        self.joined_reads += len(absent) * (not are_leaves)
-        places, joins = cache.places[wanted], self.clusters.joins
+        empty, evicted = self._assign_buffers(absent)
+        places = cache.places[wanted]
         assert NOWHERE not in places, "the lookahead must leave older rows to evict"
 
         def fill() -> None:
-            self.joined.settle(*leaving)
-            if are_leaves:
-                self.read_leaves(wanted, cache.buffers, places)
-                self._replay_leaves(places, joins)
-                return
-            self.joined.settle(*wanted.tolist())
-            for cluster, place in zip(absent.tolist(), free.tolist(), strict=True):
-                cache.joins_seen[place] = self.joined.read(cluster, cache.buffers[place])
-            catch_up_each(cache.buffers, places, cache.joins_seen, self.clusters.steps, joins)
+            layout.write_scheduled(*evicted, *wanted.tolist())
+            cache.joins_seen[empty] = layout.read(absent, cache.buffers, empty, joins)
+            self._catch_up(places, joins)
 
         self._fetchers.start(fill, places, at_once)
 
-    def _touch(self, places: Array) -> None:
-        self.cache.now["clock"] += 1
-        self.cache.last_used[places] = self.cache.now["clock"]
-
-    def _free_buffers(self, count: int, for_leaves: bool) -> tuple[Array, list[int]]:
-        """Empty buffers, and the joined clusters whose rows must first be written out of them."""
-        cache, n = self.cache, self.clusters.n
+    def _assign_buffers(self, absent: Array) -> tuple[Array, list[int]]:
+        """A buffer for each cluster, and the clusters that must be written out of them first."""
+        cache, n, count = self.cache, self.clusters.n, len(absent)
+        new_leaves = int(np.count_nonzero(absent < n))
+        self._leaf_reads += new_leaves
+        self._joined_reads += count - new_leaves
         # Buffers that were never used are not resident yet, so they are taken last.
         owners = cache.owners[: self._buffers_used + count]
         leaves = np.flatnonzero((owners != NOBODY) & (owners < n))
-        if for_leaves and (excess := len(leaves) + count - self.most_cached_leaves) > 0:
+        if new_leaves and (excess := len(leaves) + new_leaves - self.most_cached_leaves) > 0:
             self._evict(least_recently_used(cache, leaves, excess))
-        leaving = []
+        evicted = []
         if (short := count - int(np.count_nonzero(owners == NOBODY))) > 0:
-            self._forget_retired()
             places = least_recently_used(cache, np.flatnonzero(owners >= n), short)
-            leaving = owners[places].tolist()
+            evicted = owners[places].tolist()
             self._evict(places)
-        free = np.flatnonzero(owners == NOBODY)[:count]
-        self._buffers_used = max(self._buffers_used, free.max(initial=0) + 1)
-        return free, leaving
+        empty = np.flatnonzero(owners == NOBODY)[:count]
+        self._buffers_used = max(self._buffers_used, empty.max(initial=0) + 1)
+        cache.places[absent], cache.owners[empty] = empty, absent
+        touch(cache, empty)
+        return empty, evicted
 
     def _evict(self, places: Array) -> None:
         cache = self.cache
         if cache.is_busy[places].any():
             self._fetchers.wait_for(places)
-        self._promise(places[cache.owners[places] >= self.clusters.n])
+        self._schedule_writes(places[cache.owners[places] >= self.clusters.n])
         cache.places[cache.owners[places]] = NOWHERE
         cache.owners[places] = NOBODY
 
-    def _promise(self, places: Array) -> None:
+    def _schedule_writes(self, places: Array) -> None:
         cache = self.cache
         for place in places.tolist():
             cluster, seen = cache.owners.item(place), cache.joins_seen.item(place)
-            self.joined.promise(cluster, cache.buffers[place], seen)
+            self.layout.schedule_write(cluster, cache.buffers[place], seen)
 
-    def _forget_retired(self) -> None:
-        joins = self.clusters.joins
-        self.joined.retire(self.clusters.arrays.children[self._joins_forgotten : joins].ravel())
-        self._joins_forgotten = joins
-
-    def read_leaves(self, wanted: Array, out: Array, places: Array) -> None:
-        self.leaves.gather(wanted, out, places)
-        if not self.leaves.on_disk:
+    def _catch_up(self, places: Array, joins: int) -> None:
+        """On any thread. Rows that all start from the first join take each step together."""
+        cache, steps = self.cache, self.clusters.steps
+        if cache.joins_seen[places].any():
+            catch_up_each(cache.buffers, places, cache.joins_seen, steps, joins)
             return
-        total = np.empty(1)
-        for leaf, place in zip(wanted.tolist(), places.tolist(), strict=True):
-            add_up(out[place : place + 1, : self.clusters.n], total)
-            if total[0] != self.leaf_sums[leaf]:
-                raise InputError(
-                    f"row {leaf + 1} of the matrix on disk is damaged, or was changed during "
-                    "the job; delete the work directory and start again"
-                )
-
-    def _replay_leaves(self, places: Array, joins: int) -> None:
         if not hasattr(self._local, "replay"):
-            cache = self.cache
-            self._local.replay = LeafReplay(cache.buffers, cache.joins_seen, self.clusters.steps)
+            self._local.replay = LeafReplay(cache.buffers, cache.joins_seen, steps)
         self._local.replay(places, joins)
 
 
 class _CurrentRows(RowSource):
+    """Copies of the live clusters' rows, in the order of their columns."""
+
     def __init__(self, matrix: Matrix) -> None:
         self.n, self.on_disk, self._matrix = matrix.clusters.n, matrix.leaves.on_disk, matrix
 
     def read(self, first: int, out: Array) -> None:
-        matrix, cache, clusters = self._matrix, self._matrix.cache, self._matrix.clusters
+        layout, cache, clusters = self._matrix.layout, self._matrix.cache, self._matrix.clusters
         ids = clusters.ids[first : first + len(out)].astype(np.int64)
-        leaves = np.flatnonzero(ids < self.n)
-        matrix.read_leaves(ids[leaves], out, leaves)
-        for cluster, row in zip(ids.tolist(), out, strict=True):
-            seen, place = 0, cache.places.item(cluster)
-            if cluster >= self.n and place == NOWHERE:
-                seen = matrix.joined.read(cluster, row)
-            elif cluster >= self.n:
-                row[:], seen = cache.buffers[place, : self.n], cache.joins_seen.item(place)
-            catch_up(row, clusters.steps, seen, clusters.joins)
+        places = cache.places[ids]
+        seen, absent = cache.joins_seen[places], np.flatnonzero(places == NOWHERE)
+        seen[absent] = layout.read(ids[absent], out, absent, clusters.joins)
+        for row, place, start in zip(out, places.tolist(), seen.tolist(), strict=True):
+            if place != NOWHERE:
+                row[:] = cache.buffers[place, : self.n]
+            catch_up(row, clusters.steps, start, clusters.joins)

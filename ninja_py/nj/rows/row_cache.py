@@ -7,8 +7,10 @@ import numpy as np
 from ninja_py.arrays import Array, Record, aligned_zeros, record
 from ninja_py.compiled.jit import int64, kernel
 from ninja_py.compiled.simd import padded
-from ninja_py.nj.clusters import ClusterArrays, join_rows
+from ninja_py.nj.clusters import ClusterArrays
+from ninja_py.nj.join_rows import join_rows, must_be_y
 from ninja_py.nj.replay import catch_up
+from ninja_py.nj.rules import Rule
 
 NOWHERE = NOBODY = -1
 
@@ -23,7 +25,7 @@ class RowCache(NamedTuple):
     last_used: Array
     # Another thread may be filling the buffer, or writing it to disk.
     is_busy: Array
-    now: Record
+    state: Record
 
 
 def empty_cache(n: int, capacity: int) -> RowCache:
@@ -34,8 +36,13 @@ def empty_cache(n: int, capacity: int) -> RowCache:
         joins_seen=np.zeros(capacity, np.int64),
         last_used=np.zeros(capacity, np.int64),
         is_busy=np.zeros(capacity, np.bool_),
-        now=record(clock=0),
+        state=record(clock=0),
     )
+
+
+def touch(cache: RowCache, places: Array) -> None:
+    cache.state["clock"] += 1
+    cache.last_used[places] = cache.state["clock"]
 
 
 def least_recently_used(cache: RowCache, places: Array, count: int) -> Array:
@@ -45,26 +52,30 @@ def least_recently_used(cache: RowCache, places: Array, count: int) -> Array:
 
 
 @kernel
-def make_current(cache: RowCache, cluster: int, steps: Array, joins: int) -> bool:
+def make_current(cache: RowCache, clusters: ClusterArrays, cluster: int) -> bool:
     """Catch the cluster's row up, if it is at hand; say whether it is."""
-    place = cache.places[cluster]
+    place, joins = cache.places[cluster], clusters.state["joins"]
     if place == NOWHERE or cache.is_busy[place]:
         return False
-    catch_up(cache.buffers[place], steps, cache.joins_seen[place], joins)
-    cache.now["clock"] += 1
-    cache.joins_seen[place], cache.last_used[place] = joins, cache.now["clock"]
+    catch_up(cache.buffers[place], clusters.steps, cache.joins_seen[place], joins)
+    cache.state["clock"] += 1
+    cache.joins_seen[place], cache.last_used[place] = joins, cache.state["clock"]
     return True
 
 
 @kernel
-def join_cached(cache: RowCache, clusters: ClusterArrays, older: int, younger: int) -> int:
+def join_cached(
+    cache: RowCache, clusters: ClusterArrays, rule: Rule, older: int, younger: int
+) -> int:
     """Join two clusters whose rows are current; return the new one's column."""
     kept, dropped = cache.places[younger], cache.places[older]
     # Catching up is quickest if the younger cluster, which may be brand new, is x.
     x, y = int64(clusters.columns[younger]), int64(clusters.columns[older])
-    column = join_rows(clusters, x, y, cache.buffers[kept], cache.buffers[dropped])
+    if must_be_y(clusters, x, y, cache.buffers[kept, y]):
+        x, y, kept, dropped = y, x, dropped, kept
+    column = join_rows(clusters, rule, x, y, cache.buffers[kept], cache.buffers[dropped])
     new = clusters.ids[column]
     cache.places[younger] = cache.places[older] = NOWHERE
     cache.places[new], cache.owners[kept], cache.owners[dropped] = kept, new, NOBODY
-    cache.joins_seen[kept] = clusters.now["joins"]
+    cache.joins_seen[kept] = clusters.state["joins"]
     return column

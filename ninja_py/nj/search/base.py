@@ -9,6 +9,7 @@ import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import inline, int64
+from ninja_py.nj.clusters import ClusterArrays
 from ninja_py.nj.rows.matrix import Matrix
 from ninja_py.storage.state_file import StateReader, StateWriter
 
@@ -22,14 +23,10 @@ class SearchSettings:
     threads: int
 
 
-# Far above float64's rounding over millions of joins, as a share of the largest distance.
-MARGIN = 1e-9
-
-
 @inline
-def delta_of(d: float, x: int, y: int, t: Array, scale: float) -> float:
-    """δ of the clusters in columns x and y."""
-    return d - (t[np.uint32(x)] + t[np.uint32(y)]) * scale
+def delta_of(d: float, x: int, y: int, clusters: ClusterArrays) -> float:
+    """δ = d - u_x - u_y of the clusters in columns x and y: the paper's q, over r - 2."""
+    return d - (clusters.t[np.uint32(x)] + clusters.t[np.uint32(y)]) * clusters.state["u_factor"]
 
 
 @inline
@@ -44,11 +41,10 @@ def better(delta: float, i: int, j: int, best: float, a: int, b: int) -> tuple[f
 
 @inline
 def best_live_pair(
-    pairs: Array, start: int, stop: int, t: Array, columns: Array, scale: float, best: float,
-    a: int, b: int,
-) -> tuple[int, float, int, int]:  # fmt: skip
+    pairs: Array, start: int, stop: int, clusters: ClusterArrays, so_far: tuple[float, int, int]
+) -> tuple[int, float, int, int]:
     """Drop the retired of `pairs[start:stop]`; return the new `stop`, and the best so far."""
-    at = start
+    at, columns, (best, a, b) = start, clusters.columns, so_far
     while at < stop:
         pair = pairs[np.uint64(at)]
         x, y = columns[pair["i"]], columns[pair["j"]]
@@ -56,7 +52,7 @@ def best_live_pair(
             stop -= 1
             pairs[at] = pairs[stop]
         else:
-            delta = delta_of(pair["d"], x, y, t, scale)
+            delta = delta_of(pair["d"], x, y, clusters)
             best, a, b = better(delta, pair["i"], pair["j"], best, a, b)
             at += 1
     return stop, best, a, b
@@ -66,6 +62,9 @@ def best_live_pair(
 class Search(ABC):
     """Finds each pair to join. Its choice may depend on the matrix and on nothing else."""
 
+    # It reads a leaf row only about twice: before the first join, and when the leaf is joined.
+    reads_each_row_twice = False
+
     def __init__(self, matrix: Matrix, settings: SearchSettings) -> None:
         self.matrix, self.clusters, self.settings = matrix, matrix.clusters, settings
 
@@ -74,10 +73,10 @@ class Search(ABC):
         """Memory that grows faster than n, and cannot be traded for disk."""
         return 0
 
-    def examine(self, first: int, rows: Array) -> None:
+    def scan_leaves(self, first: int, rows: Array) -> None:
         """Look at a block of leaf rows before any join; on any thread, in any order."""
 
-    def take_in(self, first: int, rows: Array) -> None:
+    def add_leaves(self, first: int, rows: Array) -> None:
         """The same blocks again, in order, on the main thread."""
 
     def prepare(self) -> Generator[int, None, None]:

@@ -5,6 +5,7 @@ import numpy as np
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import kernel
 from ninja_py.compiled.simd import LANES, convert, lane_bits, load
+from ninja_py.nj.clusters import ClusterArrays
 from ninja_py.nj.rows.matrix import Matrix
 from ninja_py.nj.search.base import SearchSettings, StepwiseSearch
 
@@ -20,10 +21,10 @@ class CanonicalSearch(StepwiseSearch):
     def best_pair(self) -> tuple[int, int]:
         clusters, matrix = self.clusters, self.matrix
         places = matrix.refresh_cached()
-        best = _scan(matrix.cache.buffers, places, 0, clusters.t, clusters.scale)
+        best = _scan(matrix.cache.buffers, places, 0, clusters.arrays)
         for column in np.flatnonzero(places < 0).tolist():
             row = matrix.row(clusters.ids.item(column))
-            best = min(best, _scan(row[None], _FIRST_BUFFER, column, clusters.t, clusters.scale))
+            best = min(best, _scan(row[None], _FIRST_BUFFER, column, clusters.arrays))
         self._viewed += clusters.live * (clusters.live - 1) // 2
         return clusters.ids.item(best[1]), clusters.ids.item(best[2])
 
@@ -33,9 +34,10 @@ class CanonicalSearch(StepwiseSearch):
 
 @kernel
 def _scan(
-    buffers: Array, places: Array, first: int, t: Array, scale: float
+    buffers: Array, places: Array, first: int, clusters: ClusterArrays
 ) -> tuple[float, int, int]:
     """The least (δ, x, y) with y < x, where column x's row is `buffers[places[x - first]]`."""
+    t, u_factor = clusters.t, clusters.state["u_factor"]
     best, best_x, best_y = np.inf, -1, -1
     for x in range(first, first + len(places)):
         if places[x - first] < 0:
@@ -43,9 +45,9 @@ def _scan(
         row = buffers[places[x - first]][:x]
         for k in range(0, x, LANES):
             d = convert(load(row, k, np.inf), np.float64)
-            if lane_bits(d - (load(t, k, 0) + t[x]) * scale < best):
+            if lane_bits(d - (load(t, k, 0) + t[x]) * u_factor < best):
                 for y in range(k, min(k + LANES, x)):
-                    delta = row[y] - (t[y] + t[x]) * scale
+                    delta = row[y] - (t[y] + t[x]) * u_factor
                     if delta < best:
                         best, best_x, best_y = delta, x, y
     return best, best_x, best_y

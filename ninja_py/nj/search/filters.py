@@ -6,6 +6,7 @@ import numpy as np
 
 from ninja_py.arrays import Array, Record
 from ninja_py.compiled.jit import inline, int64, kernel
+from ninja_py.nj.clusters import ClusterArrays
 from ninja_py.nj.search.base import best_live_pair, better, delta_of
 from ninja_py.storage.array_heap import pop, push, put
 
@@ -13,13 +14,19 @@ BINS = 30
 BIN_PAIRS = BINS * (BINS + 1) // 2
 CHAIN = 16
 HEAPS = BIN_PAIRS + CHAIN
-_CEILINGS_OF = np.array(
+# The two `u_bounds` that bound each heap's pairs.
+_BOUNDS_OF_HEAP = np.array(
     [*zip(*np.tril_indices(BINS), strict=True), *((k, k) for k in range(BINS, BINS + CHAIN))],
     np.uint8,
 )
 
-# What a kernel needs of Python before it can go on.
-ROOM, REFILL, POOL_FULL, POOL_LARGE, UPKEEP = range(5)
+# In place of a heap's number: each pair goes to the heap of its two bins.
+BY_BINS = -1
+# A cluster of a candidate heap, and its u when that heap was made.
+MEMBER = np.dtype([("id", "i8"), ("u", "f8")], align=True)
+
+# What a kernel needs of Python before it can go on; `AdmittedPairs.do_upkeep` provides it.
+NOTHING, ROOM, REFILL, POOL_FULL, POOL_LARGE, NEW_BOUNDS = range(6)
 
 
 class PairArrays(NamedTuple):
@@ -28,29 +35,37 @@ class PairArrays(NamedTuple):
     # Pairs that are admitted, but wait for room in their heaps.
     staged: Array
     pool: Array
+    # Those of the `ArrayHeaps`: first the bin-pair heaps, then the candidate heaps.
     buffers: Array
     sizes: Array
     floors: Array
     heads: Array
     bin_of: Array
     # With the drift added: the largest u in each bin, then the largest rise of u among the
-    # members of each chain heap since it was made. -inf marks a chain heap not to be opened.
-    ceilings: Array
+    # members of each candidate heap since it was made. -inf marks one that is not to be opened.
+    u_bounds: Array
     chain_sizes: Array
-    now: Record
+    state: Record
+
+
+class Members(NamedTuple):
+    """The clusters that have a pair in each candidate heap."""
+
+    lists: Array
+    counts: Array
+    # By cluster: the serial number of the last heap that listed it.
+    marks: Array
 
 
 @kernel
-def push_all(
-    entries: Array, done: int, count: int, chain_heap: int, bin_of: Array, buffers: Array,
-    sizes: Array, heads: Array,
-) -> tuple[int, int]:  # fmt: skip
-    """Push until a buffer is full; return how many are done, and that buffer."""
-    for k in range(done, count):
+def push_all(pairs: PairArrays, entries: Array, done: int, target: int) -> tuple[int, int]:
+    """Push `entries[done:]` until a buffer is full; return how many are done, and that buffer."""
+    buffers, sizes, heads = pairs.buffers, pairs.sizes, pairs.heads
+    for k in range(done, len(entries)):
         entry = entries[k]
-        heap, key = chain_heap, entry["key"]
-        if heap < 0:
-            one, other = int64(bin_of[entry["i"]]), int64(bin_of[entry["j"]])
+        heap, key = target, entry["key"]
+        if target == BY_BINS:
+            one, other = int64(pairs.bin_of[entry["i"]]), int64(pairs.bin_of[entry["j"]])
             x, y = max(one, other), min(one, other)
             heap, key = x * (x + 1) // 2 + y, entry["d"]
         if sizes[heap] == buffers.shape[1]:
@@ -58,58 +73,71 @@ def push_all(
         push(buffers[heap], sizes[heap], key, entry["d"], entry["i"], entry["j"])
         sizes[heap] += 1
         heads[heap] = min(heads[heap], key)
-    return count, -1
+    return len(entries), 0
 
 
 @inline
-def take_in_staged(pairs: PairArrays) -> bool:
-    now = pairs.now
-    now["pushed"], now["heap"] = push_all(
-        pairs.staged, now["pushed"], now["staged"], int64(-1), pairs.bin_of, pairs.buffers,
-        pairs.sizes, pairs.heads,
-    )  # fmt: skip
-    now["need"] = ROOM if now["pushed"] < now["staged"] else UPKEEP
-    return now["need"] == UPKEEP and not now["is_upkeep_due"]
+def push_staged(pairs: PairArrays) -> bool:
+    """Move the staged pairs to their heaps. False if upkeep is needed before the next search."""
+    state = pairs.state
+    staged = pairs.staged[: state["staged"]]
+    state["pushed"], state["heap"] = push_all(pairs, staged, state["pushed"], int64(BY_BINS))
+    if state["pushed"] < len(staged):
+        state["need"] = ROOM
+    else:
+        state["need"] = NEW_BOUNDS if state["are_bounds_due"] else NOTHING
+    return state["need"] == NOTHING
 
 
 @inline
-def note_join(pairs: PairArrays, new: int, u: float, drift: float, live: int) -> None:
-    now = pairs.now
-    home = int64(min(max((u - now["lowest_u"]) * now["bins_per_u"], 0.0), BINS - 1.0))
-    pairs.bin_of[new] = home
-    pairs.ceilings[home] = max(pairs.ceilings[home], u - drift)
-    now["delta"], now["a"], now["b"], now["scanned"] = np.inf, 0, 0, 0
-    now["is_upkeep_due"] = live <= now["rebuild_at"] or now["popped"] >= now["tighten_at"]
+def note_join(pairs: PairArrays, clusters: ClusterArrays, column: int) -> None:
+    """Put the new cluster, which has this column, in a bin; and start the next search afresh."""
+    state, u = pairs.state, clusters.t[column] * clusters.state["u_factor"]
+    home = int64(min(max((u - state["lowest_u"]) * state["bins_per_u"], 0.0), BINS - 1.0))
+    pairs.bin_of[clusters.ids[column]] = home
+    pairs.u_bounds[home] = max(pairs.u_bounds[home], u - clusters.state["drift"])
+    state["delta"], state["a"], state["b"], state["scanned"] = np.inf, 0, 0, 0
+    is_rebuild_due = clusters.state["live"] <= state["rebuild_at"]
+    state["are_bounds_due"] = is_rebuild_due or state["popped"] >= state["tighten_at"]
 
 
 @inline
-def _largest_rise(ceilings: Array, heap: int) -> float:
+def _largest_rise(u_bounds: Array, heap: int) -> float:
     """How far below its key the δ of a pair in this heap may be, but for the drift.
 
     d-filter: δ >= d - (the largest u of one bin) - (that of the other)
     q-filter: δ >= δ_then - 2 * (the largest rise of u since then)
     """
-    return ceilings[_CEILINGS_OF[heap, 0]] + ceilings[_CEILINGS_OF[heap, 1]]
+    return u_bounds[_BOUNDS_OF_HEAP[heap, 0]] + u_bounds[_BOUNDS_OF_HEAP[heap, 1]]
 
 
 @inline
-def find_best(pairs: PairArrays, t: Array, columns: Array, scale: float, allowance: float) -> bool:
-    """Steps 1 to 3 of the paper: put the least (δ, smaller id, larger id) in `pairs.now`.
+def _allowance(clusters: ClusterArrays) -> float:
+    """What to add to `_largest_rise` for the drift of both clusters, and for rounding."""
+    return 2 * clusters.state["drift"] + clusters.state["margin"]
 
-    More pairs may be admitted between calls.
+
+@inline
+def find_best(pairs: PairArrays, clusters: ClusterArrays) -> bool:
+    """Steps 1 to 3 of the paper: put the least (δ, smaller id, larger id) in `pairs.state`.
+
+    False if upkeep is needed first, as for step 4. The next call goes on from there, and more
+    pairs may be admitted in between.
     """
-    _, pool, buffers, sizes, floors, heads, _, ceilings, chain_sizes, now = pairs
-    now["viewed"] += now["pooled"] - now["scanned"]
-    pooled, best, a, b = best_live_pair(
-        pool, now["scanned"], now["pooled"], t, columns, scale, now["delta"], now["a"], now["b"]
-    )
-    need = -1
+    _, pool, buffers, sizes, floors, heads, _, u_bounds, chain_sizes, state = pairs
+    columns, allowance = clusters.columns, _allowance(clusters)
+    # Step 1: the pool.
+    state["viewed"] += state["pooled"] - state["scanned"]
+    so_far = state["delta"], state["a"], state["b"]
+    pooled, best, a, b = best_live_pair(pool, state["scanned"], state["pooled"], clusters, so_far)
+    # Steps 2 and 3: the candidate heaps, then the bin-pair heaps, each down to its bound.
+    need = NOTHING
     for heap in range(HEAPS - 1, -1, -1):
-        rise = _largest_rise(ceilings, heap) + allowance
-        while heads[heap] <= best + rise and heads[heap] < np.inf and need < 0:
+        rise = _largest_rise(u_bounds, heap) + allowance
+        while heads[heap] <= best + rise and heads[heap] < np.inf and need == NOTHING:
             buffer = buffers[heap]
             if sizes[heap] == 0 or buffer[0]["key"] > floors[heap]:
-                need, now["heap"] = REFILL, heap
+                need, state["heap"] = REFILL, heap
                 break
             if pooled == len(pool):
                 need = POOL_FULL
@@ -118,84 +146,85 @@ def find_best(pairs: PairArrays, t: Array, columns: Array, scale: float, allowan
             pop(buffer, sizes[heap])
             sizes[heap] -= 1
             heads[heap] = min(buffer[0]["key"], floors[heap]) if sizes[heap] else floors[heap]
-            now["popped"] += 1
+            state["popped"] += 1
             if heap >= BIN_PAIRS:
                 chain_sizes[heap - BIN_PAIRS] -= 1
             if columns[i] | columns[j] >= 0:
                 put(pool, pooled, d, d, i, j)
                 pooled += 1
-                now["viewed"] += 1
-                best, a, b = better(delta_of(d, columns[i], columns[j], t, scale), i, j, best, a, b)
-    now["delta"], now["a"], now["b"] = best, a, b
-    now["pooled"] = now["scanned"] = pooled
-    now["need"] = POOL_LARGE if need < 0 and pooled > now["pool_limit"] else need
-    return now["need"] < 0
+                state["viewed"] += 1
+                best, a, b = better(delta_of(d, columns[i], columns[j], clusters), i, j, best, a, b)
+    state["delta"], state["a"], state["b"] = best, a, b
+    state["pooled"] = state["scanned"] = pooled
+    state["need"] = POOL_LARGE if need == NOTHING and pooled > state["pool_limit"] else need
+    return state["need"] == NOTHING
 
 
 @kernel
-def lower_to_best(
-    pairs: PairArrays, guesses: Array, limit: float, t: Array, columns: Array, scale: float,
-    allowance: float,
-) -> None:  # fmt: skip
+def lower_to_best(pairs: PairArrays, clusters: ClusterArrays, guesses: Array, limit: float) -> None:
+    """Lower each column's guess to its best pair's δ, of those in memory and under `limit`."""
+    columns, allowance = clusters.columns, _allowance(clusters)
     for heap in range(HEAPS + 1):
-        entries, count, most = pairs.pool, pairs.now["pooled"], np.inf
+        entries, count, most = pairs.pool, pairs.state["pooled"], np.inf
         if heap < HEAPS:
-            most = limit + _largest_rise(pairs.ceilings, heap) + allowance
+            most = limit + _largest_rise(pairs.u_bounds, heap) + allowance
             entries, count = pairs.buffers[heap], pairs.sizes[heap] * (pairs.heads[heap] <= most)
         for k in range(count):
             pair = entries[np.uint64(k)]
             if pair["key"] <= most and columns[pair["i"]] | columns[pair["j"]] >= 0:
                 x, y = columns[pair["i"]], columns[pair["j"]]
-                delta = delta_of(pair["d"], x, y, t, scale)
+                delta = delta_of(pair["d"], x, y, clusters)
                 guesses[x], guesses[y] = min(guesses[x], delta), min(guesses[y], delta)
 
 
 @kernel
 def key_by_delta(
-    pool: Array, pooled: int, keep_below: float, t: Array, columns: Array, scale: float,
-    members: Array, count: int, marks: Array, mark: int,
-) -> tuple[int, int]:  # fmt: skip
-    """Bring the pairs that leave the pool to its front, keyed by δ, and note their clusters' u."""
-    moved = 0
-    for k in range(pooled):
+    pairs: PairArrays, clusters: ClusterArrays, members: Members, link: int, keep_below: float
+) -> int:
+    """Bring the pairs that leave the pool to its front, keyed by δ, and return how many they are.
+
+    Their clusters become members of candidate heap `link`, which must be the newest.
+    """
+    pool, columns, serial, moved = pairs.pool, clusters.columns, pairs.state["links_made"], 0
+    for k in range(pairs.state["pooled"]):
         d, i, j = pool[k]["d"], pool[k]["i"], pool[k]["j"]
-        delta = delta_of(d, columns[i], columns[j], t, scale)
+        delta = delta_of(d, columns[i], columns[j], clusters)
         if delta > keep_below:
             pool[k] = pool[moved]
             # The key is a float32, and must not round up.
             put(pool, moved, delta - abs(delta) * 6e-8 - 1.5e-45, d, i, j)
             moved += 1
             for cluster in (i, j):
-                if marks[cluster] != mark:
-                    marks[cluster] = mark
-                    members[count]["id"], members[count]["u"] = cluster, t[columns[cluster]] * scale
-                    count += 1
-    return moved, count
+                if members.marks[cluster] != serial:
+                    members.marks[cluster] = serial
+                    member = members.lists[link, members.counts[link]]
+                    member["id"] = cluster
+                    member["u"] = clusters.t[columns[cluster]] * clusters.state["u_factor"]
+                    members.counts[link] += 1
+    return moved
 
 
 @kernel
-def exact_ceilings(
-    ceilings: Array, t: Array, ids: Array, columns: Array, scale: float, drift: float,
-    bin_of: Array, members: Array, member_counts: Array,
-) -> int:  # fmt: skip
-    """Recompute every ceiling and forget retired members; return how many clusters that took."""
-    for k in range(len(ceilings)):
-        ceilings[k] = -np.inf
-    for column in range(len(ids)):
-        home, u = bin_of[ids[column]], t[column] * scale - drift
-        if u > ceilings[home]:
-            ceilings[home] = u
-    cost = len(ids)
+def tighten_bounds(pairs: PairArrays, clusters: ClusterArrays, members: Members) -> int:
+    """Make the `u_bounds` exact and forget retired members; return how many clusters that took."""
+    u_bounds, t, cost = pairs.u_bounds, clusters.t, clusters.state["live"]
+    u_factor, drift = clusters.state["u_factor"], clusters.state["drift"]
+    for k in range(len(u_bounds)):
+        u_bounds[k] = -np.inf
+    for column in range(clusters.state["live"]):
+        home, u = pairs.bin_of[clusters.ids[column]], t[column] * u_factor - drift
+        if u > u_bounds[home]:
+            u_bounds[home] = u
     for link in range(CHAIN):
-        listed, kept, rise = members[link], 0, -np.inf
-        for k in range(member_counts[link]):
-            column = columns[listed[k]["id"]]
+        listed, kept, rise = members.lists[link], 0, -np.inf
+        for k in range(members.counts[link]):
+            column = clusters.columns[listed[k]["id"]]
             if column >= 0:
-                rise = max(rise, t[column] * scale - listed[k]["u"])
+                rise = max(rise, t[column] * u_factor - listed[k]["u"])
                 listed[kept] = listed[k]
                 kept += 1
         # A heap with no live member holds only dead pairs: let them all out.
-        ceilings[BINS + link] = rise - drift if kept else np.inf
-        member_counts[link] = kept
+        u_bounds[BINS + link] = rise - drift if kept else np.inf
+        members.counts[link] = kept
         cost += kept
     return cost

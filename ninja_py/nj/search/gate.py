@@ -9,29 +9,31 @@ slack is less, the row is read again and its reach widened.
 import numpy as np
 
 from ninja_py.arrays import Array, aligned_zeros, record
-from ninja_py.compiled.jit import int64, kernel
+from ninja_py.compiled.jit import inline, int64, kernel
 from ninja_py.compiled.simd import padded
 from ninja_py.nj.clusters import ClusterArrays
 from ninja_py.nj.rows.matrix import Matrix
 from ninja_py.nj.rows.row_cache import RowCache, join_cached, make_current
-from ninja_py.nj.rules import scale_for
+from ninja_py.nj.rules import Rule
 from ninja_py.nj.search.admitted import AdmittedPairs
-from ninja_py.nj.search.base import MARGIN, Search, SearchSettings
-from ninja_py.nj.search.filters import PairArrays, find_best, note_join, take_in_staged
-from ninja_py.nj.search.reach import Gate, least_slack, set_reaches, stage_leaves, widen
+from ninja_py.nj.search.base import Search, SearchSettings
+from ninja_py.nj.search.filters import PairArrays, find_best, lower_to_best, note_join, push_staged
+from ninja_py.nj.search.reach import Gate, note_least_slack, set_reaches, stage_leaves, widen
 from ninja_py.storage.array_heap import ENTRY
 from ninja_py.storage.state_file import StateReader, StateWriter
 
-# ε, as a share of the largest distance. It keeps identical sequences from being admitted pair
+# ε, as a share of the scale. It keeps identical sequences from being admitted pair
 # by pair, and costs at most 3ε of exactness.
 _EPSILON = 2e-8
 _LARGEST_QUOTA = 1024
 _SAMPLE_ROWS = 128
-# What the join kernel may need, other than a row.
-_NOTHING, _PAIRS = -1, -2
+# Why `join_until` returned.
+_DONE, _NEEDS_UPKEEP, _NEEDS_ROW = range(3)
 
 
 class GatedSearch(Search):
+    reads_each_row_twice = True
+
     def __init__(self, matrix: Matrix, settings: SearchSettings) -> None:
         super().__init__(matrix, settings)
         n = self.clusters.n
@@ -41,8 +43,8 @@ class GatedSearch(Search):
             reach=aligned_zeros(padded(n), np.float64),
             quotas=np.full(2 * n, self._first_quota, np.int64),
             smallest=np.zeros(max(self._first_quota, _LARGEST_QUOTA)),
-            # The least slack, whose column it is, and the δ of the last join.
-            now=record(epsilon=0.0, slack=-np.inf, offender=0, delta=0.0, rereads=0),
+            # The least slack, whose column it is, the δ of the last join, and a missing row.
+            state=record(epsilon=0.0, slack=-np.inf, tightest=0, delta=0.0, rereads=0, wanted=0),
         )
         self._gate.reach[:] = -np.inf
         # How far beyond the last δ the rows that are wanted soon reached.
@@ -55,54 +57,49 @@ class GatedSearch(Search):
 
         Any reach is safe, and a good one needs only the differences between neighbours' sums.
         """
-        n, now = self.clusters.n, self._gate.now
+        clusters, n = self.clusters, self.clusters.n
         sample = min(n, _SAMPLE_ROWS)
         row, sums = np.empty((1, n), np.float32), aligned_zeros(padded(n), np.float64)
         for k in range(sample):
             self.matrix.leaves.read(k * n // sample, row)
             sums[:n] += row[0]
-            now["epsilon"] = max(now["epsilon"], _EPSILON * float(row.max()))
-        sums *= n / sample
+            clusters.note_distance(float(row.max()))
+        # The scale can only grow from here, and what holds for a smaller ε holds for a larger.
+        self._gate.state["epsilon"] = _EPSILON * clusters.scale
+        sums *= n / sample * clusters.rule.uses_row_sums
         return sums
 
-    def examine(self, first: int, rows: Array) -> None:
-        smallest = np.empty(self._first_quota)
-        set_reaches(rows, first, self._guessed_t, self.clusters.scale, smallest, self._gate.reach)
+    def scan_leaves(self, first: int, rows: Array) -> None:
+        smallest, u_factor = np.empty(self._first_quota), self.clusters.state["u_factor"]
+        set_reaches(rows, first, self._guessed_t, u_factor, smallest, self._gate.reach)
 
-    def take_in(self, first: int, rows: Array) -> None:
+    def add_leaves(self, first: int, rows: Array) -> None:
         gate, staged, done = self._gate, self._pairs.arrays.staged, 0
         while done < len(rows):
-            done, count = stage_leaves(rows, first, done, gate.reach, gate.now["epsilon"], staged)
-            self._pairs.admit(staged, count)
+            done, count = stage_leaves(rows, first, done, gate, staged)
+            self._pairs.admit(staged[:count])
 
     def start(self) -> None:
-        clusters, now = self.clusters, self._gate.now
-        now["epsilon"] = _EPSILON * clusters.largest_distance
-        self._pairs.rebuild(clusters.t)
-        now["slack"], now["offender"] = least_slack(
-            self._gate.reach, clusters.t, clusters.live, clusters.scale
-        )
+        self._gate.state["epsilon"] = _EPSILON * self.clusters.scale
+        self._pairs.rebuild(self.clusters.t)
+        note_least_slack(self._gate, self.clusters.arrays)
 
     def join_some(self, most: int) -> None:
-        clusters, matrix = self.clusters, self.matrix
-        stop, margin = clusters.joins + most, MARGIN * clusters.largest_distance
-        while True:
-            need = join_until(
-                self._gate, self._pairs.arrays, clusters.arrays, matrix.cache, stop, margin
-            )
-            if need == _NOTHING:
-                return
-            if need == _PAIRS:
-                self._pairs.serve()
+        gate, pairs, clusters, matrix = self._gate, self._pairs, self.clusters, self.matrix
+        records = gate, pairs.arrays, clusters.arrays, clusters.rule, matrix.cache
+        stop = clusters.joins + most
+        while (outcome := join_until(*records, stop)) != _DONE:
+            if outcome == _NEEDS_UPKEEP:
+                pairs.do_upkeep()
             else:
-                matrix.row(need)
+                matrix.row(int(gate.state["wanted"]))
 
     def wanted_soon(self, count: int) -> Array:
         """A row is wanted when δ* reaches its best pair's δ, or twice its slack."""
         clusters, live = self.clusters, self.clusters.live
-        guesses = 2 * (self._gate.reach[:live] - clusters.t[:live] * clusters.scale)
-        last = self._gate.now["delta"]
-        self._pairs.lower_to_best(guesses, last + 2 * self._horizon)
+        guesses = 2 * (self._gate.reach[:live] - clusters.u)
+        last = self._gate.state["delta"]
+        lower_to_best(self._pairs.arrays, clusters.arrays, guesses, last + 2 * self._horizon)
         soon = np.argpartition(guesses, count)[:count] if count < live else np.arange(live)
         soon = soon[np.argsort(guesses[soon])]
         self._horizon = min(abs(guesses[soon[-1]] - last), 4 * self._horizon) or np.inf
@@ -120,10 +117,10 @@ class GatedSearch(Search):
         self._gate.reach[: self.clusters.live] = state["reach"]
         self._gate.quotas[:] = state["quotas"]
         for batch in state.parts("admitted"):
-            self._pairs.admit(batch.astype(ENTRY), len(batch))
+            self._pairs.admit(batch.astype(ENTRY))
 
     def counts(self) -> dict[str, int]:
-        return {"rows_read_again": int(self._gate.now["rereads"]), **self._pairs.counts()}
+        return {"rows_read_again": int(self._gate.state["rereads"]), **self._pairs.counts()}
 
     def close(self) -> None:
         self._pairs.close()
@@ -131,35 +128,46 @@ class GatedSearch(Search):
 
 @kernel
 def join_until(
-    gate: Gate, pairs: PairArrays, clusters: ClusterArrays, cache: RowCache, stop: int,
-    margin: float,
-) -> int:  # fmt: skip
-    """Make joins until there are `stop`, or Python is needed: for the pairs, or a cluster's row."""
-    ids, t, now, best = clusters.ids, clusters.t, gate.now, pairs.now
-    while take_in_staged(pairs):
-        joins = clusters.now["joins"]
-        live = len(ids) - joins
-        if joins == stop:
-            return _NOTHING
-        allowance = 2 * clusters.now["drift"] + margin
-        if not find_best(pairs, t, clusters.columns, scale_for(live), allowance):
+    gate: Gate, pairs: PairArrays, clusters: ClusterArrays, rule: Rule, cache: RowCache, stop: int
+) -> int:
+    """Section 5 of the paper, with the gate between steps 4 and 5, until there are `stop` joins.
+
+    Kernels do no I/O, so it returns early when the heaps need upkeep, or a row is not in the cache.
+    It is then called again, and goes on where it was.
+    """
+    best = pairs.state
+    while push_staged(pairs):
+        if clusters.state["joins"] == stop:
+            return _DONE
+        # Steps 1 to 4: the best of the admitted pairs.
+        if not find_best(pairs, clusters):
             break
-        is_proven = now["slack"] >= 0.5 * best["delta"] - now["epsilon"]
-        column = now["offender"]
-        offender = int64(ids[column])
-        for cluster in (best["a"], best["b"]) if is_proven else (offender, offender):
-            if not make_current(cache, cluster, clusters.steps, joins):
-                return cluster
-        if is_proven:
-            now["delta"], live = best["delta"], live - 1
-            column = join_cached(cache, clusters, best["a"], best["b"])
-            gate.reach[clusters.steps[joins]["x"]] = -np.inf
-            gate.reach[clusters.steps[joins]["y"]] = gate.reach[live]
-            note_join(pairs, ids[column], t[column] * scale_for(live), clusters.now["drift"], live)
+        # The gate: could a pair outside be better? If so, one cluster is to admit more.
+        is_best_of_all = gate.state["slack"] >= 0.5 * best["delta"] - gate.state["epsilon"]
+        column = gate.state["tightest"]
+        tightest = int64(clusters.ids[column])
+        for cluster in (best["a"], best["b"]) if is_best_of_all else (tightest, tightest):
+            if not make_current(cache, clusters, cluster):
+                gate.state["wanted"] = cluster
+                return _NEEDS_ROW
+        if is_best_of_all:
+            # Step 5: join the pair. The new cluster's pairs go to the heaps next.
+            gate.state["delta"] = best["delta"]
+            column = join_cached(cache, clusters, rule, best["a"], best["b"])
+            _move_reaches(gate, clusters)
+            note_join(pairs, clusters, column)
         else:
-            gate.quotas[ids[column]] = min(2 * gate.quotas[ids[column]], len(gate.smallest))
-            now["rereads"] += 1
-        row = cache.buffers[cache.places[ids[column]]]
-        best["staged"], best["pushed"] = widen(gate, row, column, live, t, ids, pairs.staged), 0
+            gate.quotas[tightest] = min(2 * gate.quotas[tightest], len(gate.smallest))
+            gate.state["rereads"] += 1
+        row = cache.buffers[cache.places[clusters.ids[column]]]
+        best["staged"], best["pushed"] = widen(gate, clusters, column, row, pairs.staged), 0
         best["admitted"] += best["staged"]
-    return _PAIRS
+    return _NEEDS_UPKEEP
+
+
+@inline
+def _move_reaches(gate: Gate, clusters: ClusterArrays) -> None:
+    """Follow the columns through the last join. The new cluster reaches nothing yet."""
+    step = clusters.steps[clusters.state["joins"] - 1]
+    gate.reach[step["x"]] = -np.inf
+    gate.reach[step["y"]] = gate.reach[clusters.state["live"]]

@@ -16,8 +16,9 @@ import numpy as np
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import inline, int64, kernel
 from ninja_py.compiled.simd import LANES, convert, lane_bits, lane_max, load_whole, maximum, padded
+from ninja_py.nj.clusters import ClusterArrays
 from ninja_py.nj.rows.matrix import Matrix
-from ninja_py.nj.search.base import MARGIN, SearchSettings, StepwiseSearch, better, delta_of
+from ninja_py.nj.search.base import SearchSettings, StepwiseSearch, better, delta_of
 
 _REBUILD_AT_SHARE = 0.8
 _TILE = LANES * LANES
@@ -79,11 +80,7 @@ class QuadtreeSearch(StepwiseSearch):
         self._rebuilds += 1
 
     def best_pair(self) -> tuple[int, int]:
-        clusters = self.clusters
-        viewed, a, b = _search(
-            self._tree, self._c, self._stack, clusters.t, clusters.columns,
-            clusters.ids[: clusters.live], MARGIN * clusters.largest_distance,
-        )  # fmt: skip
+        viewed, a, b = _search(self._tree, self.clusters.arrays, self._c, self._stack)
         self._viewed += viewed
         self._pair = a, b
         return a, b
@@ -119,6 +116,7 @@ def _place(one: int, other: int) -> int:
 
 @kernel
 def _enter(tree: _Quadtree, slot: int, row: Array, ids: Array) -> None:
+    """Write a cluster's distances to the clusters `ids` into the tiles."""
     for column in range(len(ids)):
         other = int64(tree.slots[ids[column]])
         if other != slot:
@@ -158,6 +156,7 @@ def _bound_all(tree: _Quadtree) -> None:
 
 @kernel
 def _bound_around(tree: _Quadtree, slot: int) -> None:
+    """Work out again each node that has a pair of this slot below it."""
     for level in range(len(tree.widths)):
         own = slot // LANES >> level
         for other in range(tree.widths[level]):
@@ -166,6 +165,7 @@ def _bound_around(tree: _Quadtree, slot: int) -> None:
 
 @inline
 def _set_corrections(tree: _Quadtree, c: Array, t: Array, ids: Array) -> None:
+    """Fill in each slot's c, and the least c under each node."""
     for slot in range(len(tree.means)):
         c[slot] = np.inf
     for column in range(len(ids)):
@@ -182,17 +182,18 @@ def _set_corrections(tree: _Quadtree, c: Array, t: Array, ids: Array) -> None:
 
 @kernel
 def _search(
-    tree: _Quadtree, c: Array, stack: Array, t: Array, columns: Array, ids: Array, margin: float
+    tree: _Quadtree, clusters: ClusterArrays, c: Array, stack: Array
 ) -> tuple[int, int, int]:
-    """The pairs viewed, and the best."""
-    r = len(ids)
-    scale, share = 1 / (r - 2), (tree.span[0] - r) / (tree.span[0] - tree.span[1])
+    """The number of pairs viewed, and the best pair. `c` and `stack` are scratch."""
+    t, columns, r = clusters.t, clusters.columns, clusters.state["live"]
+    ids, u_factor, margin = clusters.ids[:r], clusters.state["u_factor"], clusters.state["margin"]
+    share = (tree.span[0] - r) / (tree.span[0] - tree.span[1])
     _set_corrections(tree, c, t, ids)
     best, a, b, viewed = np.inf, 0, 0, 0
     for x in range(0, r, LANES):
         y = (x + 1 + (x * 7919 + r) % (r - 1)) % r
         d = tree.tiles[_place(int64(tree.slots[ids[x]]), int64(tree.slots[ids[y]]))]
-        best, a, b = better(delta_of(d, x, y, t, scale), ids[x], ids[y], best, a, b)
+        best, a, b = better(delta_of(d, x, y, clusters), ids[x], ids[y], best, a, b)
         viewed += 1
     stack[0, 0], stack[0, 1], stack[0, 2], waiting = len(tree.widths) - 1, 0, 0, 1
     while waiting:
@@ -201,7 +202,7 @@ def _search(
         ends = tree.bounds[tree.starts[level] + _node(i, j)]
         bound = ends[0] + share * (ends[1] - ends[0])
         bound += tree.corrections[level, i] + tree.corrections[level, j]
-        if not bound * scale <= best + margin:
+        if not bound * u_factor <= best + margin:
             continue
         if level:
             for below_i in range(2 * i, min(2 * i + 2, tree.widths[level - 1])):
@@ -210,14 +211,14 @@ def _search(
                     stack[waiting, 2], waiting = below_j, waiting + 1
             continue
         viewed += _TILE
-        theirs = (load_whole(c, j * LANES) - load_whole(tree.means, j * LANES) * r) * scale
+        theirs = (load_whole(c, j * LANES) - load_whole(tree.means, j * LANES) * r) * u_factor
         for slot in range(i * LANES, (i + 1) * LANES):
             start = _node(i, j) * _TILE + slot % LANES * LANES
             rough = convert(load_whole(tree.tiles, start), np.float64) + theirs
-            hits = lane_bits(rough + (c[slot] - tree.means[slot] * r) * scale <= best + margin)
+            hits = lane_bits(rough + (c[slot] - tree.means[slot] * r) * u_factor <= best + margin)
             for k in range(LANES if hits else 0):
                 if hits >> k & 1:
                     one, other = tree.ids[slot], tree.ids[j * LANES + k]
-                    delta = delta_of(tree.tiles[start + k], columns[one], columns[other], t, scale)
+                    delta = delta_of(tree.tiles[start + k], columns[one], columns[other], clusters)
                     best, a, b = better(delta, one, other, best, a, b)
     return viewed, a, b

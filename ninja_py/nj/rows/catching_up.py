@@ -1,5 +1,6 @@
-"""The rows of joined clusters that are on disk: which slot holds what, and when it is free.
+"""The default layout: no column is ever added to a stored row, which catches up when it is read.
 
+Leaf rows stay where the input has them. A joined row goes to a slot on disk if it leaves the cache.
 A slot that the last durable checkpoint names, or the one being written, is never written over.
 """
 
@@ -11,8 +12,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ninja_py.arrays import Array
+from ninja_py.nj.clusters import Clusters
+from ninja_py.nj.rows.layout import Layout
 from ninja_py.storage.durable import checksum
 from ninja_py.storage.file_rows import FileRows
+from ninja_py.storage.rows import RowSource
 from ninja_py.storage.state_file import StateReader, StateWriter, damaged
 
 
@@ -27,23 +31,43 @@ class _Stored:
     lock: threading.Lock = field(default_factory=threading.Lock)
 
 
-class JoinedRows:
+class CatchingUp(Layout):
     """Each row is written at most once: an old copy stays good, because it can catch up."""
 
-    def __init__(self, n: int, open_store: Callable[[], FileRows]) -> None:
-        self.written = 0
-        self._n = n
+    def __init__(
+        self, clusters: Clusters, leaves: RowSource, open_store: Callable[[], FileRows]
+    ) -> None:
+        super().__init__(clusters, leaves)
+        self._n, self._written, self._joins_noted = clusters.n, 0, 0
         self._open_store = open_store
         self._store: FileRows | None = None
         self._opening = threading.Lock()
         self._stored: dict[int, _Stored] = {}
         self._free_slots: list[int] = []
         self._slots_used = 0
+        # Slots of retired clusters that a checkpoint names; those free once the next is durable.
         self._held_slots: list[int] = []
         self._slots_to_release: list[int] = []
 
-    def promise(self, cluster: int, row: Array, joins: int) -> None:
-        """Give the row a slot unless it has one. It must not change until `settle`."""
+    def read(self, wanted: Array, out: Array, places: Array, joins: int) -> Array:
+        is_leaf, seen = wanted < self._n, np.zeros(len(wanted), np.int64)
+        if is_leaf.any():
+            self.leaves.read(wanted[is_leaf], out, places[is_leaf])
+        for k in np.flatnonzero(~is_leaf).tolist():
+            seen[k] = self._read_joined(wanted.item(k), out[places[k]])
+        return seen
+
+    def after_joins(self, row_of: Callable[[int], Array]) -> None:
+        """Free the slots of the clusters that have retired."""
+        first, self._joins_noted = self._joins_noted, self.clusters.joins
+        for cluster in self.clusters.arrays.children[first : self._joins_noted].ravel().tolist():
+            stored = self._stored.pop(cluster, None)
+            if stored and stored.in_checkpoint:
+                self._held_slots.append(stored.slot)
+            elif stored:
+                heapq.heappush(self._free_slots, stored.slot)
+
+    def schedule_write(self, cluster: int, row: Array, joins: int) -> None:
         if cluster not in self._stored:
             if not self._free_slots:
                 self._free_slots.append(self._slots_used)
@@ -51,33 +75,13 @@ class JoinedRows:
             slot = heapq.heappop(self._free_slots)
             self._stored[cluster] = _Stored(slot, joins, unwritten=row[None, : self._n - joins])
 
-    def settle(self, *clusters: int) -> None:
-        """Write these clusters' rows now if they are still to be written; on any thread."""
+    def write_scheduled(self, *clusters: int) -> None:
         for cluster in clusters:
             stored = self._stored.get(cluster)
             if stored and stored.unwritten is not None:
                 self._write(stored)
 
-    def read(self, cluster: int, out: Array) -> int:
-        """Fill `out`, and return how many joins had been made when the row was stored."""
-        stored, store = self._stored[cluster], self._opened()
-        self._write(stored)
-        part = out[None, : self._n - stored.joins]
-        store.read_part(stored.slot, 0, part)
-        if checksum(part) != stored.checksum:
-            raise damaged(store.paths[0].parent, f"joined row {stored.slot} fails its checksum")
-        return stored.joins
-
-    def retire(self, clusters: Array) -> None:
-        for cluster in self._stored.keys() & clusters.tolist():
-            stored = self._stored.pop(cluster)
-            if stored.in_checkpoint:
-                self._held_slots.append(stored.slot)
-            else:
-                heapq.heappush(self._free_slots, stored.slot)
-
     def begin_checkpoint(self) -> Callable[[StateWriter], None]:
-        """Fix which rows a checkpoint names; another thread may call the result to write them."""
         named = dict(self._stored)
         for stored in named.values():
             stored.in_checkpoint = True
@@ -95,7 +99,6 @@ class JoinedRows:
         return write
 
     def end_checkpoint(self) -> None:
-        """The checkpoint is durable, so the slots that only older ones name are free."""
         while self._slots_to_release:
             heapq.heappush(self._free_slots, self._slots_to_release.pop())
 
@@ -106,13 +109,26 @@ class JoinedRows:
         self._slots_used = max(taken, default=-1) + 1
         self._free_slots = [slot for slot in range(self._slots_used) if slot not in taken]
 
+    def counts(self) -> dict[str, int]:
+        return {"joined_row_writes": self._written}
+
+    def _read_joined(self, cluster: int, out: Array) -> int:
+        """Fill `out`, and return how many joins had been made when the row was stored."""
+        stored, store = self._stored[cluster], self._opened()
+        self._write(stored)
+        part = out[None, : self._n - stored.joins]
+        store.read_part(stored.slot, 0, part)
+        if checksum(part) != stored.checksum:
+            raise damaged(store.paths[0].parent, f"joined row {stored.slot} fails its checksum")
+        return stored.joins
+
     def _write(self, stored: _Stored) -> None:
         with stored.lock:
             if stored.unwritten is not None:
                 self._opened().write_part(stored.slot, 0, stored.unwritten)
                 stored.checksum = checksum(stored.unwritten)
                 stored.unwritten = None
-                self.written += 1
+                self._written += 1
 
     def _opened(self) -> FileRows:
         with self._opening:
