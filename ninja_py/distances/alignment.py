@@ -1,9 +1,11 @@
 """An alignment as it was read: its distinct sequences, compressed, to be streamed again.
 
 How to pack an alignment depends on its alphabet and on every column's letters, which are known
-only at its end, and the input may be a pipe. So it is kept in this form in between.
+only at its end, and the input may be a pipe. So it is kept in this form in between, in pieces of
+a batch of sequences by a stripe of columns. Any columns can then be read without the others.
 """
 
+import array
 import hashlib
 import os
 import tempfile
@@ -15,54 +17,101 @@ from isal import isal_zlib
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import kernel
-from ninja_py.distances.alphabets import GAP_SIGNS, NOT_A_SYMBOL, SYMBOL_OF_BYTE, SYMBOLS
+from ninja_py.compiled.threads import spans
+from ninja_py.distances.alphabets import (
+    BLANK_SYMBOLS,
+    GAP_SIGNS,
+    LETTER_KINDS,
+    NOT_A_SYMBOL,
+    SYMBOL_OF_BYTE,
+    SYMBOLS,
+)
 from ninja_py.errors import InputError
 from ninja_py.sizes import MAX_COLUMNS, MAX_TAXA, MIB
 from ninja_py.storage.durable import PARTIAL_SUFFIX, naming
 
+STRIPE_COLUMNS = 1 << 16
 _BATCH_BYTES = 2 * MIB
-SPOOL_BYTES = 16 * MIB
+_MOST_SEQUENCES_A_BATCH = 1 << 14
+_SPOOL_BYTES = 16 * MIB
 
 
 class Alignment:
-    """Taxon i has the distinct sequence `sequence_of[i]`, numbered in order of appearance."""
+    """Taxon i has the distinct sequence `sequence_of[i]`, numbered in order of appearance.
 
-    def __init__(self, records: Iterable[tuple[str, bytes]], source: str, scratch: Path) -> None:
+    `letter_counts[s, kind]` counts the letters of each of the `LETTER_KINDS` in sequence s.
+    """
+
+    def __init__(
+        self, records: Iterable[tuple[str, bytes]], source: str, scratch: Path, blanks_differ: bool
+    ) -> None:
+        """With `blanks_differ`, sequences that have no data are never copies of each other."""
         self.names: list[str] = []
         self.columns = 0
         self.symbol_counts = np.zeros(SYMBOLS, np.int64)
         self._source, self._scratch = source, scratch
         self._spool = tempfile.SpooledTemporaryFile(  # noqa: SIM115
-            SPOOL_BYTES, dir=str(scratch), suffix=PARTIAL_SUFFIX
+            _SPOOL_BYTES, dir=str(scratch), suffix=PARTIAL_SUFFIX
         )
-        self._batch_ends = [0]
+        self._piece_ends = array.array("q", [0])
+        # Differences from one sequence compress well however long the rows are.
         self._reference = np.empty(0, np.uint8)
+        self._counts_by_batch: list[Array] = []
         try:
-            self.sequence_of = self._read(records)
+            self.sequence_of = self._read(records, blanks_differ)
         except BaseException:
             self.close()
             raise
-        self.distinct = int(self.sequence_of.max()) + 1
+        self.letter_counts = np.concatenate(self._counts_by_batch)
+        self._is_kept = np.ones(self.distinct, bool)
 
-    def batches(self) -> Iterator[Array]:
-        """The distinct sequences as symbols, a few rows at a time."""
-        for start, end in zip(self._batch_ends, self._batch_ends[1:], strict=False):
-            changes = np.frombuffer(isal_zlib.decompress(self._spooled(start, end)), np.uint8)
-            yield changes.reshape(-1, self.columns) ^ self._reference
+    @property
+    def distinct(self) -> int:
+        return len(self.letter_counts)
+
+    @property
+    def held_bytes(self) -> int:
+        return self._reference.nbytes + 8 * len(self._piece_ends)
+
+    def keep_only(self, is_kept: Array) -> None:
+        """Forget the taxa outside this mask, which must treat all copies of a sequence alike."""
+        kept, self.sequence_of = np.unique(self.sequence_of[is_kept], return_inverse=True)
+        self.sequence_of = self.sequence_of.astype(np.uint32)
+        self.names = [name for name, keep in zip(self.names, is_kept, strict=True) if keep]
+        self.letter_counts = self.letter_counts[kept]
+        self._is_kept = np.isin(np.arange(len(self._is_kept)), np.flatnonzero(self._is_kept)[kept])
+
+    def batches(self, start: int, stop: int) -> Iterator[Array]:
+        """Columns `start..stop` of the distinct sequences, as symbols, a few rows at a time."""
+        stripes = -(-self.columns // STRIPE_COLUMNS)
+        wanted = range(start // STRIPE_COLUMNS, -(-stop // STRIPE_COLUMNS))
+        skipped, first = start % STRIPE_COLUMNS, 0
+        for batch, height in enumerate(map(len, self._counts_by_batch)):
+            pieces = [self._piece(batch * stripes + k).reshape(height, -1) for k in wanted]
+            changes = np.hstack(pieces) if len(pieces) > 1 else pieces[0]
+            is_kept = self._is_kept[first : first + height]
+            first += height
+            rows = changes[:, skipped : skipped + stop - start] ^ self._reference[start:stop]
+            yield rows if is_kept.all() else rows[is_kept]
 
     def close(self) -> None:
         self._spool.close()
 
-    def _spooled(self, start: int, end: int) -> bytes:
-        if self._batch_ends[-1] > SPOOL_BYTES:
+    def _piece(self, number: int) -> Array:
+        start, end = self._piece_ends[number : number + 2]
+        if self._piece_ends[-1] > _SPOOL_BYTES:
             # Forked processes share a file's position, so it is not used.
-            return os.pread(self._spool.fileno(), end - start, start)
-        self._spool.seek(start)
-        return self._spool.read(end - start)
+            compressed = os.pread(self._spool.fileno(), end - start, start)
+        else:
+            self._spool.seek(start)
+            compressed = self._spool.read(end - start)
+        return np.frombuffer(isal_zlib.decompress(compressed), np.uint8)
 
-    def _read(self, records: Iterable[tuple[str, bytes]]) -> Array:
+    def _read(self, records: Iterable[tuple[str, bytes]], blanks_differ: bool) -> Array:
+        """Spool the distinct sequences, and set the digest. Returns each taxon's sequence."""
         numbers: dict[bytes, int] = {}
-        sequence_of, batch = [], bytearray()
+        sequence_of = []
+        batch: list[bytes] = []
         for name, letters in records:
             # The `*` that ends a protein stands in no column of its own, if others lack it.
             if not self.names:
@@ -74,13 +123,17 @@ class Alignment:
             symbols = letters.translate(SYMBOL_OF_BYTE)
             self._check(name, letters, symbols)
             self.names.append(name)
-            known = len(numbers)
-            sequence_of.append(numbers.setdefault(hashlib.sha256(symbols).digest()[:16], known))
+            known, key = len(numbers), hashlib.sha256(symbols).digest()[:16]
+            if blanks_differ and key in numbers and not symbols.lstrip(BLANK_SYMBOLS):
+                key += b"%d" % known
+            sequence_of.append(numbers.setdefault(key, known))
             if len(numbers) > known:
-                batch += symbols
-            if len(batch) >= _BATCH_BYTES:
+                batch.append(symbols)
+            # They may be a chromosome each, and the next is about to be read.
+            del letters, symbols
+            if len(batch) * self.columns >= _BATCH_BYTES or len(batch) == _MOST_SEQUENCES_A_BATCH:
                 self._spool_batch(batch)
-                batch = bytearray()
+                batch = []
         if not self.names:
             raise InputError(f"{self._source}: the alignment is empty; it holds no sequences")
         if batch:
@@ -113,20 +166,25 @@ class Alignment:
         if len(self.names) == MAX_TAXA:
             raise InputError(f"{place} is past the limit of {MAX_TAXA:,} taxa")
 
-    def _spool_batch(self, batch: bytearray) -> None:
-        rows = np.frombuffer(batch, np.uint8).reshape(-1, self.columns)
+    def _spool_batch(self, batch: list[bytes]) -> None:
+        rows = np.frombuffer(b"".join(batch), np.uint8).reshape(-1, self.columns)
         if not self._reference.size:
-            self._reference = rows[0].copy()
-        _count_symbols(rows, self.symbol_counts)
-        # Differences from one sequence compress well however long the rows are.
+            self._reference = np.frombuffer(batch[0], np.uint8)
+        counts = np.zeros((len(rows), SYMBOLS), np.int64)
+        _count_symbols(rows, counts)
+        self.symbol_counts += counts.sum(axis=0)
+        self._counts_by_batch.append((counts @ LETTER_KINDS.T).astype(np.int32))
         with naming(self._scratch):
-            self._spool.write(isal_zlib.compress((rows ^ self._reference).data, 1))
+            for start, stop in spans(0, self.columns, STRIPE_COLUMNS):
+                changes = rows[:, start:stop] ^ self._reference[start:stop]
+                self._spool.write(isal_zlib.compress(changes.data, 1))
+                self._piece_ends.append(self._spool.tell())
             self._spool.flush()
-        self._batch_ends.append(self._spool.tell())
 
 
 @kernel
 def _count_symbols(rows: Array, counts: Array) -> None:
     for i in range(rows.shape[0]):
+        own = counts[i]
         for column in range(rows.shape[1]):
-            counts[rows[i, column]] += 1
+            own[rows[i, column]] += 1

@@ -7,7 +7,8 @@ import numpy as np
 
 from ninja_py.arrays import Array
 
-GAP_SIGNS = "-.~?*"
+# `*` ends a protein, and MACSE writes `!` for a frameshift.
+GAP_SIGNS = "-.~?*!"
 # An alignment is kept as symbols: 0 to 25 for A to Z in either case, and then the gap.
 GAP = 26
 SYMBOLS = GAP + 1
@@ -59,12 +60,36 @@ def _symbols(letters: str) -> list[int]:
     return list(letters.encode().translate(SYMBOL_OF_BYTE))
 
 
-def guess_alphabet(symbol_counts: Array) -> Alphabet:
+# The symbols that are counted in each sequence, a kind to a row: the core letters of each
+# alphabet, and the IUPAC codes for two or three bases.
+BASES, AMINO_ACIDS, AMBIGUITY_CODES = range(3)
+_AMBIGUITY_CODES = "RYSWKMBDHV"
+LETTER_KINDS = np.array(
+    [np.isin(range(SYMBOLS), _symbols(kind)) for kind in ("ACGTU", PROTEIN.core, _AMBIGUITY_CODES)],
+    np.int64,
+)
+# What a failed sample is made of.
+BLANK_SYMBOLS = bytes(_symbols("NX-"))
+
+
+@dataclass(frozen=True)
+class Guess:
+    alphabet: Alphabet
+    # The share of bases among the letters; N and X, which tell nothing, are not counted.
+    base_share: float
+    # The letters could well be of the other alphabet.
+    is_doubtful: bool
+
+
+def guess_alphabet(symbol_counts: Array) -> Guess:
     """DNA if nearly all letters are bases, or many are and the rest are IUPAC codes."""
     bases = symbol_counts[_symbols("ACGTU")].sum()
-    ambiguous = symbol_counts[_symbols("RYSWKMBDHV")].sum()
+    ambiguous = symbol_counts[_symbols(_AMBIGUITY_CODES)].sum()
     protein_only = symbol_counts[_symbols("EFIJLOPQZ")].sum()
     known = bases + ambiguous + protein_only
     nearly_all = bases >= 0.9 * known
     many = bases >= 0.25 * known and protein_only <= 0.001 * known
-    return DNA if nearly_all or many else PROTEIN
+    share = float(bases / max(known, 1))
+    if nearly_all or many:
+        return Guess(DNA, share, bool(not nearly_all or protein_only > 0.01 * known))
+    return Guess(PROTEIN, share, share >= 0.75)

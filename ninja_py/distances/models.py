@@ -5,13 +5,15 @@ A formula gives infinity or NaN where it is undefined, and the cap then stands i
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import inline
-from ninja_py.compiled.simd import convert, load_whole, reinterpret, where
+from ninja_py.compiled.simd import convert, load_whole, where
+from ninja_py.distances.capping import count_cap
+from ninja_py.distances.logarithms import exp_minus_one, minus_log
 from ninja_py.distances.tallies import (
     DNA_GAP_RUNS,
     DNA_MISMATCHES,
@@ -24,73 +26,91 @@ from ninja_py.distances.tallies import (
     Tallies,
 )
 
-_SQRT_HALF_BITS = 0x3F3504F3
-_LN2 = 0.6931471805599453
+
+class Parameters(NamedTuple):
+    """What a model's kernel needs to know of one job."""
+
+    cap: np.float32
+    # The shape of the gamma distribution of rates among sites; 0 if they are equal.
+    gamma: np.float32
+    # Whatever the model's `constants` gave.
+    constants: Array
 
 
 @dataclass(frozen=True)
 class Model:
+    """To add one, define it at the end of this file, and list it in registry/models.py."""
+
     name: str
     tallies: Tallies
+    # `formula(tallies, at, parameters)` gives the distances of the 16 pairs from place `at`.
     formula: Callable[..., Any]
-    cap: float = 3.0
+    # None for a count, whose cap follows from the number of columns.
+    cap: float | None = 3.0
+    # It allows for changes that later ones hid, through `_corrected`, and so takes a gamma shape.
+    is_corrected: bool = True
     # What the formula needs to know of the whole alignment, from the share of each core letter.
     constants: Callable[[Array], Array] | None = None
 
+    def parameters(
+        self, columns: int, gamma: float | None, letter_shares: Callable[[], Array]
+    ) -> Parameters:
+        """`letter_shares` takes a pass over the alignment, so it is called only if needed."""
+        constants = self.constants(letter_shares()) if self.constants else np.zeros((0, 0))
+        cap = count_cap(columns) if self.cap is None else self.cap
+        return Parameters(np.float32(cap), np.float32(gamma or 0), constants.astype(np.float32))
+
 
 @inline
-def minus_log(y: Any, x: Any) -> Any:
-    """-ln(y), given both y and x = 1 - y so that neither end loses digits.
-
-    It uses only +, * and /, which round alike everywhere: libraries' logarithms do not.
-    """
-    # y = m * 2^e with m within a factor sqrt(2) of 1, and ln m = 2 atanh((m - 1) / (m + 1)).
-    bits = reinterpret(y, np.int32)
-    e = (bits - _SQRT_HALF_BITS) >> 23
-    below_one = where(e == 0, x, 1 - reinterpret(bits - (e << 23), np.float32))
-    s = below_one / (2 - below_one)
-    z = s * s
-    series = s * (2 + z * (2 / 3 + z * (2 / 5 + z * (2 / 7 + z * (2 / 9)))))
-    return where(y > 0, series - convert(e, np.float32) * _LN2, np.inf)
+def _corrected(y: Any, x: Any, parameters: Parameters) -> Any:
+    """-ln(y), or α (y^(-1/α) - 1) if rates have the gamma shape α. It needs x = 1 - y too."""
+    equal_rates = minus_log(y, x)
+    if parameters.gamma:
+        return exp_minus_one(equal_rates / parameters.gamma) * parameters.gamma
+    return equal_rates
 
 
 @inline
 def _tally(tallies: Array, k: int, at: int) -> Any:
+    """Tally k of the 16 pairs from place `at`; the model's `Tallies` say what each counts."""
     return convert(load_whole(tallies[k], at), np.float32)
 
 
 @inline
-def _p(tallies: Array, at: int, constants: Array) -> Any:
+def _p(tallies: Array, at: int, parameters: Parameters) -> Any:
     return _tally(tallies, 1, at) / _tally(tallies, 0, at)
 
 
 @inline
-def _count(tallies: Array, at: int, constants: Array) -> Any:
-    return _tally(tallies, 1, at)
+def _count(tallies: Array, at: int, parameters: Parameters) -> Any:
+    return where(_tally(tallies, 0, at) > 0, _tally(tallies, 1, at), np.inf)
 
 
 @inline
-def _one_gap(tallies: Array, at: int, constants: Array) -> Any:
+def _one_gap(tallies: Array, at: int, parameters: Parameters) -> Any:
     runs = _tally(tallies, 2, at)
     return (_tally(tallies, 1, at) + runs) / (_tally(tallies, 0, at) + runs)
 
 
 @inline
-def _jukes_cantor(tallies: Array, at: int, constants: Array) -> Any:
+def _jukes_cantor(tallies: Array, at: int, parameters: Parameters) -> Any:
     # -3/4 ln(1 - 4p/3)
     whole, part = 3 * _tally(tallies, 0, at), 4 * _tally(tallies, 1, at)
     inverse = 1 / whole
-    return 0.75 * minus_log((whole - part) * inverse, part * inverse)
+    return 0.75 * _corrected((whole - part) * inverse, part * inverse, parameters)
 
 
 @inline
-def _kimura_two_parameter(tallies: Array, at: int, constants: Array) -> Any:
-    # -1/2 ln(1 - a) - 1/4 ln(1 - b) with a = 2P + Q and b = 2Q, as one logarithm
+def _kimura_two_parameter(tallies: Array, at: int, parameters: Parameters) -> Any:
+    # -1/2 ln(1 - a) - 1/4 ln(1 - b) with a = 2P + Q and b = 2Q
     compared, transversions = _tally(tallies, 0, at), _tally(tallies, 2, at)
     a_count, b_count = 2 * _tally(tallies, 1, at) - transversions, 2 * transversions
     inverse = 1 / compared
     a, rest_a = a_count * inverse, (compared - a_count) * inverse
     b, rest_b = b_count * inverse, (compared - b_count) * inverse
+    if parameters.gamma:
+        return 0.5 * _corrected(rest_a, a, parameters) + 0.25 * _corrected(rest_b, b, parameters)
+    # With equal rates one logarithm serves for both.
     square = rest_a * rest_a
     return where(rest_a > 0, 0.25 * minus_log(square * rest_b, a * (2 - a) + b * square), np.inf)
 
@@ -110,61 +130,62 @@ def _tamura_nei_constants(frequencies: Array) -> Array:
             across -= 2 * product * other / own
     if purines * pyrimidines:
         terms[2] = across, 0, 1 / (2 * purines * pyrimidines)
-    return terms.astype(np.float32)
+    return terms
 
 
 @inline
-def _log_term(constants: Array, p: Any, q: Any) -> Any:
+def _tamura_nei_term(term: int, p: Any, q: Any, parameters: Parameters) -> Any:
+    constants = parameters.constants[term]
     x = p * constants[1] + q * constants[2]
-    return minus_log(1 - x, x) * constants[0]
+    return _corrected(1 - x, x, parameters) * constants[0]
 
 
 @inline
-def _tamura_nei(tallies: Array, at: int, constants: Array) -> Any:
+def _tamura_nei(tallies: Array, at: int, parameters: Parameters) -> Any:
     inverse = 1 / _tally(tallies, 0, at)
     transversions, in_pyrimidines = _tally(tallies, 2, at), _tally(tallies, 3, at)
     in_purines = _tally(tallies, 1, at) - transversions - in_pyrimidines
     q = transversions * inverse
-    total = _log_term(constants[0], in_purines * inverse, q)
-    total += _log_term(constants[1], in_pyrimidines * inverse, q)
-    return total + _log_term(constants[2], q, q)
+    total = _tamura_nei_term(0, in_purines * inverse, q, parameters)
+    total += _tamura_nei_term(1, in_pyrimidines * inverse, q, parameters)
+    return total + _tamura_nei_term(2, q, q, parameters)
 
 
 @inline
-def _kimura_protein(tallies: Array, at: int, constants: Array) -> Any:
+def _kimura_protein(tallies: Array, at: int, parameters: Parameters) -> Any:
     # -ln(1 - p - p^2 / 5)
-    p = _p(tallies, at, constants)
+    p = _p(tallies, at, parameters)
     x = p + 0.2 * p * p
-    return minus_log(1 - x, x)
+    return _corrected(1 - x, x, parameters)
 
 
 @inline
-def _mean_dissimilarity(tallies: Array, at: int, constants: Array) -> Any:
+def _mean_dissimilarity(tallies: Array, at: int, parameters: Parameters) -> Any:
     return convert(
         load_whole(tallies[1], at) / (load_whole(tallies[0], at) * SCORE_UNIT), np.float32
     )
 
 
 @inline
-def _scoredist(tallies: Array, at: int, constants: Array) -> Any:
+def _scoredist(tallies: Array, at: int, parameters: Parameters) -> Any:
     # -1.3 ln(1 - x), where x is the mean dissimilarity
     whole, part = load_whole(tallies[0], at) * SCORE_UNIT, load_whole(tallies[1], at)
     inverse = 1 / convert(whole, np.float32)
     y, x = convert(whole - part, np.float32) * inverse, convert(part, np.float32) * inverse
-    return 1.3 * minus_log(y, x)
+    return 1.3 * _corrected(y, x, parameters)
 
 
-DNA_P = Model("p", DNA_MISMATCHES, _p, cap=1.0)
-PROTEIN_P = Model("p", PROTEIN_MISMATCHES, _p, cap=1.0)
-DNA_COUNT = Model("count", DNA_MISMATCHES, _count, cap=np.inf)
-PROTEIN_COUNT = Model("count", PROTEIN_MISMATCHES, _count, cap=np.inf)
+DNA_P = Model("p", DNA_MISMATCHES, _p, cap=1.0, is_corrected=False)
+PROTEIN_P = Model("p", PROTEIN_MISMATCHES, _p, cap=1.0, is_corrected=False)
+DNA_COUNT = Model("count", DNA_MISMATCHES, _count, cap=None, is_corrected=False)
+PROTEIN_COUNT = Model("count", PROTEIN_MISMATCHES, _count, cap=None, is_corrected=False)
 JUKES_CANTOR = Model("jc", DNA_MISMATCHES, _jukes_cantor)
 KIMURA_TWO_PARAMETER = Model("k2p", SUBSTITUTIONS, _kimura_two_parameter)
 TAMURA_NEI = Model("tn93", KINDS_OF_TRANSITION, _tamura_nei, constants=_tamura_nei_constants)
 KIMURA_PROTEIN = Model("kimura", PROTEIN_MISMATCHES, _kimura_protein)
 SCOREDIST = Model("scoredist", SCORES, _scoredist)
-DNA_ONE_GAP = Model("onegap", DNA_GAP_RUNS, _one_gap, cap=1.0)
-PROTEIN_ONE_GAP = Model("onegap", PROTEIN_GAP_RUNS, _one_gap, cap=1.0)
+DNA_ONE_GAP = Model("onegap", DNA_GAP_RUNS, _one_gap, cap=1.0, is_corrected=False)
+PROTEIN_ONE_GAP = Model("onegap", PROTEIN_GAP_RUNS, _one_gap, cap=1.0, is_corrected=False)
 # What NINJA computes with `--corr_type n`.
-DNA_UNCORRECTED = Model("uncorrected", DNA_MISMATCHES, _p, cap=1.0)
-PROTEIN_UNCORRECTED = Model("uncorrected", SCORES, _mean_dissimilarity, cap=1.0)
+DNA_UNCORRECTED = Model("uncorrected", DNA_MISMATCHES, _p, cap=1.0, is_corrected=False)
+PROTEIN_UNCORRECTED = Model("uncorrected", SCORES, _mean_dissimilarity, cap=1.0, is_corrected=False)

@@ -7,163 +7,126 @@
 - Every other column is dense: bit planes, 64 columns a word (see `tallies`).
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ninja_py.arrays import Array, aligned_zeros
 from ninja_py.compiled.jit import kernel
-from ninja_py.compiled.simd import LANES
-from ninja_py.distances.tallies import Tallies
+from ninja_py.compiled.simd import LANES, padded
+from ninja_py.distances.census import ColumnCensus
+from ninja_py.distances.tallies import DenseColumns
 
 # A list entry holds a sequence or a column, and in its low bits a code.
 CODE_BITS = 5
 CODE_MASK = (1 << CODE_BITS) - 1
 
-# Measured costs a pair, in nanoseconds; only their ratios matter.
-_NANOSECONDS_PER_PAIR = 3.0
-_NANOSECONDS_PER_WORD = 1.0
-_NANOSECONDS_PER_LETTER = 0.1
-_NANOSECONDS_PER_ENTRY = 5.0
 
-Batches = Callable[[], Iterable[Array]]
+class SparseColumns(NamedTuple):
+    """All columns but the dense ones. The lists number the sparse columns from 0."""
+
+    # `own[k, i] + own[k, j] + baseline[k]` is tally k of a pair, if the two never differ from
+    # the consensus in the same column.
+    own: Array
+    baseline: Array
+    # `corrections[consensus[column], a, b, k]` mends tally k where they do, with the codes a and b.
+    consensus: Array
+    corrections: Array
+    # Sequence i's entries are `by_sequence[sequence_starts[i] : sequence_starts[i + 1]]`.
+    sequence_starts: Array
+    by_sequence: Array
+    # Likewise each column's, in the order of the sequences.
+    column_starts: Array
+    by_column: Array
 
 
 class Packed(NamedTuple):
-    planes: Array
-    gapless_words: int
-    letters: Array
-    # `own[k, i] + own[k, j] + shared[k]` is tally k of a pair over all but the dense columns,
-    # if the two never differ from the consensus in the same column.
-    own: Array
-    shared: Array
-    consensus: Array
-    sequence_starts: Array
-    by_sequence: Array
-    column_starts: Array
-    by_column: Array
-    # `corrections[usual, a, b, k]` mends tally k where they do, with the codes a and b.
-    corrections: Array
-    scores: Array
+    dense: DenseColumns
+    sparse: SparseColumns
 
 
-class ColumnCensus:
-    """Counts each column's codes, and from them chooses how to store it."""
+def pack(census: ColumnCensus, on_progress: Callable[[int], None]) -> Packed:
+    """Read the census's columns again, and store each as it chose. Progress is in sequences."""
+    weights, missing = census.tallies.weights, census.tallies.alphabet.missing
+    planes = aligned_zeros(census.planes_shape, np.uint64)
+    letters = aligned_zeros(census.letters_shape, np.uint8)
+    column_starts = np.concatenate([[0], np.cumsum(census.differing[census.sparse])])
+    sparse = SparseColumns(
+        own=aligned_zeros((len(weights), padded(census.n)), weights.dtype),
+        baseline=census.baseline.astype(weights.dtype),
+        consensus=census.consensus[census.sparse],
+        corrections=_corrections(weights),
+        sequence_starts=np.zeros(census.n + 1, np.int64),
+        by_sequence=np.empty(column_starts[-1], np.uint32),
+        column_starts=column_starts,
+        by_column=np.empty(column_starts[-1], np.uint32),
+    )
+    column_ends, first = column_starts[:-1].copy(), 0
+    for batch in census.columns.batches():
+        _pack_dense(batch, first, census.codes, missing, census.dense, planes, letters)
+        _pack_sparse(batch, first, census.codes, census.sparse, column_ends, weights, sparse)
+        first += len(batch)
+        on_progress(first)
+    scores = weights[-1].astype(np.uint32).ravel()
+    dense = DenseColumns(planes.reshape(len(planes), -1), census.gapless_words, letters, scores)
+    return Packed(dense, sparse)
 
-    def __init__(self, batches: Batches, columns: int, tallies: Tallies) -> None:
-        """`batches` gives the sequences as symbols, a few rows at a time, whenever called."""
-        self._batches, self._tallies = batches, tallies
-        self._codes = tallies.alphabet.code_of_symbol(tallies.counts_gap_runs)
-        missing = tallies.alphabet.missing
-        counts = np.zeros((columns, missing + 2), np.int32)
-        usable = []
-        for batch in batches():
-            usable.append(np.empty(len(batch), np.int64))
-            _count_codes(batch, self._codes, missing, counts, usable[-1])
-        self.usable_letters = np.concatenate(usable)
-        self.n = n = len(self.usable_letters)
-        self._consensus = counts.argmax(axis=1).astype(np.uint8)
-        self._differing = n - counts.max(axis=1)
 
-        dense_cost = _NANOSECONDS_PER_WORD * tallies.alphabet.bits / 2 / 64
-        if tallies.needs_letters:
-            dense_cost = _NANOSECONDS_PER_LETTER
-        is_dense = self._differing > n * (dense_cost / _NANOSECONDS_PER_ENTRY) ** 0.5
-        has_gaps = counts[:, missing] > 0
-        if tallies.counts_gap_runs:
-            is_dense[:] = has_gaps[:] = True
-        gapless = np.flatnonzero(is_dense & ~has_gaps)
-        self._gapless_words = len(gapless) // 64
-        self._dense = np.concatenate([gapless, np.flatnonzero(is_dense & has_gaps)])
-        self._sparse = np.flatnonzero(~is_dense & (self._differing > 0))
-        undense = np.bincount(self._consensus[~is_dense], minlength=32)
-        self._shared = np.diagonal(tallies.weights, axis1=1, axis2=2) @ undense
-        self._shared[0] += 64 * self._gapless_words
+def subset(packed: Packed, sequences: Array) -> Packed:
+    """The packed form of just these sequences, in this order."""
+    dense, sparse = packed
+    own = aligned_zeros((len(sparse.own), padded(len(sequences))), sparse.own.dtype)
+    own[:, : len(sequences)] = sparse.own[:, sequences]
+    old_starts = sparse.sequence_starts[sequences]
+    lengths = sparse.sequence_starts[sequences + 1] - old_starts
+    starts = np.concatenate([[0], np.cumsum(lengths)])
+    entries = sparse.by_sequence[
+        np.repeat(old_starts - starts[:-1], lengths) + np.arange(starts[-1])
+    ]
+    columns = entries >> CODE_BITS
+    owners = np.repeat(np.arange(len(sequences), dtype=np.uint32), lengths)
+    column_lengths = np.bincount(columns, minlength=len(sparse.consensus))
+    return Packed(
+        dense._replace(
+            planes=_regrouped(dense.planes, sequences), letters=_regrouped(dense.letters, sequences)
+        ),
+        sparse._replace(
+            own=own,
+            sequence_starts=starts,
+            by_sequence=entries,
+            column_starts=np.concatenate([[0], np.cumsum(column_lengths)]),
+            by_column=(owners << CODE_BITS | entries & CODE_MASK)[columns.argsort(kind="stable")],
+        ),
+    )
 
-        groups, words = -(-n // LANES), -(-len(self._dense) // 64)
-        self._planes_shape = (groups, words, tallies.alphabet.bits + 1, LANES)
-        self._letters_shape = (groups, len(self._dense) * LANES * tallies.needs_letters)
-        shares = self._differing[self._sparse] / n
-        self.dense_bytes = 8 * int(np.prod(self._planes_shape)) + int(np.prod(self._letters_shape))
-        self.packed_bytes = self.dense_bytes + 8 * int(self._differing[self._sparse].sum()) + 40 * n
-        self.nanoseconds_per_pair = (
-            _NANOSECONDS_PER_PAIR
-            + dense_cost * len(self._dense)
-            + _NANOSECONDS_PER_ENTRY * float(shares @ shares)
-        )
 
-    def letter_shares(self, copies: Array) -> Array:
-        """The share of each core letter, where sequence i counts `copies[i]` times."""
-        missing, first = self._tallies.alphabet.missing, 0
-        totals = np.zeros(missing + 2, np.int64)
-        for batch in self._batches():
-            _total_codes(batch, self._codes, copies[first:], totals)
-            first += len(batch)
-        return totals[:missing] / max(totals[:missing].sum(), 1)
+def _regrouped(groups: Array, sequences: Array) -> Array:
+    """Dense data of these sequences alone; a group interleaves its sequences lane by lane."""
+    regrouped = aligned_zeros((padded(len(sequences)) // LANES, groups.shape[1]), groups.dtype)
+    _copy_lanes(groups, sequences, regrouped)
+    return regrouped
 
-    @staticmethod
-    def bytes_needed(columns: int, tallies: Tallies) -> int:
-        """The counts, the arrays made from them, and a few copies of a row."""
-        return columns * (4 * (tallies.alphabet.missing + 2) + 32)
 
-    def pack(self, on_progress: Callable[[int], None]) -> Packed:
-        weights = self._tallies.weights
-        column_starts = np.concatenate([[0], np.cumsum(self._differing[self._sparse])])
-        packed = Packed(
-            planes=aligned_zeros(self._planes_shape, np.uint64),
-            gapless_words=self._gapless_words,
-            letters=aligned_zeros(self._letters_shape, np.uint8),
-            own=aligned_zeros((len(weights), self._planes_shape[0] * LANES), weights.dtype),
-            shared=self._shared.astype(weights.dtype),
-            consensus=self._consensus[self._sparse],
-            sequence_starts=np.zeros(self.n + 1, np.int64),
-            by_sequence=np.empty(column_starts[-1], np.uint32),
-            column_starts=column_starts,
-            by_column=np.empty(column_starts[-1], np.uint32),
-            corrections=_corrections(weights),
-            scores=weights[-1].astype(np.uint32).ravel(),
-        )
-        column_ends, first = column_starts[:-1].copy(), 0
-        for batch in self._batches():
-            _pack_dense(
-                batch, first, self._codes, self._tallies.alphabet.missing, self._dense,
-                packed.planes, packed.letters,
-            )  # fmt: skip
-            _pack_sparse(batch, first, self._codes, self._sparse, column_ends, weights, packed)
-            first += len(batch)
-            on_progress(first)
-        return packed._replace(planes=packed.planes.reshape(len(packed.planes), -1))
+@kernel
+def _copy_lanes(groups: Array, sequences: Array, out: Array) -> None:
+    for k, i in enumerate(sequences):
+        for place in range(0, groups.shape[1], LANES):
+            out[k // LANES, place + k % LANES] = groups[i // LANES, place + i % LANES]
 
 
 def _corrections(weights: Array) -> Array:
+    """w(a, b) - w(usual, a) - w(usual, b) + w(usual, usual), for each tally."""
     w = weights.transpose(1, 2, 0)
     both_usual = np.diagonal(w).T[:, None, None]
     return np.ascontiguousarray(w[None] - w[:, :, None] - w[:, None, :] + both_usual)
 
 
 @kernel
-def _count_codes(rows: Array, codes: Array, missing: int, counts: Array, usable: Array) -> None:
-    for i in range(rows.shape[0]):
-        letters = 0
-        for column in range(rows.shape[1]):
-            code = codes[rows[i, column]]
-            counts[column, code] += 1
-            letters += code < missing
-        usable[i] = letters
-
-
-@kernel
-def _total_codes(rows: Array, codes: Array, copies: Array, totals: Array) -> None:
-    for i in range(rows.shape[0]):
-        for column in range(rows.shape[1]):
-            totals[codes[rows[i, column]]] += copies[i]
-
-
-@kernel
 def _pack_dense(
     rows: Array, first: int, codes: Array, missing: int, dense: Array, planes: Array, letters: Array
 ) -> None:
+    """Set the bits of the sequences from number `first` on, for the columns listed in `dense`."""
     bits = planes.shape[2] - 1
     for row in range(len(rows)):
         group, lane = divmod(first + row, LANES)
@@ -182,21 +145,22 @@ def _pack_sparse(
     rows: Array,
     first: int,
     codes: Array,
-    sparse: Array,
+    columns: Array,
     column_ends: Array,
     weights: Array,
-    packed: Packed,
+    sparse: SparseColumns,
 ) -> None:
-    end = packed.sequence_starts[first]
+    """Add those sequences to both lists. `column_ends` says how far each column's is filled."""
+    end = sparse.sequence_starts[first]
     for row in range(len(rows)):
         i = first + row
-        for column in range(len(sparse)):
-            code, usual = codes[rows[row, sparse[column]]], packed.consensus[column]
+        for column in range(len(columns)):
+            code, usual = codes[rows[row, columns[column]]], sparse.consensus[column]
             if code != usual:
-                packed.by_sequence[end] = column << CODE_BITS | code
-                packed.by_column[column_ends[column]] = i << CODE_BITS | code
+                sparse.by_sequence[end] = column << CODE_BITS | code
+                sparse.by_column[column_ends[column]] = i << CODE_BITS | code
                 end += 1
                 column_ends[column] += 1
                 for k in range(len(weights)):
-                    packed.own[k, i] += weights[k, code, usual] - weights[k, usual, usual]
-        packed.sequence_starts[i + 1] = end
+                    sparse.own[k, i] += weights[k, code, usual] - weights[k, usual, usual]
+        sparse.sequence_starts[i + 1] = end

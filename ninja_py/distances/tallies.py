@@ -6,12 +6,12 @@ both letters are in the core alphabet.
 
 The loops take sequence i against `size` others from `start`, in groups of `LANES`. A group is
 stored word by word; each word of 64 columns has a plane for each bit of the codes, and last one
-for "is a core letter". The first `gapless` words have a core letter everywhere.
+for "is a core letter".
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,9 +28,24 @@ _ALL_BITS = np.uint64((1 << 64) - 1)
 _AMINO_ACID_BITS = PROTEIN.bits
 
 
+class DenseColumns(NamedTuple):
+    """Columns in which many sequences differ. Both arrays have a row for each group."""
+
+    planes: Array
+    # So many words, at the start, have a core letter everywhere.
+    gapless_words: int
+    # The codes themselves, column by column, for tallies that look each pair of them up.
+    letters: Array
+    # The last tally's weights, flat, for that look-up.
+    scores: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Tallies:
-    """`weights[k, a, b]` is what codes a and b add to tally k; `count` sums that quickly."""
+    """`weights[k, a, b]` is what codes a and b add to tally k.
+
+    `count(dense, i, start, size, tallies)` adds those of the dense columns, quickly.
+    """
 
     alphabet: Alphabet
     weights: Array
@@ -41,6 +56,7 @@ class Tallies:
 
 
 def _weights(alphabet: Alphabet, dtype: Any, *tables: Array) -> Array:
+    """The weights of L, and then of each table over the core letters."""
     core = alphabet.missing
     weights = np.zeros((1 + len(tables), 32, 32), dtype)
     weights[0, :core, :core] = 1
@@ -69,10 +85,8 @@ def _bit_counter(bits: int, extra: int, marks: Callable[..., Any]) -> Callable[.
     """Counts L, and the `extra` (up to three) kinds of column that `marks` sets bits for."""
     stride = (bits + 1) * LANES
 
-    def count(
-        planes: Array, gapless: int, letters: Array, scores: Array, i: int, start: int, size: int,
-        tallies: Array,
-    ) -> None:  # fmt: skip
+    def count(dense: DenseColumns, i: int, start: int, size: int, tallies: Array) -> None:
+        planes, gapless = dense.planes, dense.gapless_words
         # Shifted, so that its words stand where those of a group's first lane do.
         own = planes[i // LANES][i % LANES :]
         for at in range(0, size, LANES):
@@ -116,10 +130,9 @@ def _amino_acid_marks(own: Array, others: Array, word: int) -> tuple[Any, Any, A
 
 
 @inline
-def _count_scores(
-    planes: Array, gapless: int, letters: Array, scores: Array, i: int, start: int, size: int,
-    tallies: Array,
-) -> None:  # fmt: skip
+def _count_scores(dense: DenseColumns, i: int, start: int, size: int, tallies: Array) -> None:
+    """Counts L from the planes, and sums the scores from the letters."""
+    planes, gapless, letters, scores = dense
     stride = (_AMINO_ACID_BITS + 1) * LANES
     own_planes, own = planes[i // LANES][i % LANES :], letters[i // LANES][i % LANES :]
     for at in range(0, size, LANES):
@@ -151,11 +164,9 @@ def _with_gap_runs(plain: Tallies) -> Tallies:
     bits, count_plain = plain.alphabet.bits, plain.count
     stride = (bits + 1) * LANES
 
-    def count(
-        planes: Array, gapless: int, letters: Array, scores: Array, i: int, start: int, size: int,
-        tallies: Array,
-    ) -> None:  # fmt: skip
-        count_plain(planes, gapless, letters, scores, i, start, size, tallies)
+    def count(dense: DenseColumns, i: int, start: int, size: int, tallies: Array) -> None:
+        count_plain(dense, i, start, size, tallies)
+        planes = dense.planes
         own = planes[i // LANES][i % LANES :]
         for at in range(0, size, LANES):
             others = planes[np.uint64((start + at) // LANES)]

@@ -1,4 +1,4 @@
-"""An alignment as an input: choosing its model, and saying what is odd about it."""
+"""An alignment as an input."""
 
 import functools
 import hashlib
@@ -10,131 +10,140 @@ from typing import Any
 import numpy as np
 
 from ninja_py.distances.alignment import Alignment
-from ninja_py.distances.alphabets import ALPHABETS, guess_alphabet
+from ninja_py.distances.alphabets import AMINO_ACIDS, BASES, DNA
+from ninja_py.distances.census import ColumnCensus
+from ninja_py.distances.columns import Columns
 from ninja_py.distances.computed_rows import ComputedRows
-from ninja_py.distances.models import Model
-from ninja_py.distances.packing import ColumnCensus
+from ninja_py.distances.models import Parameters
+from ninja_py.distances.packing import pack
 from ninja_py.errors import InputError, ResourceError
-from ninja_py.formats.alignments.interleaved import Records
+from ninja_py.formats.alignments.sequences import Sequences
 from ninja_py.formats.names import checked_names, given_names
 from ninja_py.formats.settings import ReadSettings
+from ninja_py.inputs import alignment_checks as checks
 from ninja_py.inputs.base import InputSize
+from ninja_py.inputs.capped_pairs import CapAdvice
 from ninja_py.inputs.computed import ComputedInput
+from ninja_py.inputs.coverage import covered_enough, warn_of_poor_coverage
 from ninja_py.monitor import Monitor
-from ninja_py.registry.entries import load
-from ninja_py.registry.models import find_model, model_names_for
 from ninja_py.sizes import RUNTIME_BYTES, format_size
 
 
 class AlignmentInput(ComputedInput):
-    def __init__(self, stream: Any, records: Records, settings: ReadSettings) -> None:
+    def __init__(self, _source: Any, sequences: Sequences, settings: ReadSettings) -> None:
         super().__init__(settings)
-        self.name, options = stream.name, settings.options
-        with self._monitor.phase("reading", stream.size):
-            alignment = Alignment(self._records(stream, records), self.name, settings.scratch)
-            self.alignment = settings.stack.enter_context(closing(alignment))
-            names = given_names(self.name, alignment.names, settings)
-            self._names = checked_names(self.name, names, options.duplicate_names == "rename")
-            self.model = self._choose_model()
-            self._check_census_fits(settings.budget)
-            self.census = ColumnCensus(alignment.batches, alignment.columns, self.model.tallies)
-        self.row_of = alignment.sequence_of
-        self._capped = np.zeros(0, np.int64)
+        self.name, options, monitor = sequences.source, settings.options, settings.monitor
+        self._budget = settings.budget
+        with monitor.phase("reading", sequences.size):
+            self._alignment = alignment = self._read(sequences, settings)
+            alphabet = checks.choose_alphabet(
+                alignment.symbol_counts, sequences.alphabet, options, monitor
+            )
+            self._model = checks.choose_model(self.name, alphabet, options)
+            self._leave_out_fragments()
+            constant = tuple(options.constant_sites or ())
+            self._take_census(Columns(alignment, 0, alignment.columns, constant))
+        self.row_of, self.model_name = alignment.sequence_of, self._model.name
 
         taxa, distinct = len(self.names), alignment.distinct
         self.size = InputSize(
-            f"{taxa:,} {self.model.tallies.alphabet.name} sequences ({distinct:,} distinct) of "
-            f"{alignment.columns:,} columns; model {self.model.name}",
+            f"{taxa:,} {alphabet.name} sequences ({distinct:,} distinct) of "
+            f"{alignment.columns:,} columns"
+            + (f" and {sum(constant):,} constant ones" if constant else "")
+            + f"; model {self.model_name}"
+            + (f", gamma {options.gamma:g}" if options.gamma else ""),
             taxa=distinct if options.collapse_identical else taxa,
             distinct=distinct,
             name_bytes=sum(map(len, self.names)) + 200 * taxa * options.collapse_identical,
-            held_bytes=self.census.packed_bytes,
+            held_bytes=self._census.packed_bytes,
             is_triangle=True,
-            nanoseconds_per_pair=self.census.nanoseconds_per_pair,
+            nanoseconds_per_pair=self._census.nanoseconds_per_pair,
         )
-        self._warn_of_blank_sequences()
+        self._warn_of_the_data()
 
     @property
     def names(self) -> list[str]:
-        return self._names
-
-    def _resample_columns(self, random: np.random.RandomState) -> None:
-        count = self.alignment.columns
-        columns = np.sort(random.randint(0, count, count))
-        self.census = ColumnCensus(
-            lambda: (batch.take(columns, axis=1) for batch in self.alignment.batches()),
-            count,
-            self.model.tallies,
-        )
-        self.size = replace(self.size, held_bytes=self.census.packed_bytes)
-
-    def _distinct_rows(self, monitor: Monitor) -> ComputedRows:
-        with monitor.phase("packing", self.alignment.distinct):
-            rows = ComputedRows(
-                self.census.pack(monitor.advance), self.model,
-                lambda: self.census.letter_shares(np.bincount(self.row_of)),
-            )  # fmt: skip
-        self._capped = rows.capped
-        return rows
+        return self._alignment.names
 
     @functools.cached_property
     def digest(self) -> str:
-        digest = hashlib.sha256(self.alignment.digest)
+        digest, options = hashlib.sha256(self._alignment.digest), self._options
         digest.update("\n".join(self.names).encode())
-        return f"alignment-{self.model.name}-{digest.hexdigest()[:32]}"
+        # Only if given, since work saved without them has no trace of them.
+        if options.gamma or options.constant_sites:
+            digest.update(f"\n{float(options.gamma or 0)} {options.constant_sites}".encode())
+        return f"alignment-{self.model_name}-{digest.hexdigest()[:32]}"
 
-    def warn_of_distances(self) -> None:
-        capped = self._capped
-        if count := int(capped[capped > 0].sum()):
-            self._monitor.counts["pairs_capped"] = count
-            self._monitor.note(
-                f"{'At least ' if (capped < 0).any() else ''}{count:,} pairs of distinct sequences "
-                f"share no column or are too far apart for {self.model.name}; "
-                f"they got the distance {self.model.cap:g}"
-            )
+    def _distinct_rows(self, monitor: Monitor) -> ComputedRows:
+        with monitor.phase("packing", self._alignment.distinct):
+            packed = pack(self._census, monitor.advance)
+            return ComputedRows(packed, self._model, self._parameters())
 
-    def _records(self, stream: Any, records: Records) -> Iterator[tuple[str, bytes]]:
-        for record in records:
-            self._monitor.advance(stream.bytes_read)
-            yield record
+    def _resample_columns(self, random: np.random.RandomState) -> None:
+        self._take_census(self._columns.resampled(random))
+        self.size = replace(self.size, held_bytes=self._census.packed_bytes)
 
-    def _choose_model(self) -> Model:
-        options = self._options
-        guess = guess_alphabet(self.alignment.symbol_counts)
-        alphabet = ALPHABETS[options.alphabet] if options.alphabet else guess
-        entry = find_model(name := options.model, alphabet.name)
-        if entry is None:
-            fitting = ", ".join(model_names_for(alphabet.name))
+    def _cap_advice(self) -> CapAdvice:
+        return checks.cap_advice(
+            self._census.variation, self._model, self._alignment.distinct, self._options
+        )
+
+    def _parameters(self) -> Parameters:
+        columns, model = self._columns, self._model
+        return model.parameters(
+            self._alignment.columns + sum(self._options.constant_sites or ()),
+            self._options.gamma,
+            lambda: columns.letter_shares(model.tallies.alphabet),
+        )
+
+    def _read(self, sequences: Sequences, settings: ReadSettings) -> Alignment:
+        def records() -> Iterator[tuple[str, bytes]]:
+            for record in sequences:
+                self._monitor.advance(sequences.progress())
+                yield record
+                del record
+
+        options = settings.options
+        alignment = Alignment(records(), self.name, settings.scratch, options.model == "count")
+        settings.stack.enter_context(closing(alignment))
+        names = given_names(self.name, alignment.names, settings)
+        alignment.names = checked_names(self.name, names, options.duplicate_names == "rename")
+        return alignment
+
+    def _leave_out_fragments(self) -> None:
+        """Apply --min-coverage, and set the coverage of the sequences that stay."""
+        alignment, alphabet = self._alignment, self._model.tallies.alphabet
+        kind = BASES if alphabet is DNA else AMINO_ACIDS
+        if len(self.names) > 1 and not alignment.letter_counts[:, kind].any():
             raise InputError(
-                f"{self.name}: the model {name} is not for {alphabet.name} sequences; choose from "
-                f"{fitting}, or use --alphabet if they are not {alphabet.name}"
-            )
-        if alphabet is not guess:
-            self._monitor.note(
-                f"The letters look like {guess.name}, but --alphabet says {alphabet.name}"
-            )
-        return load(entry.definition)
-
-    def _check_census_fits(self, budget: int) -> None:
-        columns = self.alignment.columns
-        needed = RUNTIME_BYTES + ColumnCensus.bytes_needed(columns, self.model.tallies)
-        if needed > budget:
-            raise ResourceError(
-                f"{self.name}: {columns:,} columns need at least {format_size(needed * 1.01)} of "
-                f"memory, but the job may use {format_size(budget)}; raise --memory"
-            )
-
-    def _warn_of_blank_sequences(self) -> None:
-        alignment = self.alignment
-        blank = np.flatnonzero(self.census.usable_letters[alignment.sequence_of] == 0)
-        if len(blank) == len(self.names) > 1:
-            raise InputError(
-                f"{self.name}: no sequence has a {self.model.tallies.alphabet.name} letter; "
+                f"{self.name}: no sequence has a {alphabet.name} letter; "
                 "check the file, or --alphabet"
             )
-        if len(blank):
-            others = f" and {len(blank) - 1:,} more" if len(blank) > 1 else ""
-            self._monitor.warn(
-                f"No usable letter in {self.names[blank[0]]!r}{others}: "
-                "where such a sequence lands in the tree means nothing"
+        if least := self._options.min_coverage:
+            coverage = alignment.letter_counts[alignment.sequence_of, kind] / alignment.columns
+            alignment.keep_only(
+                covered_enough(self.name, self.names, coverage, least, self._monitor)
             )
+        self.coverage = alignment.letter_counts[:, kind] / alignment.columns
+
+    def _take_census(self, columns: Columns) -> None:
+        needed = RUNTIME_BYTES + ColumnCensus.bytes_needed(columns.count, self._model.tallies)
+        if needed > self._budget:
+            raise ResourceError(
+                f"{self.name}: {columns.count:,} columns need at least "
+                f"{format_size(needed * 1.01)} of memory, but the job may use "
+                f"{format_size(self._budget)}; raise --memory"
+            )
+        self._columns, self._census = columns, ColumnCensus(columns, self._model.tallies)
+
+    def _warn_of_the_data(self) -> None:
+        alignment, model, options = self._alignment, self._model, self._options
+        variation, monitor = self._census.variation, self._monitor
+        warn_of_poor_coverage(
+            self.names, self.coverage[self.row_of], monitor, model.cap is None, "letter"
+        )
+        checks.warn_of_unknown_constant_bases(model, options, monitor)
+        if checks.lacks_constant_sites(variation, alignment.distinct, model, options):
+            checks.warn_of_variable_sites_only(variation, model, monitor)
+        if model.tallies.alphabet is DNA:
+            checks.warn_of_ambiguity_codes(alignment, variation, monitor)

@@ -7,8 +7,10 @@ from contextlib import closing
 import numpy as np
 
 from ninja_py.arrays import Array
+from ninja_py.distances.capping import CappedRows
 from ninja_py.formats.settings import ReadSettings
 from ninja_py.inputs.base import Input, Leaves, Placement, Replicate
+from ninja_py.inputs.capped_pairs import CapAdvice, find_capped_pairs, report_capped_pairs
 from ninja_py.inputs.leaf_store import open_leaf_store
 from ninja_py.inputs.row_blocks import copy_rows, missing_rows, stored_leaves
 from ninja_py.jobs.workspace import Workspace
@@ -18,6 +20,8 @@ from ninja_py.storage.rows import LowerRows, RowSource, sweep
 from ninja_py.storage.triangle_rows import TriangleRows
 from ninja_py.trees.join_table import JoinTable
 
+_NANOSECONDS_PER_STORED_PAIR = 4.0
+
 
 class ComputedInput(Input):
     """Distances are computed among the distinct taxa only; taxon i has row `row_of[i]` of those.
@@ -26,11 +30,16 @@ class ComputedInput(Input):
     """
 
     row_of: Array
+    # For each distinct taxon, the share of the sites at which it has data.
+    coverage: Array
+    model_name: str
 
     def __init__(self, settings: ReadSettings) -> None:
         self._options, self._monitor = settings.options, settings.monitor
         # In a replicate, the leaf of the original that each leaf stands for.
         self._order: Array | None = None
+        # The distinct rows, from when they are made until their capped pairs have been reported.
+        self._unreported: CappedRows | None = None
 
     @property
     @abstractmethod
@@ -41,7 +50,7 @@ class ComputedInput(Input):
     def digest(self) -> str: ...
 
     @abstractmethod
-    def _distinct_rows(self, monitor: Monitor) -> RowSource:
+    def _distinct_rows(self, monitor: Monitor) -> CappedRows:
         """Pack the data. The result computes rows when they are read."""
 
     @abstractmethod
@@ -49,12 +58,27 @@ class ComputedInput(Input):
         """On a shallow copy: draw as many columns as there are, and bring `size` up to date."""
 
     def leaves(self, placement: Placement, workspace: Workspace) -> Leaves:
-        leaves = self._unstored_leaves(placement, workspace.monitor)
-        return stored_leaves(leaves, placement, workspace) if placement.place == "disk" else leaves
+        self._unreported = rows = self._distinct_rows(workspace.monitor)
+        leaves = self._unstored_leaves(rows, placement, workspace.monitor)
+        if placement.place == "disk":
+            leaves = stored_leaves(leaves, rows.capped, placement, workspace)
+        if placement.place != "computed":
+            # Every pair is known by now, and the joins may take hours.
+            self.warn_of_distances()
+        return leaves
 
     def distinct_leaves(self, placement: Placement, workspace: Workspace) -> Leaves:
-        rows = LowerRows(self._distinct_rows(workspace.monitor))
-        return Leaves(self.name, self.names, rows, self.digest)
+        self._unreported = rows = self._distinct_rows(workspace.monitor)
+        return Leaves(self.name, self.names, LowerRows(rows), self.digest)
+
+    def warn_of_distances(self) -> None:
+        rows, self._unreported = self._unreported, None
+        if rows is None or self._order is not None:
+            return
+        cost = self.size.nanoseconds_per_pair or _NANOSECONDS_PER_STORED_PAIR
+        if found := find_capped_pairs(rows, self.coverage, cost, self._monitor):
+            names, advice = self._distinct_names(), self._cap_advice()
+            report_capped_pairs(found, rows.cap, names, self.coverage, advice, self._monitor)
 
     def for_each_taxon(self, values: Array) -> Array:
         return values[self.row_of]
@@ -70,18 +94,29 @@ class ComputedInput(Input):
         return Replicate(other, other._order)
 
     def store_rows(self, rows: range, placement: Placement, workspace: Workspace) -> None:
-        leaves = self._unstored_leaves(placement, workspace.monitor)
+        distinct = self._distinct_rows(workspace.monitor)
+        leaves = self._unstored_leaves(distinct, placement, workspace.monitor)
         store = open_leaf_store(workspace, self.size.taxa)
         for gap in missing_rows(workspace.workdir, rows.start, rows.stop, self.digest, self.name):
-            commit = copy_rows(leaves, store, range(*gap), placement.threads, workspace)
+            commit = copy_rows(
+                leaves, distinct.capped, store, range(*gap), placement.threads, workspace
+            )
             commit()
 
-    def _unstored_leaves(self, placement: Placement, monitor: Monitor) -> Leaves:
-        rows, names, row_of = self._distinct_rows(monitor), self.names, self.row_of
+    def _cap_advice(self) -> CapAdvice:
+        return CapAdvice(self.model_name)
+
+    def _distinct_names(self) -> list[str]:
+        """The name of each distinct taxon's first copy."""
+        return [self.names[i] for i in np.unique(self.row_of, return_index=True)[1]]
+
+    def _unstored_leaves(self, rows: RowSource, placement: Placement, monitor: Monitor) -> Leaves:
+        """A row for each leaf, from the rows of the distinct taxa."""
+        names, row_of = self.names, self.row_of
         if placement.place == "memory":
             rows = _triangle_in_memory(rows, placement.threads, monitor)
         if self._options.collapse_identical:
-            names = [names[i] for i in np.unique(row_of, return_index=True)[1]]
+            names = self._distinct_names()
             row_of = np.arange(len(names), dtype=row_of.dtype)
         if self._order is not None:
             rows = RepeatedRows(rows, row_of[self._order])

@@ -1,11 +1,14 @@
 """Copying leaf rows into the work directory's store, in blocks that are committed one by one.
 
-Each run of rows has its own record, so any number of processes can share this stage.
+Each run of rows has its own record, so any number of processes can share this stage. A record
+also holds the counts of capped pairs (`CappedRows.capped`), for whichever process reports them.
 """
 
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
+
+import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.inputs.base import Leaves, Placement
@@ -34,23 +37,30 @@ def missing_rows(
     return gaps
 
 
-def stored_leaves(leaves: Leaves, placement: Placement, workspace: Workspace) -> Leaves:
-    """The same leaves, now read from disk."""
+def stored_leaves(
+    leaves: Leaves, capped: Array, placement: Placement, workspace: Workspace
+) -> Leaves:
+    """The same leaves, now read from disk. `capped` gains the counts of earlier runs."""
     n = leaves.rows.n
     gaps = missing_rows(workspace.workdir, 0, n, leaves.digest, leaves.source)
+    for path in (workspace.workdir / BLOCKS).glob("rows-*.npz"):
+        with StateReader(path) as state:
+            for counts in state.parts("capped"):
+                np.maximum(capped, counts, out=capped)
     store = open_leaf_store(workspace, n)
     commit: Callable[[], None] = leaves.commit
     for start, stop in gaps:
         commit()
-        commit = copy_rows(leaves, store, range(start, stop), placement.threads, workspace)
+        commit = copy_rows(leaves, capped, store, range(start, stop), placement.threads, workspace)
     if gaps != [(0, n)]:
         verify_leaf_store(store, placement, workspace)
     return replace(leaves, rows=store, commit=commit)
 
 
 def copy_rows(
-    leaves: Leaves, store: FileRows, wanted: range, threads: int, workspace: Workspace
-) -> Callable[[], None]:
+    leaves: Leaves, capped: Array, store: FileRows, wanted: range, threads: int,
+    workspace: Workspace,
+) -> Callable[[], None]:  # fmt: skip
     """Store these rows, with checkpoints on the way; return what commits the rest of them."""
     start, stop = wanted.start, wanted.stop
     done = start
@@ -60,6 +70,7 @@ def copy_rows(
 
     def save(state: StateWriter) -> Callable[[StateWriter], None]:
         state.facts.update(start=start, stop=done, digest=leaves.digest)
+        state.add("capped", capped.astype(np.int32))
         return lambda _: store.sync()
 
     (workspace.workdir / BLOCKS).mkdir(exist_ok=True)

@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 from ninja_py.errors import InputError
 from ninja_py.monitor import Monitor
 from ninja_py.registry.models import MODELS
-from tests import plain
+from tests.distances import twin
 from tests.helpers import as_fasta, matrix_of, newick_of, phylip, run_r, shared, write
 
-LETTERS = {"dna": "ACGTacgu-NRY.?", "protein": plain.AMINO_ACIDS + "acd-XBZ*"}
+LETTERS = {"dna": "ACGTacgu-NRY.?", "protein": twin.AMINO_ACIDS + "acd-XBZ*"}
 
 
 def mutated(alphabet, n, columns, seed):
@@ -31,7 +31,7 @@ def assert_like_the_twin(sequences, model, alphabet, **options):
     # Near saturation, tn93's float32 constants show.
     rtol = 1e-4 if model == "tn93" else 2e-6
     np.testing.assert_allclose(
-        ours, plain.distances(sequences, model, alphabet), rtol=rtol, atol=1e-9
+        ours, twin.distances(sequences, model, alphabet, options.get("gamma")), rtol=rtol, atol=1e-9
     )
     assert np.array_equal(ours, ours.T)
     return ours
@@ -66,7 +66,7 @@ def test_rows_that_cross_several_tiles(model, alphabet):
     matrix = matrix_of(write("a.fa", as_fasta(sequences)), leaf_rows="computed")[1]
     assert np.array_equal(matrix, matrix_of("a.fa")[1])
     for i, j in np.random.default_rng(0).integers(0, 4500, (300, 2)):
-        expected = plain.distances([sequences[i], sequences[j]], model, alphabet)[0, 1]
+        expected = twin.distances([sequences[i], sequences[j]], model, alphabet)[0, 1]
         assert matrix[i, j] == pytest.approx(expected, rel=2e-6)
 
 
@@ -76,7 +76,7 @@ def test_one_change_in_a_genome_keeps_its_digits():
 
 
 def test_the_worked_value_of_scoredist():
-    assert plain.SCOREDIST["A", "R"] == pytest.approx(1.3109785)
+    assert twin.SCOREDIST["A", "R"] == pytest.approx(1.3109785)
 
 
 @pytest.mark.parametrize(
@@ -170,7 +170,7 @@ def test_dnadist_is_read_and_its_jukes_cantor_is_ours(lower):
 
 
 def test_protdist_is_read_and_its_kimura_is_ours():
-    sequences = related(plain.AMINO_ACIDS, 15, 200, 0.05)
+    sequences = related(twin.AMINO_ACIDS, 15, 200, 0.05)
     write("infile", "17 200\n" + "".join(f"protein{i:03}{s}\n" for i, s in enumerate(sequences)))
     phylip("protdist", "P\nP\nP\nY\n")
     ours, theirs = matrix_of("infile", model="kimura"), matrix_of("outfile")

@@ -1,0 +1,92 @@
+"""Counting each column's letters, and from them choosing how `packing` is to store it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ninja_py.arrays import Array
+from ninja_py.compiled.jit import kernel
+from ninja_py.compiled.simd import LANES
+from ninja_py.distances.columns import Columns
+from ninja_py.distances.tallies import Tallies
+
+# Measured costs a pair, in nanoseconds; only their ratios matter.
+_NANOSECONDS_PER_PAIR = 3.0
+_NANOSECONDS_PER_WORD = 1.0
+_NANOSECONDS_PER_LETTER = 0.1
+_NANOSECONDS_PER_ENTRY = 5.0
+
+
+class Variation(NamedTuple):
+    """How the core letters vary in the distinct sequences. Each figure is a sum over columns."""
+
+    columns_with_one_letter: int
+    columns_with_two_letters: int
+    columns_with_more_letters: int
+    # Those that are not the commonest of their column.
+    minority_letters: int
+
+
+class ColumnCensus:
+    """`dense` and `sparse` list the columns to be stored in each way; the others never differ."""
+
+    def __init__(self, columns: Columns, tallies: Tallies) -> None:
+        self.columns, self.tallies = columns, tallies
+        self.n = n = columns.alignment.distinct
+        self.codes = tallies.alphabet.code_of_symbol(tallies.counts_gap_runs)
+        missing = tallies.alphabet.missing
+        counts = np.zeros((columns.count, missing + 2), np.int32)
+        for batch in columns.batches():
+            _count_codes(batch, self.codes, counts)
+        self.variation = _variation(counts[:, :missing])
+        self.consensus = counts.argmax(axis=1).astype(np.uint8)
+        # The sequences that do not have the consensus.
+        self.differing = n - counts.max(axis=1)
+
+        dense_cost = _NANOSECONDS_PER_WORD * tallies.alphabet.bits / 2 / 64
+        if tallies.needs_letters:
+            dense_cost = _NANOSECONDS_PER_LETTER
+        is_dense = self.differing > n * (dense_cost / _NANOSECONDS_PER_ENTRY) ** 0.5
+        has_gaps = counts[:, missing] > 0
+        if tallies.counts_gap_runs:
+            is_dense[:] = has_gaps[:] = True
+        gapless = np.flatnonzero(is_dense & ~has_gaps)
+        self.gapless_words = len(gapless) // 64
+        self.dense = np.concatenate([gapless, np.flatnonzero(is_dense & has_gaps)])
+        self.sparse = np.flatnonzero(~is_dense & (self.differing > 0))
+        # The tallies of the consensus with itself, over all that the dense loops do not count.
+        others = np.bincount(self.consensus[~is_dense], minlength=32)
+        self.baseline = np.diagonal(tallies.weights, axis1=1, axis2=2) @ others
+        self.baseline[0] += 64 * self.gapless_words + sum(columns.constant)
+
+        groups, words = -(-n // LANES), -(-len(self.dense) // 64)
+        self.planes_shape = (groups, words, tallies.alphabet.bits + 1, LANES)
+        self.letters_shape = (groups, len(self.dense) * LANES * tallies.needs_letters)
+        dense_bytes = 8 * math.prod(self.planes_shape) + math.prod(self.letters_shape)
+        self.packed_bytes = dense_bytes + 8 * int(self.differing[self.sparse].sum()) + 40 * n
+        shares = self.differing[self.sparse] / n
+        self.nanoseconds_per_pair = (
+            _NANOSECONDS_PER_PAIR
+            + dense_cost * len(self.dense)
+            + _NANOSECONDS_PER_ENTRY * float(shares @ shares)
+        )
+
+    @staticmethod
+    def bytes_needed(columns: int, tallies: Tallies) -> int:
+        """The counts, the arrays made from them, and a few copies of a row."""
+        return columns * (4 * (tallies.alphabet.missing + 2) + 32)
+
+
+def _variation(core_counts: Array) -> Variation:
+    letters = (core_counts > 0).sum(axis=1, dtype=np.uint8)
+    one, two, more = map(np.count_nonzero, (letters == 1, letters == 2, letters > 2))
+    minority = core_counts.sum(dtype=np.int64) - core_counts.max(axis=1).sum(dtype=np.int64)
+    return Variation(int(one), int(two), int(more), int(minority))
+
+
+@kernel
+def _count_codes(rows: Array, codes: Array, counts: Array) -> None:
+    for i in range(rows.shape[0]):
+        for column in range(rows.shape[1]):
+            counts[column, codes[rows[i, column]]] += 1

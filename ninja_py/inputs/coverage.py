@@ -1,0 +1,76 @@
+"""Fragments and failed samples. A taxon's coverage is the share of sites at which it has data."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ninja_py.arrays import Array
+from ninja_py.errors import InputError
+from ninja_py.monitor import Monitor
+
+# Relative to a well-covered taxon, since the rows of a large alignment are mostly gaps. It is over
+# a half, so that any two taxa that are not fragments overlap.
+_FRAGMENT_BELOW = 0.6
+_WELL_COVERED_PERCENTILE = 90
+_MOST_NAMED = 5
+
+
+def some_names(names: Sequence[str], taxa: Array) -> str:
+    """Such as "'a', 'b' and 7 more"."""
+    more = len(taxa) - _MOST_NAMED
+    named = ", ".join(repr(names[i]) for i in taxa[:_MOST_NAMED])
+    return f"{named} and {more:,} more" if more > 0 else named
+
+
+def fragment_threshold(coverage: Array) -> float:
+    """The --min-coverage that leaves out just the fragments, to two figures."""
+    usual = np.percentile(coverage, _WELL_COVERED_PERCENTILE, method="higher") or coverage.max()
+    if not usual:
+        return 0.0
+    threshold = _FRAGMENT_BELOW * float(usual)
+    return round(threshold, 1 - math.floor(math.log10(threshold)))
+
+
+def covered_enough(
+    source: str, names: Sequence[str], coverage: Array, least: float | None, monitor: Monitor
+) -> Array:
+    """Which taxa --min-coverage keeps, as a mask. The others are listed in a warning."""
+    is_kept = coverage >= (least or 0)
+    if not is_kept.any():
+        best = int(coverage.argmax())
+        raise InputError(
+            f"{source}: --min-coverage {least:g} leaves nothing, as the best covered, "
+            f"{names[best]!r}, has data at {coverage[best]:.1%} of the sites; lower it"
+        )
+    if left_out := [repr(names[i]) for i in np.flatnonzero(~is_kept)]:
+        monitor.warn(
+            f"--min-coverage {least:g} left out {len(left_out):,} of {len(names):,} taxa: "
+            + ", ".join(left_out)
+        )
+    return is_kept
+
+
+def warn_of_poor_coverage(
+    names: Sequence[str],
+    coverage: Array,
+    monitor: Monitor,
+    counts_differences: bool,
+    datum: str = "call",
+) -> None:
+    """Name the taxa with no data, and those that a count of differences would mislead about."""
+    threshold = fragment_threshold(coverage)
+    if len(blank := np.flatnonzero(coverage == 0)) and threshold:
+        monitor.warn(
+            f"No usable {datum} in {some_names(names, blank)}: where such a taxon lands in a "
+            f"tree means nothing. Leave it out with --min-coverage {threshold:g}"
+        )
+    fragments = np.flatnonzero((coverage > 0) & (coverage < threshold))
+    if counts_differences and len(fragments):
+        worst_first = fragments[np.argsort(coverage[fragments], kind="stable")]
+        monitor.warn(
+            f"Data at under {100 * threshold:g}% of the sites in {some_names(names, worst_first)}: "
+            "the model count finds no difference where data are missing, so such taxa look closer "
+            f"to others than they are. Leave them out with --min-coverage {threshold:g}, or use "
+            "a model that divides by the sites compared"
+        )
