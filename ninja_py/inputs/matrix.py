@@ -4,31 +4,38 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, nullcontext
 from typing import Any
 
+from ninja_py.arrays import Array
 from ninja_py.errors import InputError
-from ninja_py.formats.matrices.cleaning import Cleaner, Remedies
+from ninja_py.formats.matrices.cleaning import Cleaner
+from ninja_py.formats.matrices.half import chosen_half
 from ninja_py.formats.matrices.reader import Layout, MatrixReader
 from ninja_py.formats.names import checked_names, given_names
 from ninja_py.formats.settings import ReadSettings
 from ninja_py.inputs.base import Input, InputSize, Leaves, Placement
 from ninja_py.inputs.leaf_store import bypass_cache_if_too_large, inspect_rows, open_leaf_store
 from ninja_py.inputs.matrix_loader import MatrixLoader
+from ninja_py.inputs.matrix_placeholders import placeholder_warnings
 from ninja_py.jobs.workspace import Workspace
 from ninja_py.storage.inspection import InspectedRows, NeedsMending
 from ninja_py.storage.paging import paged_in_meanwhile
-from ninja_py.storage.rows import MemoryRows, WritableRows
+from ninja_py.storage.rows import MemoryRows, RowSource, WritableRows
 from ninja_py.storage.triangle_rows import TriangleRows
 
 
 class MatrixInput(Input):
     def __init__(self, source: Any, reader: MatrixReader, settings: ReadSettings) -> None:
-        self._reader = settings.stack.enter_context(closing(reader))
+        settings.stack.enter_context(closing(reader))
         self._settings, self.name, options = settings, reader.source, settings.options
         if options.leaf_rows == "computed":
             raise InputError(
                 f"{self.name}: this is a distance matrix, and --leaf-rows computed needs an "
                 "alignment, profiles or genotypes; leave the option out"
             )
-        self._remedies = Remedies(options.similarity, options.missing)
+        if options.pair_columns and reader.has_halves:
+            raise InputError(
+                f"{self.name}: this is a matrix, and not a list of pairs; leave out --pair-columns"
+            )
+        self._reader = reader = chosen_half(reader, options.triangle)
         self.size = InputSize(
             f"distance matrix of {reader.n:,} taxa, {reader.layout.value}",
             taxa=reader.n,
@@ -42,25 +49,39 @@ class MatrixInput(Input):
     def uninspected_leaves(self, placement: Placement) -> Leaves | None:
         if placement.place != "in place":
             return None
-        assert self._reader.in_place is not None
-        bypass_cache_if_too_large(self._reader.in_place)
-        return Leaves(self.name, self._names(), InspectedRows(self._reader.in_place), "")
+        rows, names = self._reader.in_place, self._names()
+        assert rows is not None
+        bypass_cache_if_too_large(rows)
+        inspected = InspectedRows(
+            rows, lambda found: self._warn_of_placeholders(rows, names, found.row_maxima)
+        )
+        return Leaves(self.name, names, inspected, "")
 
     def leaves(self, placement: Placement, workspace: Workspace) -> Leaves:
         if placement.place == "in place":
             return self._leaves_in_place(placement.threads)
-        reader, cleaner = self._reader, Cleaner(self._reader, self._remedies)
+        reader, options, monitor = self._reader, self._settings.options, workspace.monitor
+        cleaner = Cleaner(reader, options)
         with self._empty_store(placement, workspace) as store:
             loader = MatrixLoader(reader, cleaner, store, placement, workspace)
             loader.read_rows()
-        if cleaner.looks_like_percent_identity:
-            workspace.monitor.warn(
-                f"{self.name}: these values look like percent identity, not distance; "
-                "if they are, this result is wrong: use --similarity"
-            )
+        for note in reader.notes:
+            monitor.note(note)
+        if warning := cleaner.warning():
+            monitor.warn(f"{self.name}: {warning}")
         names = self._names()
-        loader.make_symmetric(names, self._settings.options.symmetrize)
+        loader.make_symmetric(names, options)
+        if loader.doubt:
+            monitor.warn(f"{self.name}: --symmetrize may give a wrong tree here: {loader.doubt}")
+        if not warning:
+            self._warn_of_placeholders(store, names, loader.row_maxima())
         return Leaves(self.name, names, store, reader.digest(), loader.commit)
+
+    def _warn_of_placeholders(self, rows: RowSource, names: list[str], row_maxima: Array) -> None:
+        for warning in placeholder_warnings(
+            rows, names, row_maxima, self._settings.options.missing
+        ):
+            self._settings.monitor.warn(f"{self.name}: {warning}")
 
     def _leaves_in_place(self, threads: int) -> Leaves:
         rows = self._reader.in_place
@@ -68,7 +89,9 @@ class MatrixInput(Input):
         bypass_cache_if_too_large(rows)
         found = inspect_rows(rows, threads, self._settings.monitor)
         if found.is_clean and found.is_symmetric:
-            return Leaves(self.name, self._names(), rows, found.digest)
+            names = self._names()
+            self._warn_of_placeholders(rows, names, found.row_maxima)
+            return Leaves(self.name, names, rows, found.digest)
         if not found.is_clean:
             self._refuse_bad_values(threads)
         raise NeedsMending
@@ -91,5 +114,5 @@ class MatrixInput(Input):
         """Find and name a bad value before asking for room to copy the matrix."""
         reader, monitor = self._reader, self._settings.monitor
         with monitor.phase("checking the matrix", reader.n):
-            for i, _, _ in Cleaner(reader, self._remedies).cleaned(reader.rows(threads)):
+            for i, _, _ in Cleaner(reader, self._settings.options).cleaned(reader.rows(threads)):
                 monitor.advance(i)

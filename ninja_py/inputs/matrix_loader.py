@@ -3,25 +3,35 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from ninja_py.arrays import Array
 from ninja_py.errors import input_changed
-from ninja_py.formats.matrices.cleaning import Cleaner, not_symmetric, rounding_allowance
+from ninja_py.formats.matrices.asymmetry import not_symmetric, rounding_allowance, why_no_mean
+from ninja_py.formats.matrices.cleaning import Cleaner, Findings
 from ninja_py.formats.matrices.reader import Layout, MatrixReader
 from ninja_py.inputs.base import Placement
 from ninja_py.inputs.leaf_store import inspect_rows, verify_leaf_store
+from ninja_py.inputs.matrix_placeholders import sample_matrix
 from ninja_py.jobs.checkpoints import Checkpoints
 from ninja_py.jobs.workdir import LEAVES, READING
 from ninja_py.jobs.workspace import Workspace
+from ninja_py.options import Options
 from ninja_py.storage.durable import checksum
 from ninja_py.storage.file_rows import FileRows
 from ninja_py.storage.rows import RowStore, WritableRows
+from ninja_py.storage.scale import scale_of
 from ninja_py.storage.state_file import StateReader, StateWriter, damaged
 from ninja_py.storage.symmetry import CACHED_TILE, Asymmetric, mirror, reconcile, tile_side
 
 _UNREAD = -1
+_EITHER_REMEDY = (
+    "use --symmetrize to take the mean if both halves measure the same thing, "
+    "or --triangle lower or --triangle upper to read one half"
+)
 
 
 class MatrixLoader:
@@ -39,6 +49,10 @@ class MatrixLoader:
         self._placement, self._workspace = placement, workspace
         self._store = store
         self._checksums = np.full(reader.n, _UNREAD, np.int64)
+        # Of each row as it was read; None until it is known, which an older checkpoint cannot tell.
+        self._row_maxima: Array | None = np.zeros(reader.n, np.float32)
+        # Why the mean that --symmetrize took may be no distance.
+        self.doubt: str | None = None
         self._bookmark: dict[str, Any] | None = None
         # The rows that have been made symmetric with all before them.
         self._symmetric = 0
@@ -53,6 +67,8 @@ class MatrixLoader:
         sizes = np.array([len(reader.layout.columns(i, reader.n)) for i in range(reader.n)])
         done = int(sizes[self._checksums != _UNREAD].sum())
         rows = reader.rows(self._placement.threads, self._bookmark)
+        # A square's maxima come with its inspection.
+        maxima = None if reader.layout is Layout.SQUARE else self._row_maxima
         with (
             monitor.phase("reading", int(sizes.sum()), done),
             self._checkpoints() as checkpoints,
@@ -60,13 +76,15 @@ class MatrixLoader:
         ):
             for i, first, values in self._cleaner.cleaned(rows):
                 store.write_part(i, first, values[None])
+                if maxima is not None and len(values):
+                    maxima[i] = np.maximum.reduce(values)
                 if store.on_disk:
                     self._checksums[i] = checksum(values)
                 done += len(values)
                 monitor.update(done)
                 checkpoints.consider()
 
-    def make_symmetric(self, names: list[str], symmetrize: bool) -> None:
+    def make_symmetric(self, names: list[str], options: Options) -> None:
         placement, store, layout = self._placement, self._store, self._reader.layout
         if not isinstance(store, RowStore):
             return
@@ -80,34 +98,74 @@ class MatrixLoader:
                 mirror(store, layout.is_upper, side, placement.threads, self._symmetric)
             )
         elif self._symmetric < store.n:
-            found = inspect_rows(store, placement.threads, self._workspace.monitor)
-            if not found.is_symmetric:
-                self._reconcile(store, names, side, found.largest, symmetrize)
+            self._mend_square(store, names, side, options)
             self._symmetric = store.n
         if self._was_resumed and isinstance(store, FileRows):
             verify_leaf_store(store, placement, self._workspace)
+
+    def row_maxima(self) -> Array:
+        """Once the matrix is symmetric: maxima to which every pair has counted."""
+        if self._row_maxima is None:
+            threads, monitor = self._placement.threads, self._workspace.monitor
+            self._row_maxima = inspect_rows(self._store, threads, monitor).row_maxima
+        return self._row_maxima
 
     def commit(self) -> None:
         with self._checkpoints() as checkpoints:
             checkpoints.save_here()
 
-    def _reconcile(
-        self, store: RowStore, names: list[str], side: int, largest: float, symmetrize: bool
-    ) -> None:
-        relative, absolute = rounding_allowance(largest)
-        if symmetrize:
-            absolute = math.inf
-        # Averaging twice would give other values, so only a clean stop can be resumed from.
+    def _mend_square(self, store: RowStore, names: list[str], side: int, options: Options) -> None:
+        threads, monitor, given = (
+            self._placement.threads,
+            self._workspace.monitor,
+            self._cleaner.found,
+        )
+        found = inspect_rows(store, threads, monitor)
+        self._row_maxima = found.row_maxima
+        if found.is_symmetric:
+            return
+        # Rows are about to change, and averaging twice would give other values. So only a clean
+        # stop can be resumed from.
         if self._workspace.saved(READING):
             self._workspace.workdir.delete(READING)
+        if given.lower_half != given.upper_half:
+            half = "upper" if given.upper_half != self._reader.is_transposed else "lower"
+            monitor.note(f"Only the {half} half of the matrix holds values, so that half is read")
+            if options.similarity or options.missing is not None:
+                # The empty half is no longer zeros, and has counted towards them.
+                self._row_maxima = None
+            bands = mirror(store, given.upper_half, side, threads, self._symmetric)
+            self._work_through(bands, seconds=math.inf)
+        else:
+            self._average(store, names, side, found.largest, options)
+
+    def _average(
+        self, store: RowStore, names: list[str], side: int, largest: float, options: Options
+    ) -> None:
+        """Take the mean of the two halves; without --symmetrize, only where they all but agree."""
+        relative, absolute = rounding_allowance(scale_of(store, largest))
+        filler = math.nan
+        if options.symmetrize:
+            absolute, filler = math.inf, filler if options.missing is None else options.missing
+            if not self._symmetric:
+                self.doubt = self._why_no_mean(filler)
+        threads, start = self._placement.threads, self._symmetric
         try:
-            bands = reconcile(
-                store, relative, absolute, side, self._placement.threads, self._symmetric
-            )
+            bands = reconcile(store, relative, absolute, side, threads, start, filler)
             self._work_through(bands, seconds=math.inf)
         except Asymmetric as found:
-            pair = names[found.i], names[found.j]
-            raise not_symmetric(self._reader.source, *pair, found.d_ij, found.d_ji) from None
+            pair, remedy = (names[found.i], names[found.j]), self._why_no_mean() or _EITHER_REMEDY
+            if self._reader.is_transposed:
+                pair = pair[1], pair[0]
+            raise not_symmetric(self._reader.source, pair, found.d_ij, found.d_ji, remedy) from None
+
+    def _why_no_mean(self, filler: float = math.nan) -> str | None:
+        sample = sample_matrix(self._store)
+        if self._reader.is_transposed:
+            sample = sample.T
+        is_known = sample != np.float32(filler)
+        pairs = np.tri(len(sample), k=-1, dtype=bool) & is_known & is_known.T
+        return why_no_mean(sample[pairs], sample.T[pairs])
 
     def _work_through(self, bands: Iterator[int], seconds: float | None = None) -> None:
         monitor = self._workspace.monitor
@@ -131,22 +189,30 @@ class MatrixLoader:
             bookmark=reader.bookmark(),
             names=list(reader.names),
             first_names=self._first_names,
-            identity=self._cleaner.identity,
+            identity=self._cleaner.found.identity,
+            findings=asdict(self._cleaner.found),
+            doubt=self.doubt,
             symmetric=self._symmetric,
         )
         state.add("checksums", self._checksums)
+        if self._row_maxima is not None:
+            state.facts["has_row_maxima"] = True
+            state.add("row_maxima", self._row_maxima)
         return lambda _: self._store.sync()
 
     def _restore(self, saved: StateReader) -> None:
         reader = self._reader
         with saved as state:
             facts, checksums = state.facts, state["checksums"]
+            self._row_maxima = state["row_maxima"] if facts.get("has_row_maxima") else None
         same_shape = (facts["n"], facts["layout"]) == (reader.n, reader.layout.name)
         if not same_shape or facts["first_names"] != self._first_names:
             raise input_changed(reader.source)
         self._was_resumed, self._checksums = True, checksums
         self._bookmark, self._symmetric = facts["bookmark"], facts["symmetric"]
-        reader.names, self._cleaner.identity = facts["names"], facts["identity"]
+        reader.names, self.doubt = facts["names"], facts.get("doubt")
+        older = {"identity": facts["identity"], "lower_half": True, "upper_half": True}
+        self._cleaner.found = Findings(**facts.get("findings", older))
         is_averaged = reader.layout is Layout.SQUARE and self._symmetric
         if self._symmetric < reader.n and not is_averaged:
             self._verify_rows()

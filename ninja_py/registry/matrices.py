@@ -9,6 +9,12 @@ MATRIX_FORMATS = (
     Format("hdf5", "matrix", f"{_IN}.stores:open_hdf5", f"{_IN}.stores:is_hdf5", "binary"),
     Format("mega", "matrix", f"{_IN}.mega:read", f"{_IN}.mega:recognise"),
     Format("phylip-matrix", "matrix", f"{_IN}.phylip:read", f"{_IN}.phylip:recognise"),
+    Format(
+        None,
+        "matrix",
+        f"{_IN}.tables:read_clustal_identities",
+        f"{_IN}.tables:is_clustal_identities",
+    ),
     Format("table", "matrix", f"{_IN}.tables:read_table"),
     Format("pairs", "matrix", f"{_IN}.tables:read_pairs"),
     Format("zarr", "matrix", f"{_IN}.stores:open_zarr", medium="folder"),

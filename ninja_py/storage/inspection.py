@@ -21,8 +21,12 @@ class Inspection:
     # No NaN, negative or huge value, and a zero diagonal.
     is_clean: bool
     is_symmetric: bool
-    largest: float
+    row_maxima: Array
     digest: str
+
+    @property
+    def largest(self) -> float:
+        return float(self.row_maxima.max())
 
 
 class NeedsMending(Exception):
@@ -39,19 +43,20 @@ class _Inspector:
     def __init__(self, n: int) -> None:
         random = np.random.RandomState(1)
         self._vectors = random.randint(0, 1 << 32, (2, n), np.uint32) | np.uint32(1)
-        self._parts: list[tuple[int, int, int]] = []
+        self._parts: list[tuple[int, int]] = []
+        self._highest = np.zeros(n, np.uint32)
 
     def look(self, first: int, rows: Array) -> bool:
         """Whether these rows are clean."""
-        self._parts.append(part := _project(rows.view(np.uint32), first, *self._vectors))
-        return part[2] <= _HIGHEST_BITS
+        self._parts.append(_project(rows.view(np.uint32), first, *self._vectors, self._highest))
+        return bool(self._highest[first : first + len(rows)].max() <= _HIGHEST_BITS)
 
     def result(self) -> Inspection:
-        forward, backward, bits = zip(*self._parts, strict=True)
-        largest = float(np.uint32(max(bits)).view(np.float32))
+        forward, backward = zip(*self._parts, strict=True)
+        is_clean = bool(self._highest.max() <= _HIGHEST_BITS)
         digest = f"values-{self._vectors.shape[1]}-{sum(forward) % _WORD:016x}"
         is_symmetric = (sum(forward) - sum(backward)) % _WORD == 0
-        return Inspection(max(bits) <= _HIGHEST_BITS, is_symmetric, largest, digest)
+        return Inspection(is_clean, is_symmetric, self._highest.view(np.float32), digest)
 
 
 def inspect(source: RowSource, threads: int, on_progress: Callable[[int], None]) -> Inspection:
@@ -64,10 +69,12 @@ def inspect(source: RowSource, threads: int, on_progress: Callable[[int], None])
 class InspectedRows(RowSource):
     """Rows that are inspected during their first sweep, which saves a pass over them.
 
-    No bad value gets out: reading one raises `NeedsMending`. Call `digest` after that sweep.
+    No bad value gets out: reading one raises `NeedsMending`. Call `digest` after that sweep;
+    it passes what was found to `on_passed`, if the matrix is sound.
     """
 
-    def __init__(self, source: RowSource) -> None:
+    def __init__(self, source: RowSource, on_passed: Callable[[Inspection], None]) -> None:
+        self._on_passed = on_passed
         self.n, self.on_disk, self._source = source.n, source.on_disk, source
         self._inspector: _Inspector | None = _Inspector(source.n)
 
@@ -87,16 +94,19 @@ class InspectedRows(RowSource):
         found, self._inspector = self._inspector.result(), None
         if not found.is_symmetric:
             raise NeedsMending
+        self._on_passed(found)
         return found.digest
 
 
 @kernel
-def _project(bits: Array, first: int, x: Array, y: Array) -> tuple[int, int, int]:
-    """These rows' parts of x'By and y'Bx, and their highest bits: all set for a bad diagonal."""
+def _project(bits: Array, first: int, x: Array, y: Array, row_highest: Array) -> tuple[int, int]:
+    """These rows' parts of x'By and y'Bx.
+
+    Each row's highest bits go to `row_highest`: all set for a bad diagonal.
+    """
     xy = yx = uint64(0)
-    highest = convert(0, np.uint32)
     for i in range(len(bits)):
-        row = bits[i]
+        row, highest = bits[i], convert(0, np.uint32)
         by_x = by_y = convert(0, np.uint64)
         for k in range(0, len(row), LANES):
             values = load(row, k, 0)
@@ -105,6 +115,7 @@ def _project(bits: Array, first: int, x: Array, y: Array) -> tuple[int, int, int
             by_y += convert(values, np.uint64) * convert(load(y, k, 0), np.uint64)
         xy += np.uint64(x[first + i]) * lane_sum(by_y)
         yx += np.uint64(y[first + i]) * lane_sum(by_x)
+        row_highest[first + i] = lane_max(highest)
         if row[first + i]:
-            highest = convert(0xFFFFFFFF, np.uint32)
-    return xy, yx, lane_max(highest)
+            row_highest[first + i] = 0xFFFFFFFF
+    return xy, yx

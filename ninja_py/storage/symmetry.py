@@ -1,5 +1,6 @@
 """Making a stored matrix symmetric, tile by tile."""
 
+import math
 import threading
 from collections.abc import Callable, Iterator
 
@@ -43,15 +44,19 @@ def mirror(
 
 
 def reconcile(
-    store: RowStore, relative: float, absolute: float, side: int, threads: int, start: int = 0
-) -> Iterator[int]:
-    """Replace d_ij and d_ji by their mean, where they are within the tolerances of each other."""
+    store: RowStore, relative: float, absolute: float, side: int, threads: int, start: int = 0,
+    filler: float = math.nan,
+) -> Iterator[int]:  # fmt: skip
+    """Replace d_ij and d_ji by their mean, where they are within the tolerances of each other.
+
+    Where one of them is the `filler` for missing values, the other is taken.
+    """
 
     def average(i: int, j: int, lower: Array, upper: Array, mirrored: Array) -> None:
         store.read_part(i, j, lower)
         store.read_part(j, i, upper)
         _transpose(upper, mirrored)
-        row, column = _average(lower, mirrored, relative, absolute)
+        row, column = _average(lower, mirrored, relative, absolute, np.float32(filler))
         if row >= 0:
             raise Asymmetric(i + row, j + column, lower[row, column], mirrored[row, column])
         _transpose(lower, upper)
@@ -100,11 +105,14 @@ def _transpose(source: Array, target: Array) -> None:
 
 
 @kernel
-def _average(one: Array, other: Array, relative: float, absolute: float) -> tuple[int, int]:
+def _average(
+    one: Array, other: Array, relative: float, absolute: float, filler: np.float32
+) -> tuple[int, int]:
     """Put the means in `one`; stop at the first pair that is too far apart, and return it."""
     for i in range(one.shape[0]):
         for j in range(one.shape[1]):
             a, b = np.float64(one[i, j]), np.float64(other[i, j])
+            a, b = (b if a == filler else a), (a if b == filler else b)
             if abs(a - b) > relative * max(a, b) + absolute:
                 return i, j
             one[i, j] = 0.5 * (a + b)

@@ -24,16 +24,22 @@ class ArrayMatrix(MatrixReader):
     def __init__(
         self, source: str, array: Any, names: list[str] | None, memory: int,
         raw_rows: Callable[[], RowSource | None] = lambda: None,
-        close: Callable[[], None] = lambda: None,
+        close: Callable[[], None] = lambda: None, condensed: Layout = Layout.UPPER,
     ) -> None:  # fmt: skip
-        """`raw_rows` gives direct access to the array if it is square and its layout allows."""
+        """`raw_rows` gives direct access to the array if it is square and its layout allows.
+
+        `condensed` is the triangle whose rows an array of one dimension holds.
+        """
         self.source, self._array, self._close = source, array, close
-        self.n, self.layout = _size_and_layout(source, array)
+        self.n, self.layout = (
+            taxa_in(source, array),
+            Layout.SQUARE if array.ndim == 2 else condensed,
+        )
         check_taxa(source, self.n)
         if names is None:
             raise no_names(source)
         check_count(source, names, self.n)
-        self.names = names
+        self.names, self.notes = names, []
         if self.layout is Layout.SQUARE:
             self.in_place = raw_rows()
         self._checksum = self._rows_done = 0
@@ -41,6 +47,12 @@ class ArrayMatrix(MatrixReader):
         chunks = getattr(array, "chunks", None) or (1,) * array.ndim
         # A matrix is its own transpose, so read it along its chunks' long side.
         self._by_columns = chunks[0] > chunks[-1]
+        # Whoever reads an array in Fortran's order as it lies gets its columns.
+        self.is_transposed = (
+            (self._by_columns and not self.in_place)
+            or getattr(self.in_place, "gives_columns", False)
+            or getattr(array, "gives_columns", False)
+        )
         bytes_each = array.dtype.itemsize + 4
         chunk_values = min(chunks) * self.n if array.ndim == 2 else chunks[0]
         values = min(max(chunk_values, _BLOCK_BYTES // bytes_each), memory // (2 * bytes_each))
@@ -85,7 +97,10 @@ class ArrayMatrix(MatrixReader):
             return block
         if self.layout is Layout.SQUARE:
             return self._slice((slice(None),) * self._by_columns + (slice(first, last),))
-        starts = [i * (2 * self.n - i - 1) // 2 for i in range(first, last + 1)]
+        starts = [
+            i * (2 * self.n - i - 1 if self.layout.is_upper else i - 1) // 2
+            for i in range(first, last + 1)
+        ]
         values = self._slice((slice(starts[0], starts[-1]),))
         return np.split(values, [start - starts[0] for start in starts[1:-1]])
 
@@ -109,7 +124,8 @@ class ArrayRows(RowSource):
 
     def __init__(self, array: Array) -> None:
         self.n = len(array)
-        self._array = np.asarray(array.T if array.flags.f_contiguous else array)
+        self.gives_columns = array.flags.f_contiguous
+        self._array = np.asarray(array.T if self.gives_columns else array)
 
     def block(self, first: int, scratch: Array) -> Array:
         rows = self._array[first : first + len(scratch)]
@@ -125,23 +141,23 @@ def open_array(array: Any, settings: ReadSettings) -> ArrayMatrix:
     """An array that a program holds already. Without names, its taxa are numbered from 0."""
     source, names = "the array", find_names(None, settings)
     if names is None:
-        names = list(map(str, range(min(_size_and_layout(source, array)[0], MAX_TAXA))))
+        names = list(map(str, range(min(taxa_in(source, array), MAX_TAXA))))
     is_plain = isinstance(array, np.ndarray) and not np.ma.isMaskedArray(array)
     return ArrayMatrix(
         source, array, names, settings.memory, lambda: ArrayRows(array) if is_plain else None
     )
 
 
-def _size_and_layout(source: str, array: Any) -> tuple[int, Layout]:
+def taxa_in(source: str, array: Any) -> int:
     if array.dtype.kind not in "fiu":
         raise InputError(f"{source}: the array holds {array.dtype}; give floats or integers")
     shape = tuple(array.shape)
     if len(shape) == 2 and shape[0] == shape[1]:
-        return shape[0], Layout.SQUARE
+        return shape[0]
     if len(shape) == 1:
         n = (1 + math.isqrt(1 + 8 * shape[0])) // 2
         if n * (n - 1) // 2 == shape[0]:
-            return n, Layout.UPPER
+            return n
     raise InputError(
         f"{source}: an array of shape {shape} is not a distance matrix; "
         "give n x n values, or the n(n-1)/2 of a condensed one"

@@ -7,20 +7,31 @@ import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.errors import InputError
-from ninja_py.formats.matrices.reader import MatrixReader, Row
+from ninja_py.formats.matrices.asymmetry import ROUNDING
+from ninja_py.formats.matrices.reader import Layout, MatrixReader, Row
+from ninja_py.formats.matrices.similarity import sign_in_file_name
 from ninja_py.formats.text.numbers import BLANK, TEXT
+from ninja_py.options import Options
 from ninja_py.sizes import MAX_DISTANCE
 
-# Programs leave this much on a diagonal, or below zero, by rounding.
-_ROUNDING = 1.1e-6
-_FLOAT32_ROUNDING = 2e-6
 _LOWEST_PERCENT_IDENTITY = 65
 
 
-@dataclass(frozen=True)
-class Remedies:
-    similarity: bool = False
-    missing: float | None = None
+@dataclass
+class Findings:
+    """What the values have shown so far. A checkpoint keeps it."""
+
+    # The similarity of identical taxa, 1 or 100, once a value has shown which.
+    identity: float = 0.0
+    zero_diagonal: bool = False
+    ignored_diagonal: bool = False
+    # Values that could be percent identity, values that could not, and zeros.
+    percentages: bool = False
+    others: bool = False
+    zeros: bool = False
+    # Whether each half of a square, as read, holds anything but zeros and missing values.
+    lower_half: bool = False
+    upper_half: bool = False
 
 
 class _BadValue(Exception):
@@ -34,16 +45,9 @@ class _BadValue(Exception):
 class Cleaner:
     """Turns the rows of a file into distances, or refuses them."""
 
-    def __init__(self, reader: MatrixReader, remedies: Remedies) -> None:
-        # The similarity of identical taxa, 1 or 100, once a value has shown which.
-        self.identity = 0.0
-        self._reader, self._remedies = reader, remedies
-        self._seen_percentages, self._seen_others = False, remedies.similarity
-
-    @property
-    def looks_like_percent_identity(self) -> bool:
-        """A triangle has no diagonal to give similarities away."""
-        return self._seen_percentages and not self._seen_others
+    def __init__(self, reader: MatrixReader, options: Options) -> None:
+        self.found = Findings()
+        self._reader, self._options = reader, options
 
     def cleaned(self, rows: Iterator[Row]) -> Iterator[tuple[int, int, Array]]:
         """Each row's index, first column and distances."""
@@ -54,34 +58,89 @@ class Cleaner:
                 self._clean(row, first)
             except _BadValue as bad:
                 raise self._explain(bad, rows) from None
-            if not self._seen_others:
-                self._look_at(row)
             yield row.index, first, row.values
 
-    def _look_at(self, row: Row) -> None:
-        given = row.values[(row.values != 0) & (row.values != self._remedies.missing)]
-        self._seen_percentages |= len(given) > 0
-        self._seen_others = bool(((given < _LOWEST_PERCENT_IDENTITY) | (given > 100)).any())
+    def warning(self) -> str | None:
+        """Once all rows are read: why they may be similarities, if no diagonal has settled it."""
+        found, options, reader = self.found, self._options, self._reader
+        if found.ignored_diagonal:
+            return "the diagonal is not 0, and is ignored because of --no-similarity"
+        if options.similarity or options.no_similarity or found.zero_diagonal:
+            return None
+        sign = reader.sign_of_similarity or sign_in_file_name(reader.source)
+        if found.percentages and not found.others:
+            sign = "these values look like percent identity, not distance"
+        if sign is None:
+            return None
+        for_zeros = ", with --missing VALUE if 0 means too far apart" if found.zeros else ""
+        return (
+            f"{sign}; if the values are similarities, this result is wrong: use --similarity"
+            f"{for_zeros}. If they are distances, say so with --no-similarity"
+        )
+
+    def _take_stock(self, values: Array, diagonal: int, missing: Array | None) -> None:
+        """Add to the findings. Nearly every file has shown all there is within two rows."""
+        found, has_diagonal = self.found, 0 <= diagonal < len(values)
+        found.zero_diagonal |= bool(has_diagonal and values[diagonal] == 0)
+        wants_halves = self._reader.layout is Layout.SQUARE and not (
+            found.lower_half and found.upper_half
+        )
+        wants_range = not (found.others or found.zero_diagonal or self._options.similarity)
+        if not (wants_halves or wants_range):
+            return
+        is_given = values != 0 if missing is None else (values != 0) & ~missing
+        if wants_halves:
+            found.lower_half |= bool(is_given[:diagonal].any())
+            found.upper_half |= bool(is_given[diagonal + 1 :].any())
+        if wants_range:
+            given = values[is_given]
+            found.zeros |= bool((values == 0).any())
+            found.percentages |= len(given) > 0
+            found.others = bool(((given < _LOWEST_PERCENT_IDENTITY) | (given > 100)).any())
 
     def _clean(self, row: Row, first: int) -> None:
-        values, diagonal = row.values, row.index - first
+        values, diagonal, options = row.values, row.index - first, self._options
         has_diagonal = 0 <= diagonal < len(values)
-        self._seen_others |= has_diagonal and values[diagonal] == 0
         missing = self._missing(row, first, diagonal) if row.suspect else None
-        if self._remedies.similarity:
-            if self._remedies.missing is not None:
+        self._take_stock(values, diagonal, missing)
+        if options.similarity:
+            if options.missing is not None:
                 # skani writes 0 for "too far apart to say".
                 too_far = (values == 0) & (np.arange(len(values)) != diagonal)
                 missing = too_far if missing is None else missing | too_far
             self._to_distances(row, first, missing)
         if missing is not None:
-            values[missing] = self._remedies.missing or 0
+            values[missing] = options.missing or 0
             if has_diagonal and missing[diagonal]:
                 values[diagonal] = 0
         if has_diagonal and values[diagonal]:
-            if values[diagonal] > min(_ROUNDING, 1e-3 * values.max()) and values.max() > 1e-12:
-                raise _BadValue(row, diagonal, row.index, self._diagonal_cause(values, diagonal))
+            self._check_diagonal(row, diagonal, missing)
             values[diagonal] = 0
+
+    def _check_diagonal(self, row: Row, diagonal: int, missing: Array | None) -> None:
+        own = row.values[diagonal]
+        highest = (row.values if missing is None else row.values[~missing]).max()
+        if own <= min(ROUNDING, 1e-3 * highest) or highest <= 1e-12:
+            return
+        if self._options.similarity:
+            cause = "is not the highest similarity; " + (
+                "leave out --similarity, for these are distances"
+                if self.found.zero_diagonal
+                else "--similarity needs 1 or 100 all along the diagonal, so convert the values"
+            )
+        elif own < highest * (1 - ROUNDING):
+            cause = "is {value}, not 0; check that rows and columns are in the same order"
+        elif self._options.no_similarity:
+            self.found.ignored_diagonal = True
+            return
+        elif np.isclose(own, (1, 100), rtol=ROUNDING, atol=0).any():
+            cause = "is {value}, not 0, so these look like similarities; if so, use --similarity"
+        else:
+            cause = (
+                "is {value}, not 0, so these look like scores or other similarities, which do not "
+                "run up to 1 or 100; convert them to distances"
+            )
+        raise _BadValue(row, diagonal, row.index, cause)
 
     def _missing(self, row: Row, first: int, diagonal: int) -> Array:
         """Refuse what is not a distance; return where values are missing, and may be."""
@@ -102,11 +161,11 @@ class Cleaner:
         unsettled = missing.copy()
         if 0 <= diagonal < len(values):
             unsettled[diagonal] = False
-        if self._remedies.missing is None and unsettled.any():
+        if self._options.missing is None and unsettled.any():
             k = int(unsettled.argmax())
             what = "infinite" if np.isinf(values[k]) else "negative" if values[k] < 0 else "missing"
             cause = "is missing" if bits[k] == BLANK else f"is {what} ({{value}})"
-            remedy = "correct it, or use --missing VALUE to give such pairs a distance"
+            remedy = self._remedy_for_missing(row, missing, k)
             raise _BadValue(row, k, first + k, f"{cause}; {remedy}")
         return missing
 
@@ -114,20 +173,22 @@ class Cleaner:
         values = row.values
         known = values if missing is None else np.where(missing, 0, values)
         largest = float(known.max(initial=0))
-        if largest and not self.identity:
-            self.identity = 100.0 if largest > 1 + _ROUNDING else 1.0
-        if largest > self.identity * (1 + _ROUNDING):
+        if largest and not self.found.identity:
+            self.found.identity = 100.0 if largest > 1 + ROUNDING else 1.0
+        if largest > self.found.identity * (1 + ROUNDING):
             k = int(known.argmax())
-            cause = f"is {{value}}, but these similarities run from 0 to {self.identity:g}"
+            cause = f"is {{value}}, but these similarities run from 0 to {self.found.identity:g}"
             raise _BadValue(row, k, first + k, f"{cause}; check that --similarity is right")
-        values[:] = np.maximum(1 - known.astype(np.float64) / (self.identity or 1), 0)
+        values[:] = np.maximum(1 - known.astype(np.float64) / (self.found.identity or 1), 0)
 
-    def _diagonal_cause(self, values: Array, diagonal: int) -> str:
-        if self._remedies.similarity:
-            return "is not the highest similarity; leave out --similarity if these are distances"
-        if values[diagonal] >= values.max():
-            return "is {value}, not 0, so these look like similarities; if so, use --similarity"
-        return "is {value}, not 0; check that rows and columns are in the same order"
+    def _remedy_for_missing(self, row: Row, missing: Array, k: int) -> str:
+        i, reader = row.index, self._reader
+        side = missing[i + 1 :] if k > i else missing[:i]
+        remedy = "correct it, or use --missing VALUE to give such pairs a distance"
+        if reader.layout is not Layout.SQUARE or i > 1 or not side.all():
+            return remedy
+        other = "lower" if (k > i) != reader.is_transposed else "upper"
+        return f"if only one half is filled in, use --triangle {other}; otherwise {remedy}"
 
     def _explain(self, bad: _BadValue, rows: Iterator[Row]) -> InputError:
         reader = self._reader
@@ -147,16 +208,4 @@ class Cleaner:
 
 
 def is_infinity(text: bytes) -> bool:
-    return text.lower().lstrip(b"+") in (b"inf", b"infinity")
-
-
-def rounding_allowance(largest: float) -> tuple[float, float]:
-    """How far d_ij and d_ji may differ: relatively, and in the sixth decimal."""
-    return _FLOAT32_ROUNDING, min(_ROUNDING, 1e-3 * largest)
-
-
-def not_symmetric(source: str, one: str, other: str, there: float, back: float) -> InputError:
-    return InputError(
-        f"{source}: the matrix is not symmetric: {one!r} to {other!r} is {there:g}, but the other "
-        f"way it is {back:g}; correct it, or use --symmetrize to take the mean"
-    )
+    return text.lower().lstrip(b"+-") == b"infinity"

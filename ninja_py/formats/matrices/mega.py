@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator
 
-from ninja_py.formats.matrices.reader import Layout, Row, TextMatrixReader, check_taxa
+from ninja_py.formats.matrices.reader import Layout, UnlabelledRows
 from ninja_py.formats.settings import ReadSettings
-from ninja_py.formats.text.fields import Dialect, Fields
+from ninja_py.formats.text.fields import Dialect
 from ninja_py.formats.text.stream import Stream
 
 _COMMENT = re.compile(rb"\[[^\[\]\n]*\]")
@@ -23,7 +23,7 @@ def read(stream: Stream, settings: ReadSettings) -> "MegaMatrix":
     return MegaMatrix(stream)
 
 
-class MegaMatrix(TextMatrixReader):
+class MegaMatrix(UnlabelledRows):
     def __init__(self, stream: Stream) -> None:
         stream.filter(_without_comments)
         header = _header(stream)
@@ -37,28 +37,12 @@ class MegaMatrix(TextMatrixReader):
             if name := re.sub(rb"_?\{[^{}]*\}$", b"", name.strip()[1:]).strip():
                 self.names.append(stream.decode_name(name, line))
             line += 1
-        self.n = len(self.names)
-        check_taxa(stream.name, self.n)
+        is_upper = settings.get(b"dataformat", b"").startswith(b"upper")
+        self._lay_out(Layout.UPPER if is_upper else Layout.LOWER)
         if settings.get(b"ntaxa", b"%d" % self.n) != b"%d" % self.n:
             raise stream.error(
                 f"NTaxa is {settings[b'ntaxa'].decode()} but {self.n:,} taxa are named; correct it"
             )
-        is_upper = settings.get(b"dataformat", b"").startswith(b"upper")
-        self.layout = Layout.UPPER if is_upper else Layout.LOWER
-        self._empty_row = self.n - 1 if is_upper else 0
-
-    def _read_row(self, fields: Fields, number: int) -> tuple[Row, int]:
-        wanted = len(self.layout.columns(number, self.n))
-        lines = fields.lines_holding(wanted)
-        if lines is None:
-            raise self._stream.error(
-                f"the row of {self.names[number]!r} has {fields.count:,} distances, but a "
-                f"{self.layout.value} of {self.n:,} taxa needs {wanted:,} there; "
-                "check DataFormat, and that the file is whole",
-                fields.line_number,
-            )
-        values, odd = fields.values(lines)
-        return Row(number, values, odd > 0, fields.field), lines
 
 
 def _header(stream: Stream) -> re.Match[bytes]:

@@ -1,4 +1,4 @@
-"""Numbering the names in the first two fields of many lines, in a compiled hash table."""
+"""Numbering the names in two fields of many lines, in a compiled hash table."""
 
 import numpy as np
 
@@ -12,19 +12,21 @@ _FNV_PRIME = 0x100000001B3
 class NameNumbers:
     """Names are numbered in order of appearance."""
 
-    def __init__(self) -> None:
+    def __init__(self, separator: int, columns: tuple[int, int]) -> None:
+        """`columns` are the fields of the names, in rising order."""
         self.count = 0
+        self._fields = (separator, *columns)
         self._letters = np.zeros(1 << 16, np.uint8)
         # Name k is `_letters[_starts[k] : _starts[k + 1]]`.
         self._starts = np.zeros(1 << 10, np.int64)
         self._slots = np.full(4 * len(self._starts), -1, np.int32)
 
-    def number(self, text: Array, line_starts: Array, separator: int) -> Array:
+    def number(self, text: Array, line_starts: Array) -> Array:
         """For each line, the numbers of its two names."""
         numbers, done = np.empty((len(line_starts), 2), np.uint32), 0
         while True:
             done, self.count = _number(
-                text, line_starts, separator, done, numbers, self._slots, self._letters,
+                text, line_starts, self._fields, done, numbers, self._slots, self._letters,
                 self._starts, self.count,
             )  # fmt: skip
             if done == numbers.size:
@@ -58,13 +60,16 @@ def _slot_of(name: Array, slots: Array, letters: Array, starts: Array) -> int:
 
 @kernel
 def _number(
-    text: Array, line_starts: Array, separator: int, done: int, numbers: Array, slots: Array,
-    letters: Array, starts: Array, count: int,
+    text: Array, line_starts: Array, fields: tuple[int, int, int], done: int, numbers: Array,
+    slots: Array, letters: Array, starts: Array, count: int,
 ) -> tuple[int, int]:  # fmt: skip
     """Stops early when a new name finds no room. Returns the fields done and the names known."""
+    separator, first, second = fields
     for line in range(done // 2, len(line_starts)):
         at = int64(line_starts[line])
         for side in range(2):
+            for _ in range(second - first - 1 if side else first):
+                at = next_field(text, at, separator)[2] + 1
             start, stop, end = next_field(text, at, separator)
             name, at = text[start:stop], end + 1
             slot = _slot_of(name, slots, letters, starts)

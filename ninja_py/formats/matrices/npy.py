@@ -23,7 +23,7 @@ _LONGEST_HEADER = 1 << 16
 class _StreamedArray:
     """Gives slices along its first axis, which must be asked for in order.
 
-    An array in Fortran's order comes out transposed, which to a distance matrix is all one.
+    An array in Fortran's order comes out transposed.
     """
 
     def __init__(self, stream: Stream) -> None:
@@ -36,7 +36,7 @@ class _StreamedArray:
                 if is_first
                 else np.lib.format.read_array_header_2_0
             )
-            self.shape, _, self.dtype = read(header)
+            self.shape, self.gives_columns, self.dtype = read(header)
         except Exception as error:  # numpy evaluates the header as a literal, in many ways.
             raise stream.error(f"the .npy header is damaged ({error}); make it again") from None
         self.ndim, self.offset = len(self.shape), header.tell()

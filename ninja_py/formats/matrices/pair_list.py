@@ -14,40 +14,46 @@ from ninja_py.arrays import Array, lazy_zeros
 from ninja_py.compiled.jit import kernel
 from ninja_py.compiled.threads import spans
 from ninja_py.errors import InputError, input_changed
-from ninja_py.formats.matrices.cleaning import is_infinity, not_symmetric, rounding_allowance
+from ninja_py.formats.matrices.asymmetry import (
+    ZEROS_FOR_NO_VALUE,
+    not_symmetric,
+    rounding_allowance,
+)
+from ninja_py.formats.matrices.cleaning import is_infinity
 from ninja_py.formats.matrices.name_numbers import NameNumbers
+from ninja_py.formats.matrices.pair_columns import PairList
 from ninja_py.formats.matrices.reader import Layout, MatrixReader, Row, Rows, check_taxa
-from ninja_py.formats.matrices.table_shape import PairList
 from ninja_py.formats.settings import ReadSettings
 from ninja_py.formats.text.fields import Chunk, Position, parse_stream
 from ninja_py.formats.text.numbers import BLANK, TEXT
 from ninja_py.formats.text.stream import Stream
 from ninja_py.sizes import MIB
 from ninja_py.storage.durable import naming, read_scratch, scratch_file, write_at
+from ninja_py.storage.rows import MemoryRows
+from ninja_py.storage.scale import scale_of
 
 _PAIR = np.dtype([("i", "u4"), ("j", "u4"), ("bits", "u4")], align=True)
 _MOST_BYTES = 256 * MIB
+# The scale is taken from the first positive values, laid out as a square of this side.
+_SAMPLE_SIDE = 64
 
 
 class PairMatrix(MatrixReader):
-    layout = Layout.LOWER_WITH_DIAGONAL
+    layout, has_halves = Layout.LOWER_WITH_DIAGONAL, False
 
     def __init__(self, stream: Stream, shape: PairList, settings: ReadSettings) -> None:
         if settings.names is not None:
             raise stream.error("a list of pairs has no order to give names in; leave out --names")
-        self.source, self._stream, self._shape, self._settings = (
-            stream.name,
-            stream,
-            shape,
-            settings,
-        )
+        self.source, self._stream = stream.name, stream
+        self._shape, self._settings = shape, settings
+        self._name_columns = min(shape.name_columns), max(shape.name_columns)
         self.working_bytes = min(settings.memory, _MOST_BYTES)
         self._file = scratch_file(settings.scratch)
         # For each run: where its index of rows starts in the file, and how many rows it has.
         self._runs: list[tuple[int, int]] = []
         self._end = self._rows_done = 0
-        self._largest = 0.0
-        self.names = []
+        self._sample = np.empty(0, np.float32)
+        self.names, self.notes = [], []
         try:
             with settings.monitor.phase("sorting pairs", stream.size):
                 self._spool()
@@ -55,6 +61,8 @@ class PairMatrix(MatrixReader):
             self.close()
             raise
         self.n = len(self.names)
+        square = np.resize(self._sample, (_SAMPLE_SIDE, _SAMPLE_SIDE))
+        self._allowance = rounding_allowance(scale_of(MemoryRows(square)))
 
     def rows(self, threads: int, bookmark: dict[str, Any] | None = None) -> Rows:
         if bookmark and bookmark["digest"] != self._digest:
@@ -86,7 +94,8 @@ class PairMatrix(MatrixReader):
 
     def _spool(self) -> None:
         stream, dialect = self._stream, self._shape.dialect
-        numbers, to_skip, held = NameNumbers(), self._shape.header_lines, 0
+        numbers = NameNumbers(dialect.separator, self._name_columns)
+        to_skip, held = self._shape.header_lines, 0
         waiting = lazy_zeros((max(self.working_bytes // (3 * _PAIR.itemsize), 1),), _PAIR)
         with closing(parse_stream(stream, dialect, self._settings.threads, Position())) as chunks:
             for chunk in chunks:
@@ -106,13 +115,14 @@ class PairMatrix(MatrixReader):
         self._digest = f"pairs-{chunk.start.offset}-{chunk.start.checksum:08x}"
 
     def _pairs_in(self, chunk: Chunk, skipped: int, numbers: NameNumbers) -> Array:
+        """The pairs after the chunk's first `skipped` lines. New taxa are added to `names`."""
         dialect, column = self._shape.dialect, self._shape.value_column
         lines = chunk.lines[skipped:]
 
         def line_number(k: int) -> int:
             return chunk.start.lines + int(lines["number"][k]) + 1
 
-        is_short = np.diff(lines["fields"]) <= column
+        is_short = np.diff(lines["fields"]) <= max(column, *self._name_columns)
         if is_short.any():
             raise self._stream.error(
                 "expected two names and a distance; the file is truncated or damaged",
@@ -126,16 +136,20 @@ class PairMatrix(MatrixReader):
                 shown = text[:60].decode(errors="replace")
                 raise self._stream.error(f"{shown!r} is not a number; correct it", line_number(k))
             pairs["bits"][k] = np.float32(np.inf).view(np.uint32)
-        both = numbers.number(chunk.text, lines["start"][:-1].copy(), dialect.separator)
+        both = numbers.number(chunk.text, lines["start"][:-1].copy())
         pairs["i"], pairs["j"] = both.T
         if numbers.count > len(self.names):
             check_taxa(self.source, numbers.count)
             highest = np.maximum.accumulate(both.ravel())
             for place in np.searchsorted(highest, range(len(self.names), numbers.count)).tolist():
-                name = chunk.texts(skipped + place // 2, 2, dialect)[place % 2]
+                name = chunk.texts(
+                    skipped + place // 2, self._name_columns[place % 2] + 1, dialect
+                )[-1]
                 self.names.append(self._stream.decode_name(name, line_number(place // 2)))
-        values = pairs["bits"].view(np.float32)
-        self._largest = max(self._largest, values[np.isfinite(values)].max(initial=0))
+        if wanted := _SAMPLE_SIDE**2 - len(self._sample):
+            values = pairs["bits"].view(np.float32)
+            positive = values[np.isfinite(values) & (values > 0)]
+            self._sample = np.append(self._sample, positive[:wanted])
         return pairs
 
     def _write_run(self, pairs: Array) -> None:
@@ -164,11 +178,14 @@ class PairMatrix(MatrixReader):
             twice = np.flatnonzero((down != up) & (down != -1) & (up != -1) & ~np.isnan(down - up))
         one, other = down[twice].astype(float), up[twice].astype(float)
         least, most = np.minimum(one, other), np.maximum(one, other)
-        relative, absolute = rounding_allowance(self._largest)
+        relative, absolute = self._allowance
         apart = (most - least > relative * most + absolute) & (least >= 0)
         if apart.any() and not self._settings.options.symmetrize:
             j = int(twice[apart.argmax()])
-            raise not_symmetric(self.source, self.names[i], self.names[j], down[j], up[j])
+            remedy = "correct it, or use --symmetrize to take the mean"
+            raise not_symmetric(self.source, (self.names[i], self.names[j]), down[j], up[j], remedy)
+        if (apart & (least == 0)).any():
+            self._settings.monitor.warn(f"{self.source}: {ZEROS_FOR_NO_VALUE}")
         values[twice] = np.where(least < 0, least, (one + other) / 2)
         return values
 

@@ -21,12 +21,15 @@ from ninja_py.sizes import MAX_NAME_BYTES, format_size
 _ROWS_TO_TELL_LAYOUT = 4
 # Only for the few that a name runs into.
 _LONGEST_NUMBER = 64
-_COUNT = re.compile(rb"\s*\d{1,30}\s*")
+# Some programs give the count twice, for the rows and for the columns.
+_COUNT = re.compile(rb"\s*(\d{1,30})(?:\s+\1)?\s*")
 
 
 def recognise(stream: Stream, settings: ReadSettings) -> bool:
     lines = stream.first_lines
-    if not _COUNT.fullmatch(lines[0]):
+    count = _COUNT.fullmatch(lines[0])
+    # Two zeros are the first row of a bare square.
+    if not count or lines[0].split() == [b"0", b"0"]:
         return False
     # A triangle of counts starts with a whole number too, but has its names in another file.
     return not (may_be_bare(lines) and find_names(stream.path, settings))
@@ -52,7 +55,7 @@ class PhylipMatrix(TextMatrixReader):
             re.search(rb"\s\d+,\d+\s*$", line[-_LONGEST_NUMBER:]) for line in first_lines[:4]
         )
         super().__init__(stream, Dialect(point=ord("," if commas else ".")), header_lines=1)
-        self.n = int(first_lines[0])
+        self.n = int(first_lines[0].split()[0])
         check_taxa(stream.name, self.n)
         # Each number takes a digit and a space. Small files are read, to say where they end.
         if stream.is_plain_file and stream.size and stream.size < self.n * (self.n - 1) - 10_000:

@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from dataclasses import asdict, dataclass
 from enum import Enum
@@ -13,6 +13,7 @@ import numpy as np
 from ninja_py.arrays import Array
 from ninja_py.errors import InputError
 from ninja_py.formats.text.fields import Dialect, Fields, Position, parse_stream, skip_to
+from ninja_py.formats.text.numbers import BLANK, TEXT
 from ninja_py.formats.text.stream import Stream
 from ninja_py.sizes import MAX_TAXA
 from ninja_py.storage.rows import RowSource
@@ -70,6 +71,16 @@ class MatrixReader(ABC):
     in_place: RowSource | None = None
     # The memory that reading takes, beyond what every text reader needs.
     working_bytes = 0
+    # False for a list of pairs, in which neither direction is the lower half.
+    has_halves = True
+    # Whether the rows that it gives are the columns of the user's array.
+    is_transposed = False
+    # "lower" or "upper", if only that half of a square array was ever written.
+    stored_half: str | None = None
+    # Why the values may be similarities, as a clause, if the file hints at it.
+    sign_of_similarity: str | None = None
+    # What the user should hear of once all rows have been read.
+    notes: list[str]
 
     @abstractmethod
     def rows(self, threads: int, bookmark: dict[str, Any] | None = None) -> Rows:
@@ -93,7 +104,7 @@ class TextMatrixReader(MatrixReader):
     def __init__(self, stream: Stream, dialect: Dialect, header_lines: int) -> None:
         """`header_lines` counts the lines before the first row, other than blank ones."""
         self.source = stream.name
-        self.names = []
+        self.names, self.notes = [], []
         self._stream, self._dialect, self._header_lines = stream, dialect, header_lines
         self._rows_done = 0
         # A row of no values that the file has no line for.
@@ -130,13 +141,24 @@ class TextMatrixReader(MatrixReader):
                 self._rows_done += 1
                 yield row
                 fields.advance(self._row_lines)
-            if not fields.at_end():
+            self._pass_over_notes(fields)
+            self._row_lines, self._end = 0, fields.position()
+
+    def _pass_over_notes(self, fields: Fields) -> None:
+        """Text may follow the matrix, but nothing that could be a further row or matrix."""
+        if not fields.at_end():
+            self.notes.append(f"The text from line {fields.line_number} on is taken for notes")
+        while not fields.at_end():
+            bits = fields.values()[0].view(np.uint32)
+            words = np.count_nonzero(bits == TEXT)
+            is_comment = fields.line(80).lstrip().startswith(b"#") and words > 1
+            if np.count_nonzero(bits != BLANK) > 2 * words and not is_comment:
                 raise self._stream.error(
                     f"there is more after the {self.n:,} rows of the matrix; "
                     "correct the header, or keep one matrix a file",
                     fields.line_number,
                 )
-            self._row_lines, self._end = 0, fields.position()
+            fields.advance()
 
     def bookmark(self) -> dict[str, Any]:
         self._fields.advance(self._row_lines)
@@ -152,6 +174,39 @@ class TextMatrixReader(MatrixReader):
 
     def digest(self) -> str:
         return f"text-{self._end.offset}-{self._end.checksum:08x}"
+
+
+class UnlabelledRows(TextMatrixReader):
+    """Rows of numbers alone, which may wrap, under a header that has given the names."""
+
+    def _lay_out(self, layout: Layout) -> None:
+        self.n, self.layout = len(self.names), layout
+        check_taxa(self.source, self.n)
+        self._empty_row = {Layout.LOWER: 0, Layout.UPPER: self.n - 1}.get(layout, -1)
+
+    def _read_row(self, fields: Fields, number: int) -> tuple[Row, int]:
+        wanted = len(self.layout.columns(number, self.n))
+        lines = fields.lines_holding(wanted)
+        if lines is None:
+            raise self._stream.error(
+                f"the row of {self.names[number]!r} has {fields.count:,} distances, but a "
+                f"{self.layout.value} matrix of {self.n:,} taxa needs {wanted:,} there; "
+                "check the layout that the header states, and that the file is whole",
+                fields.line_number,
+            )
+        values, odd = fields.values(lines)
+        return Row(number, values, odd > 0, fields.field), lines
+
+
+def in_whole_lines(stream: Stream, pieces: Iterator[bytes]) -> Iterator[bytes]:
+    """The same text, in pieces that end where a line does."""
+    rest = b""
+    for piece in pieces:
+        lines, newline, rest = (rest + piece).rpartition(b"\n")
+        stream.check_line_length(len(rest))
+        if newline:
+            yield lines + newline
+    yield rest
 
 
 def check_taxa(source: str, n: int) -> None:

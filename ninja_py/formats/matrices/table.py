@@ -1,76 +1,129 @@
 """Matrices as tables: CSV, TSV and the like, with or without a header row and row labels."""
 
+import re
+from contextlib import closing
 from typing import Any
 
 import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.formats.matrices.reader import Layout, Row, TextMatrixReader, check_taxa
-from ninja_py.formats.matrices.table_shape import Table, same_name
+from ninja_py.formats.matrices.similarity import sign_in_titles
+from ninja_py.formats.matrices.table_heading import same_name
+from ninja_py.formats.matrices.table_shape import Table
 from ninja_py.formats.names import looks_like_formula, no_names
+from ninja_py.formats.settings import ReadSettings
 from ninja_py.formats.text.fields import Fields
 from ninja_py.formats.text.numbers import BLANK, MISSING
 from ninja_py.formats.text.stream import Stream
 
+_LAST_VALUE = re.compile(rb'(?i)[\s,;"](\d[\d.,e+-]*|-|\?|n/?[ac]|nan)"?$')
+
 
 class TableMatrix(TextMatrixReader):
-    def __init__(self, stream: Stream, table: Table, names: list[str] | None) -> None:
+    def __init__(
+        self, stream: Stream, table: Table, names: list[str] | None, settings: ReadSettings
+    ) -> None:
         """`names` is for a table that holds none."""
         super().__init__(stream, table.dialect, table.header_lines)
         self._table = table
-        self._first_cell = table.margin + table.has_labels
+        self._first_cell = table.margin + bool(table.labels)
+        self.sign_of_similarity = sign_in_titles(table.titles)
         if table.columns is not None:
             line = table.rows[0].number - 1
             self.names = [self._decode(name, line) for name in table.columns]
-        elif not table.has_labels:
+        elif not table.labels:
             if names is None:
                 raise no_names(stream.name)
             self.names = list(names)
-        self.n = len(self.names) or table.rows[0].width - 1
+        self.n = len(self.names) or self._taxa_by_shape(settings)
         check_taxa(stream.name, self.n)
         self._index_of = {name: i for i, name in enumerate(table.columns or [])}
         self._seen: set[int] = set()
         self._learned: dict[str, Any] = {"order": []}
-        self._choose_layout()
+        self._is_ragged_upper = False
+        self.layout = self._layout_without_empty_row() or self._layout()
 
-    def _choose_layout(self) -> None:
-        n, table, rows = self.n, self._table, self._table.rows
-        skip = int(table.has_labels)
-        widths = [row.width - skip for row in rows]
-        self.layout, self._is_ragged_upper = Layout.SQUARE, False
-        if table.columns is None and not table.has_labels and n > 1:
-            is_lower = widths[0] == 1 and (n > 2 or len(rows) == 1 or widths[1] == 2)
-            ends = {row.bits[-1] for row in rows}
-            has_diagonal = len(rows) == n if table.is_whole else len(ends) == 1
-            if is_lower and not has_diagonal and rows[0].cells < n:
-                # PLINK leaves out the first row, which is empty.
-                self.layout, self._empty_row = Layout.LOWER, 0
-                return
-            if widths[0] == n - 1 == rows[0].cells and not is_lower:
-                self.layout, self._empty_row = Layout.UPPER, n - 1
-                return
-            if widths[0] not in (1, n):
+    def _taxa_by_shape(self, settings: ReadSettings) -> int:
+        """How many taxa there are in labelled rows that have no header."""
+        table, (first, second, *_) = self._table, self._table.rows
+        if table.triangle == "lower":
+            n = len(table.rows) if table.is_whole else self._count_rows(settings)
+            if second.cells == first.cells > n + 2:
                 raise self._stream.error(
-                    f"the first row has {widths[0]:,} values but there are {n:,} names; "
-                    "give the right ones with --names FILE, one a line",
-                    rows[0].number,
+                    f"the triangle has {first.cells:,} columns but {n:,} rows; it is truncated"
                 )
+            return n
+        is_ragged = table.triangle == "upper" and second.width < first.width
+        starts = {row.bits[1] for row in table.rows if row.width > 1}
+        lacks_diagonal = is_ragged and len(starts) > 1
+        return first.width - 1 + lacks_diagonal
+
+    def _count_rows(self, settings: ReadSettings) -> int:
+        """In a pass of its own: the lines from the first row to the last that ends with a value."""
+        stream, first = self._stream, self._table.rows[0].number
+        if stream.path is None or stream.size is None:
+            raise stream.error(
+                "a lower triangle with no header cannot be read from a pipe; save it as a file"
+            )
+        rows = 1
+        with closing(Stream(str(stream.path), settings.monitor)) as again:
+            for number, line in again.lines():
+                if number > first and (filled := line.rstrip(b",; \t")):
+                    if not _LAST_VALUE.search(filled[-80:]):
+                        break
+                    rows += 1
+                settings.monitor.stop_if_requested()
+        return rows
+
+    def _layout_without_empty_row(self) -> Layout | None:
+        """The layout of a triangle of numbers alone, if it has no line for its row of no values."""
+        n, table, rows = self.n, self._table, self._table.rows
+        if table.columns is not None or table.labels or n < 2:
+            return None
+        first = rows[0]
+        is_lower = first.width == 1 and (n > 2 or len(rows) == 1 or rows[1].width == 2)
+        ends = {row.bits[-1] for row in rows}
+        has_diagonal = len(rows) == n if table.is_whole else len(ends) == 1
+        if is_lower and not has_diagonal and first.cells < n:
+            self._empty_row = 0
+            return Layout.LOWER
+        if first.width == n - 1 == first.cells and not is_lower:
+            self._empty_row = n - 1
+            return Layout.UPPER
+        if first.width not in (1, n):
+            raise self._stream.error(
+                f"the first row has {first.width:,} values but there are {n:,} names; "
+                "give the right ones with --names FILE, one a line",
+                first.number,
+            )
+        return None
+
+    def _layout(self) -> Layout:
+        n, table, rows = self.n, self._table, self._table.rows
         if n < 2 or len(rows) < 2:
-            return
-        above, below = rows[0].has_value(skip + 1), rows[1].has_value(skip)
-        is_in_order = not (skip and table.columns) or same_name(table.columns[0], rows[0].label)
+            return Layout.SQUARE
+        skip = int(bool(table.labels))
+        widths = [row.width - skip for row in rows]
         if widths[1] == widths[0] - 1 and widths[0] >= n - 1 and rows[1].cells < rows[0].cells:
-            is_stepped = len(rows) < 3 or widths[2] == widths[0] - 2
-            if is_stepped:
-                self._is_ragged_upper = True
-                self.layout = Layout.UPPER_WITH_DIAGONAL if widths[0] == n else Layout.UPPER
-        elif is_in_order and below and not any(map(rows[0].has_value, range(skip + 1, skip + n))):
-            self.layout = Layout.LOWER_WITH_DIAGONAL
-        elif is_in_order and above and not any(row.has_value(skip) for row in rows[1:n]):
-            self.layout = Layout.UPPER_WITH_DIAGONAL
+            self._is_ragged_upper = len(rows) < 3 or widths[2] == widths[0] - 2
+            if self._is_ragged_upper:
+                return Layout.UPPER_WITH_DIAGONAL if widths[0] == n else Layout.UPPER
+            return Layout.SQUARE
+        if (
+            table.labels == "names"
+            and table.columns
+            and not same_name(table.columns[0], rows[0].label)
+        ):
+            return Layout.SQUARE
+        if rows[1].has_value(skip) and not any(map(rows[0].has_value, range(skip + 1, skip + n))):
+            return Layout.LOWER_WITH_DIAGONAL
+        if rows[0].has_value(skip + 1) and not any(row.has_value(skip) for row in rows[1:n]):
+            return Layout.UPPER_WITH_DIAGONAL
+        return Layout.SQUARE
 
     def _read_row(self, fields: Fields, number: int) -> tuple[Row, int]:
-        i = self._index(fields, number) if self._table.has_labels else number
+        i = self._index(fields, number) if self._table.labels == "names" else number
         columns = self.layout.columns(i, self.n)
         cells, odd = fields.values()
         labels, cells = cells[: self._first_cell], cells[self._first_cell :]

@@ -5,66 +5,28 @@ A wrong guess cannot give a wrong tree: the readers hold every later line to the
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from typing import Literal
 
-import numpy as np
-
+from ninja_py.formats.matrices.pair_columns import PairList, pairs_from
+from ninja_py.formats.matrices.sample_lines import (
+    POINT,
+    ROWS_TO_JUDGE,
+    SEMICOLON,
+    Line,
+    first_lines,
+    likeliest_dialects,
+    lines_of,
+)
+from ninja_py.formats.matrices.table_heading import are_row_numbers, read_heading
 from ninja_py.formats.text.fields import Chunk, Dialect, parse_text
-from ninja_py.formats.text.numbers import BLANK, MISSING, TEXT, WHITE_SPACE
+from ninja_py.formats.text.numbers import BLANK, TEXT
 from ninja_py.formats.text.stream import Stream
 
-_SAMPLE_LINES = 24
 _MOST_TITLES = 8
-_ROWS_TO_JUDGE = 6
-_CELLS_TO_JUDGE, _BYTES_TO_JUDGE = 200, 20_000
-_POINT, _COMMA, _TAB, _SEMICOLON = b".,\t;"
-_SEPARATORS = (_TAB, _SEMICOLON, _COMMA, WHITE_SPACE)
-_DIALECTS = [Dialect(separator, point) for separator in _SEPARATORS for point in (_POINT, _COMMA)]
-_DISTANCE_HEADING = re.compile(rb"(?i)(mash.?|snp.?)?dist(ance)?s?")
-
-
-class Line:
-    """One of the first lines, without the blank cells at its end."""
-
-    def __init__(self, chunk: Chunk, index: int, dialect: Dialect, margin: int = 0) -> None:
-        self._chunk, self._index, self._dialect, self._margin = chunk, index, dialect, margin
-        first, last = chunk.lines["fields"][index : index + 2]
-        bits = chunk.values[first + margin : last]
-        self.cells = len(bits)
-        self.bits = bits[: np.flatnonzero(bits != BLANK).max(initial=-1) + 1]
-        self.width = len(self.bits)
-        self.number = int(chunk.lines["number"][index]) + 1
-
-    @cached_property
-    def texts(self) -> list[bytes]:
-        return self._chunk.texts(self._index, self._margin + self.width, self._dialect)[
-            self._margin :
-        ]
-
-    @property
-    def pair(self) -> list[bytes]:
-        return self._chunk.texts(self._index, 2, self._dialect)
-
-    @cached_property
-    def label(self) -> bytes:
-        return self._chunk.texts(self._index, self._margin + 1, self._dialect)[-1]
-
-    def is_numeric_from(self, first: int) -> bool:
-        """A stray word among many numbers is an error for the reader to name."""
-        is_word = self.bits[first:] == TEXT
-        return bool(is_word.sum() <= len(is_word) // 3 and (first or not is_word[:1].any()))
-
-    @property
-    def holds_data(self) -> bool:
-        """Such a line is never passed over as a title."""
-        is_number = self.bits != TEXT
-        if self.width < 3 or self.label.startswith(b"#"):
-            return bool(self.width and is_number.all())
-        return bool(is_number[-1] or is_number[2:4].all())
-
-    def has_value(self, cell: int) -> bool:
-        return cell < self.width and self.bits[cell] not in (BLANK, MISSING)
+_CELLS_TO_JUDGE = 200
+# A comment, or three words in a row.
+_NOTE = re.compile(rb"\s*#|.*?[A-Za-z]{2}[.:]? [A-Za-z]+ [A-Za-z]{2}")
 
 
 @dataclass(frozen=True)
@@ -73,172 +35,133 @@ class Table:
     # The lines before the first row, and the empty columns to its left.
     header_lines: int
     margin: int
-    columns: list[bytes] | None
-    has_labels: bool
+    # The first rows, and whether they are all.
     rows: list[Line]
     is_whole: bool
-
-
-@dataclass(frozen=True)
-class PairList:
-    dialect: Dialect
-    header_lines: int
-    value_column: int
+    # The text above the columns' names, and in the corner.
+    titles: list[bytes]
+    columns: list[bytes] | None = None
+    # What the first cell of each row holds.
+    labels: Literal["names", "row numbers"] | None = None
+    # For labelled rows under no header, which show how many taxa there are only by their shape.
+    triangle: Literal["lower", "upper"] | None = None
 
 
 def find_shape(stream: Stream, kinds: tuple[type, ...], has_names: bool) -> Table | PairList | None:
     """The first reading, as one of these `kinds`, that fits the first lines."""
-    peeked = stream.peek_lines(_SAMPLE_LINES)
-    filled = [number for number, line in enumerate(peeked) if line.strip()]
-    sample, is_whole = peeked[: filled[:_SAMPLE_LINES][-1] + 1], len(filled) < _SAMPLE_LINES
-    text = b"\n".join(sample)
-    dialects = _likeliest_first(b"\n".join(line[:_BYTES_TO_JUDGE] for line in sample))
-    for dialect in dialects:
-        chunk = parse_text(text, dialect)
-        for shape in _shapes(chunk, dialect, is_whole, has_names):
-            if isinstance(shape, kinds):
-                _refuse_thousands(stream, chunk, shape)
-                _refuse_line_breaks(stream, chunk, shape)
-                return shape
-    if kinds == (PairList,):
-        # We were told that it is one, so the names may be anything.
-        first = Line(parse_text(text, dialects[0]), 0, dialects[0])
-        return PairList(dialects[0], int(not first.holds_data), 2)
+    for sample, is_whole in _samples(stream):
+        for dialect in likeliest_dialects(sample):
+            chunk = parse_text(b"\n".join(sample), dialect)
+            for shape in _shapes(chunk, dialect, is_whole, has_names):
+                if isinstance(shape, kinds):
+                    refuse_thousands(stream, shape)
+                    _refuse_line_breaks(stream, chunk, shape)
+                    return shape
     return None
 
 
-def same_name(column: bytes, label: bytes) -> bool:
-    """R makes column names into identifiers, and people write headings in capitals."""
-    as_identifier = re.sub(rb"[^\w.]", b".", label).removeprefix(b"X")
-    return column.lower() == label.lower() or column.removeprefix(b"X") == as_identifier
-
-
-def _likeliest_first(text: bytes) -> list[Dialect]:
-    chunks = {dialect: parse_text(text, dialect) for dialect in _DIALECTS}
-
-    def badness(dialect: Dialect) -> tuple[bool, float]:
-        chunk = chunks[dialect]
-        lines = [Line(chunk, index, dialect) for index in range(len(chunk.lines) - 1)]
-        numbers = sum(int((~np.isnan(line.bits[1:].view(np.float32))).sum()) for line in lines)
-        words = sum(int((line.bits[2:] == TEXT).sum()) for line in lines[len(lines) // 2 :])
-        return numbers == 0, words / max(numbers, 1)
-
-    def count_numbers(dialect: Dialect) -> int:
-        chunk = chunks[dialect]
-        return int((~np.isnan(chunk.values[: chunk.lines["fields"][-1]].view(np.float32))).sum())
-
-    best_points = [
-        max(Dialect(separator, _POINT), Dialect(separator, _COMMA), key=count_numbers)
-        for separator in _SEPARATORS
-    ]
-    return sorted(best_points, key=badness)
+def _samples(stream: Stream) -> Iterator[tuple[list[bytes], bool]]:
+    """The first lines as they are, and then without any notes that follow a small table."""
+    sample, is_whole = first_lines(stream)
+    yield sample, is_whole
+    has_values = [re.search(rb"[\s,;]\d[^A-DF-Za-df-z]*$", line[-200:]) for line in sample]
+    for end in range(2, len(sample)):
+        if any(has_values[:end]) and not has_values[end] and _NOTE.match(sample[end][:200]):
+            yield sample[:end], True
+            return
 
 
 def _shapes(
     chunk: Chunk, dialect: Dialect, is_whole: bool, has_names: bool
 ) -> Iterator[Table | PairList]:
-    indices = range(len(chunk.lines) - 1)
-    margins = [int((Line(chunk, index, dialect).bits != BLANK).argmax()) for index in indices]
+    """Every reading that fits, the likeliest first. Each line in turn is tried as the first."""
+    margins = [int((line.bits != BLANK).argmax()) for line in lines_of(chunk, dialect)]
     # In a triangle without labels the blanks on the left are cells.
-    margin = min(margins[1:][-_ROWS_TO_JUDGE:], default=0) * (not has_names)
-    lines = [Line(chunk, index, dialect, margin) for index in indices]
+    margin = min(margins[1:][-ROWS_TO_JUDGE:], default=0) * (not has_names)
+    lines = lines_of(chunk, dialect, margin)
     for start, first in enumerate(lines):
-        above, below = lines[start - 1] if start else None, lines[start + 1 :]
+        above, rows = lines[start - 1] if start else None, lines[start:]
         if above and (above.holds_data or (start > _MOST_TITLES and above.label[:1] != b"#")):
             return
         if not first.width:
             continue
-        if heading := _heading(first, below):
-            yield Table(dialect, start + 1, margin, *heading, below, is_whole)
-        rows = lines[start:]
-        if has_names and all(row.is_numeric_from(0) for row in rows):
-            yield Table(dialect, start, margin, None, False, rows, is_whole)
+        titles = [b" ".join(line.first_texts(20)).strip() for line in lines[:start]]
+        bare = Table(dialect, start, margin, rows, is_whole, titles)
+        pairs = None if margin else pairs_from(lines, start, dialect, is_whole)
+        are_numbers = all(row.is_numeric_from(0) for row in rows)
+        if headed := _headed_table(bare):
+            yield headed
+        if pairs and pairs.name_columns[0]:
+            yield pairs
+        if has_names and are_numbers:
+            yield bare
         elif _is_labelled_square(rows, is_whole):
-            if above and above.width >= first.width - 1 > 2:
-                # Names that match none of the rows; the reader says so.
-                columns = above.texts[1 - first.width :]
-                yield Table(dialect, start, margin, columns, True, rows, is_whole)
-            yield Table(dialect, start, margin, None, True, rows, is_whole)
-        if not margin and _are_pairs(rows, is_whole, above):
-            named = [
-                k
-                for k, text in enumerate(above.texts if above else [])
-                if k >= 2 and _DISTANCE_HEADING.fullmatch(text)
-            ]
-            is_heading = above is not None and above.width == first.width
-            names = {name for row in rows for name in row.pair}
-            # Not a heading, but a first pair whose value the reader must refuse.
-            is_pair = bool(above and is_heading and names & set(above.pair))
-            yield PairList(dialect, start - is_pair, named[0] if named and is_heading else 2)
-        if (first.width > 1 and all(row.is_numeric_from(0) for row in rows)) or (
-            rows[1:] and [row.width for row in rows[:2]] == [1, 2] and first.is_numeric_from(0)
-        ):
-            yield Table(dialect, start, margin, None, False, rows, is_whole)
+            yield _labelled_square(bare, above)
+        if pairs:
+            yield pairs
+        if (first.width > 1 and are_numbers) or _opens_bare_triangle(rows):
+            yield bare
+        if (triangle := _labelled_triangle(rows)) and not (above and above.width >= len(rows) > 2):
+            yield replace(bare, labels="names", triangle=triangle)
 
 
-def _heading(line: Line, below: list[Line]) -> tuple[list[bytes], bool] | None:
-    """If the line names the columns of those below: the names, and whether rows have labels."""
-    rows = below[: min(_ROWS_TO_JUDGE, max(line.width - 1, 1))]
-    if not rows or not all(row.is_numeric_from(1) for row in rows):
+def _headed_table(bare: Table) -> Table | None:
+    """The table whose header is the first of these rows, if that is one."""
+    header, *rows = bare.rows
+    heading = read_heading(header, rows)
+    if heading is None:
         return None
-    if all(row.width > 1 and row.bits[1] == TEXT for row in rows):
-        return None
-    names, widest = line.texts, max(row.width for row in below[:_ROWS_TO_JUDGE])
-    labels = [row.label for row in rows]
-    if len(below) > len(names) + 2 or widest > len(names) + 1:
-        return None
-    is_square = all(row.width == widest for row in below[: widest - 1]) and rows[0].has_value(1)
-    if is_square and len(below) < widest and len(below) > 1 and widest - 1 == len(below):
-        columns = names[1 - widest :]
-    else:
-        has_corner = not names[0] or names[0] in names[1:] or names[0] not in labels
-        columns = names[has_corner and widest <= len(names) :]
-    known = set(columns)
-    # A bare matrix is symmetric too, so its first row and column could pass for names.
-    if len(columns) < len(names) and line.has_value(0) and line.bits[0] != TEXT:
-        known, columns = set(), []
-    if (
-        columns
-        and all(
-            label in known or same_name(column, label)
-            for column, label in zip(columns, labels, strict=False)
-        )
-        and len(below) <= len(columns) + (not line.is_numeric_from(0))
-    ):
-        return columns, True
-    is_unlabelled = all(row.is_numeric_from(0) and row.width <= len(names) for row in rows)
-    if is_unlabelled and widest >= len(names) - 1 and len(below) <= len(names) and all(names):
-        if len(names) > 2 and _DISTANCE_HEADING.fullmatch(names[2]):
-            return None
-        # A line of numbers is a heading only if a diagonal starts below it.
-        diagonal = {row.bits[k] for k, row in enumerate(rows) if k < row.width}
-        own = {row.bits[k] for k, row in enumerate([line, *rows]) if k < row.width}
-        is_words = not line.holds_data and rows[0].cells >= len(names)
-        if is_words or (len(diagonal) == 1 < len(own) and rows[0].width == len(names) > 1):
-            return names, False
-    return None
+    corner = b" ".join(header.texts[: header.width - len(heading.columns)])
+    return replace(
+        bare,
+        header_lines=bare.header_lines + 1,
+        rows=rows,
+        titles=[*bare.titles, corner],
+        columns=heading.columns,
+        labels="names" if heading.rows_have_labels else None,
+    )
+
+
+def _labelled_square(bare: Table, above: Line | None) -> Table:
+    n = bare.rows[0].width - 1
+    if above is None or not above.width >= n > 2:
+        return replace(bare, labels="names")
+    # Names that match none of the rows. Unless those are only numbered, the reader says so.
+    return replace(
+        bare,
+        titles=bare.titles[:-1],
+        columns=above.texts[-n:],
+        labels="row numbers" if are_row_numbers(bare.rows) else "names",
+    )
 
 
 def _is_labelled_square(rows: list[Line], is_whole: bool) -> bool:
     n = rows[0].width - 1
     fits = len(rows) == n if is_whole else len(rows) <= n
-    is_table = all(row.width == n + 1 and row.bits[1] != TEXT for row in rows[:_ROWS_TO_JUDGE] if n)
+    is_table = all(row.width == n + 1 and not row.has_word(1) for row in rows[:ROWS_TO_JUDGE])
     return n > 1 and fits and is_table and rows[0].is_numeric_from(1)
 
 
-def _are_pairs(rows: list[Line], is_whole: bool, above: Line | None) -> bool:
-    first = rows[0]
-    if first.width < 3 or first.bits[2] == TEXT or BLANK in first.bits[:2]:
-        return False
-    if not all(row.cells >= 3 for row in rows[:2]):
-        return False
-    if any(row.width > 1 and row.bits[1] == TEXT for row in rows[:2]):
-        return True
-    # Names that are numbers. More lines than cells, or a heading, rule out a matrix.
-    is_headed = above is not None and above.width == first.width and TEXT in above.bits
-    are_whole = all(b"".join(row.pair).isdigit() for row in rows)
-    is_even = all(row.cells == first.cells for row in rows)
-    return are_whole and is_even and (len(rows) > first.width or (is_headed and is_whole))
+def _opens_bare_triangle(rows: list[Line]) -> bool:
+    return [row.width for row in rows[:2]] == [1, 2] and rows[0].is_numeric_from(0)
+
+
+def _labelled_triangle(rows: list[Line]) -> Literal["lower", "upper"] | None:
+    """Which triangle the rows make, if each is a name and then numbers."""
+    if len(rows) < 3 or not any(row.has_word(0) for row in rows):
+        return None
+    if not all(row.is_numeric_from(1) for row in rows):
+        return None
+    widths, steps = [row.width for row in rows[:ROWS_TO_JUDGE]], range(ROWS_TO_JUDGE)
+    if widths[0] <= 2 and all(
+        width == widths[0] + k for k, width in zip(steps, widths, strict=False)
+    ):
+        # Above rows that all end with their diagonal, a lone word is a title.
+        is_title = widths[0] == 1 and len({row.bits[-1] for row in rows[1:]}) == 1
+        return None if is_title else "lower"
+    is_ragged = all(width == widths[0] - k for k, width in zip(steps, widths, strict=False))
+    is_padded = widths[0] == widths[1] and not any(row.has_value(1) for row in rows[1:])
+    return "upper" if is_ragged or is_padded else None
 
 
 def _refuse_line_breaks(stream: Stream, chunk: Chunk, shape: Table | PairList) -> None:
@@ -250,20 +173,18 @@ def _refuse_line_breaks(stream: Stream, chunk: Chunk, shape: Table | PairList) -
             raise stream.error("a quoted name holds a line break; rename it", line.number)
 
 
-def _refuse_thousands(stream: Stream, chunk: Chunk, shape: Table | PairList) -> None:
+def refuse_thousands(stream: Stream, shape: Table | PairList) -> None:
     """1,234 is a little over one in some countries, and a thousand times that in others."""
     dialect = shape.dialect
-    if dialect.point == _POINT and dialect.separator != _SEMICOLON:
+    if dialect.point == POINT and dialect.separator != SEMICOLON:
         return
-    mark, marked = bytes([dialect.point]), []
-    for index in range(shape.header_lines, len(chunk.lines) - 1):
-        line = Line(chunk, index, dialect)
-        texts = chunk.texts(index, min(line.width, _CELLS_TO_JUDGE), dialect)
-        marked += [
-            (text, line.number)
-            for text, bits in zip(texts, line.bits, strict=False)
-            if mark in text and bits != TEXT
-        ]
+    mark = bytes([dialect.point])
+    marked = [
+        (text, row.number)
+        for row in shape.rows
+        for text, bits in zip(row.first_texts(_CELLS_TO_JUDGE), row.bits, strict=False)
+        if mark in text and bits != TEXT
+    ]
     if marked and all(re.fullmatch(rb"[1-9]\d{0,2}[.,]\d{3}", text) for text, _ in marked):
         raise stream.error(
             f"in {marked[0][0].decode()!r} the {mark.decode()!r} may mark decimals or thousands; "

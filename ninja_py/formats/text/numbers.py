@@ -47,6 +47,10 @@ _MISSING_WORDS = tuple(
     int.from_bytes(bytes(letter | 0x20 for letter in word), "little")
     for word in (b"na", b"nan", b"-nan", b"n/a", b"#n/a", b"?", b"-", b"null", b"none", b"n/c")
 )
+_INF, _PLUS_INF, _MINUS_INF = (
+    int.from_bytes(word, "little") for word in (b"inf", b"+inf", b"-inf")
+)
+_INFINITY_BITS, _SIGN_BIT = 0x7F800000, 0x80000000
 _u = np.uint64
 
 
@@ -63,12 +67,16 @@ def _is_space(byte: int, separator: int) -> bool:
 
 @inline
 def _word_bits(text: Array, start: int, stop: int) -> int:
-    """What a field is that is not a number."""
+    """What a field is that has no digits: infinite, missing, or just text."""
     if stop - start > 4:
         return TEXT
     word = 0
     for k in range(stop - start):
         word |= (text[start + k] | 0x20) << 8 * k
+    if word in (_INF, _PLUS_INF):
+        return _INFINITY_BITS
+    if word == _MINUS_INF:
+        return _INFINITY_BITS | _SIGN_BIT
     for missing in _MISSING_WORDS:
         if word == missing:
             return MISSING
