@@ -5,13 +5,16 @@ from typing import Annotated, Any
 import typer
 
 from ninja_py.cli import build, cluster_jobs, simulate, status, tools
+from ninja_py.cli.help import Command, Group
 from ninja_py.cli.running import exit_codes, own_process
 from ninja_py.version import __version__
 
 app = typer.Typer(
+    cls=Group,
     no_args_is_help=True,
+    rich_markup_mode=None,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
 
@@ -55,8 +58,8 @@ _COMMANDS: tuple[tuple[Any, ...], ...] = (
     (_TRY, simulate.demo, "--taxa 5000"),
 )
 for _panel, _command, *_examples in _COMMANDS:
-    _lines = ["Examples:", *(f"ninja-py {_command.__name__} {words}" for words in _examples)]
-    app.command(epilog="\n\n".join(_lines), rich_help_panel=_panel)(_command)
+    _lines = [f"ninja-py {_command.__name__} {words}" for words in _examples]
+    app.command(cls=Command, epilog="\n".join(_lines), rich_help_panel=_panel)(_command)
 app.command(hidden=True)(cluster_jobs.slurm_task)
 
 

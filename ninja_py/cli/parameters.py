@@ -24,7 +24,6 @@ Sources = Annotated[
         metavar="INPUT...",
         help="An alignment, allele profiles, genotypes or a distance matrix, recognised by "
         "content; - is standard input. Genotypes may come in a file for each chromosome.",
-        show_default=False,
     ),
 ]
 TreeOutput = Annotated[
@@ -40,7 +39,9 @@ TreeOutput = Annotated[
 WorkdirOption = Annotated[
     Path | None,
     option(
-        panel=RESOURCES, metavar="DIR", help="Where to keep the work. Default: beside the output."
+        panel=RESOURCES,
+        metavar="DIR",
+        help="Where to keep the work. Default: beside the output, as OUTPUT.ninja-work.",
     ),
 ]
 WorkdirArgument = Annotated[Path, typer.Argument(metavar="WORKDIR", help="A job's work directory.")]
@@ -97,9 +98,7 @@ def _parameter(name: str) -> inspect.Parameter:
     metavar, help = record.values.metavar, record.help
     if record.values.choices and len(metavar or "") > _WIDEST_METAVAR:
         metavar, help = "NAME", f"One of {', '.join(record.values.choices)}. {help}"
-    declared = option(
-        flag(name), panel=record.group, metavar=metavar, help=help, show_default=bool(default)
-    )
+    declared = option(flag(name), panel=record.group, metavar=metavar, help=help)
     typed_as = record.values.typed_as
     return inspect.Parameter(
         name,

@@ -28,7 +28,11 @@ def simulate(
     ] = 300,
     shape: Annotated[
         Literal["yule", "near-identical", "outbreak", "ladder"],
-        typer.Option(help="near-identical has a few long branches; outbreak has many duplicates."),
+        typer.Option(
+            metavar="NAME",
+            help="One of yule, near-identical (with a few long branches), "
+            "outbreak (with many duplicates), ladder.",
+        ),
     ] = "yule",
     seed: Seed = 1,
 ) -> None:

@@ -14,7 +14,7 @@ from ninja_py.options import METHOD, OUTPUT, Scope, option_names
 
 
 def _tree_argument(metavar: str) -> Any:
-    return typer.Argument(metavar=metavar, help="A Newick or NEXUS file.", show_default=False)
+    return typer.Argument(metavar=metavar, help="A Newick or NEXUS file.")
 
 
 @with_options(*option_names(Scope.DISTANCES))
@@ -31,7 +31,7 @@ def cluster(
             "-o",
             panel=OUTPUT,
             metavar="TSV",
-            help="Default: standard output.",
+            help="The table of clusters. Default: standard output.",
         ),
     ] = None,
     quiet: Quiet = False,
@@ -68,7 +68,8 @@ def plot(
         Path, typer.Option("--output", "-o", metavar="PICTURE", help="A .png, .svg or .pdf file.")
     ],
     layout: Annotated[
-        Literal["rectangular", "circular"], typer.Option(help="The shape.")
+        Literal["rectangular", "circular"],
+        typer.Option(metavar="rectangular|circular", help="The tree's shape."),
     ] = "rectangular",
     metadata: Annotated[
         str | None,
@@ -76,7 +77,10 @@ def plot(
     ] = None,
     color_by: Annotated[
         str | None,
-        typer.Option(metavar="COLUMN", help="Default: the first column that is not the names."),
+        typer.Option(
+            metavar="COLUMN",
+            help="The column to color by. Default: the first that is not the names.",
+        ),
     ] = None,
 ) -> None:
     """Draw a tree."""

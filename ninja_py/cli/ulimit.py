@@ -9,7 +9,7 @@ from ninja_py.errors import ResourceError
 from ninja_py.sizes import MIB, format_size
 
 # Below these our libraries fail as they load, some by ending the process with a word of their own.
-_LEAST_TO_LOAD = {"-v": (resource.RLIMIT_AS, 450 * MIB), "-d": (resource.RLIMIT_DATA, 150 * MIB)}
+_LEAST_TO_LOAD = {"-v": (resource.RLIMIT_AS, 256 * MIB), "-d": (resource.RLIMIT_DATA, 128 * MIB)}
 _ENOUGH_FOR_A_SMALL_JOB = 1200 * MIB
 
 
