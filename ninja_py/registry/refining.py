@@ -3,7 +3,8 @@
 from ninja_py.registry.entries import Reference
 
 REFINEMENTS: dict[str, Reference] = {
-    "bnni": "methods.bnni:Interchanges",
+    "bnni": "methods.refinement.searches:BNNI",
+    "spr": "methods.refinement.searches:SPR",
 }
 SUPPORTS: dict[str, Reference] = {
     "fbp": "trees.supports:felsenstein_supports",

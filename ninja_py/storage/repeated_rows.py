@@ -5,7 +5,7 @@ import numpy as np
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import kernel
 from ninja_py.compiled.simd import LANES, convert, gather, lane_bits, lane_numbers, load, store
-from ninja_py.storage.rows import RowSource
+from ninja_py.storage.rows import MemoryRows, RowSource
 
 
 class RepeatedRows(RowSource):
@@ -24,6 +24,10 @@ class RepeatedRows(RowSource):
         rows = np.empty((len(sources), distinct.n), np.float32)
         distinct.gather(sources, rows, np.arange(len(rows)))
         _spread(rows, self._original, out, places)
+
+    def among(self, leaves: Array) -> Array:
+        sources, places = np.unique(self._original[leaves].astype(np.int64), return_inverse=True)
+        return MemoryRows(self._distinct.among(sources)).among(places)
 
 
 @kernel

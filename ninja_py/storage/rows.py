@@ -41,6 +41,15 @@ class RowSource(ABC):
         self.read(first, scratch)
         return scratch
 
+    def among(self, leaves: Array) -> Array:
+        """The square of the distances among these leaves, which are distinct and ascending."""
+        square = np.zeros((len(leaves),) * 2, np.float32)
+        row = np.empty((1, self.n), np.float32)
+        for k, leaf in enumerate(leaves.tolist()):
+            self.read_lower(leaf, row)
+            square[k, :k] = square[:k, k] = row[0, leaves[:k]]
+        return square
+
     def close(self) -> None:  # noqa: B027
         """Release whatever files the source holds."""
 
@@ -74,6 +83,10 @@ class RowStore(WritableRows):
     def read(self, first: int, out: Array) -> None:
         self.read_part(first, 0, out)
 
+    def read_lower(self, first: int, out: Array) -> None:
+        # Several rows are quicker to read whole, in one piece.
+        self.read_part(first, 0, out[:, : first + 1] if len(out) == 1 else out)
+
 
 class MemoryRows(RowStore):
     def __init__(self, values: Array) -> None:
@@ -90,6 +103,12 @@ class MemoryRows(RowStore):
     def gather(self, wanted: Array, out: Array, places: Array) -> None:
         _copy_rows(self.values, wanted, out, places)
 
+    def among(self, leaves: Array) -> Array:
+        """Here the leaves may repeat, and come in any order."""
+        square = np.empty((len(leaves),) * 2, np.float32)
+        _copy_square(self.values, leaves, square)
+        return square
+
     def read_part(self, first: int, column: int, out: Array) -> None:
         out[:] = self.values[first : first + len(out), column : column + out.shape[1]]
 
@@ -103,6 +122,14 @@ def _copy_rows(values: Array, wanted: Array, out: Array, places: Array) -> None:
         source, target = values[wanted[k]], out[places[k]]
         for j in range(len(source)):
             target[j] = source[j]
+
+
+@kernel
+def _copy_square(values: Array, leaves: Array, out: Array) -> None:
+    for a in range(len(leaves)):
+        source, target = values[leaves[a]], out[a]
+        for b in range(len(leaves)):
+            target[b] = source[np.uint64(leaves[b])]
 
 
 def rows_per_block(n: int) -> int:

@@ -33,6 +33,11 @@ class TriangleRows(WritableRows):
     def gather(self, wanted: Array, out: Array, places: Array) -> None:
         _read(self.values, self.n, wanted, out, places, self.n)
 
+    def among(self, leaves: Array) -> Array:
+        square = np.zeros((len(leaves),) * 2, np.float32)
+        _read_square(self.values, leaves, square)
+        return square
+
     def write_part(self, first: int, column: int, values: Array) -> None:
         _write(self.values, first, column, values, self._from_upper)
 
@@ -70,6 +75,13 @@ def _read(values: Array, n: int, wanted: Array, out: Array, places: Array, step:
         for start in (i - (i & 3), whole * _SIDE):
             for j in range(start, min(start + _SIDE, n)):
                 out[places[k], j] = values[_place(i, j)]
+
+
+@kernel
+def _read_square(values: Array, leaves: Array, out: Array) -> None:
+    for a in range(len(leaves)):
+        for b in range(a):
+            out[a, b] = out[b, a] = values[_place(leaves[a], leaves[b])]
 
 
 @kernel

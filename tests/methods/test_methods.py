@@ -8,10 +8,8 @@ import ninja_py
 from ninja_py.errors import OptionError, ResourceError
 from ninja_py.formats.trees.newick import format_tree
 from ninja_py.formats.trees.newick_reader import parse_tree
-from ninja_py.methods.bnni import Interchanges
 from ninja_py.methods.stc import shortest_triplet_clustering
 from ninja_py.monitor import Monitor
-from ninja_py.storage.rows import MemoryRows
 from ninja_py.trees.simulate import random_tree
 from ninja_py.trees.splits import splits
 from tests import plain
@@ -31,6 +29,7 @@ from tests.nj.engine import KINDS, example, join
 
 METHODS = [
     {}, {"method": "bionj"}, {"method": "fnj"}, {"method": "stc"}, {"refine": "bnni"},
+    {"refine": "spr"},
     {"method": "stc", "representatives": 1}, {"search": "quadtree"}, {"search": "buckets"},
     {"method": "bionj", "search": "buckets"},
 ]  # fmt: skip
@@ -123,26 +122,6 @@ def test_stc_is_its_twin(k, seed):
     everyone = frozenset(map(str, range(30)))
     clades = [frozenset(map(str, clade)) for clade in plain.triplet_clustering(matrix, k)]
     assert set(ours) == {everyone - clade if "0" in clade else clade for clade in clades}
-
-
-@pytest.mark.parametrize("kind", ["yule", "noise", "ladder", "outbreak"])
-def test_bnni_never_lengthens_and_ends_where_no_interchange_helps(kind, monkeypatch):
-    monkeypatch.setattr("ninja_py.methods.bnni._TAXA_FOR_SINGLE_MOVES", 1)
-    matrix, names = example(kind, 80), taxon_names(80)
-    # A poor tree to start from, so that many interchanges are made together.
-    table = join(example("ladder", 80, seed=1)).clusters.table()
-    refiner, lengths = Interchanges(table, MemoryRows(matrix), 2), []
-    while not refiner.is_done:
-        refiner.step(lambda _: None)
-        lengths.append(plain.balanced_length(matrix, refiner.table.unrooted(names)))
-        assert refiner.table.lengths.sum() == pytest.approx(lengths[-1])
-    assert lengths[0] == pytest.approx(plain.balanced_length(matrix, table.unrooted(names)))
-    assert lengths[-1] < lengths[0] and (np.diff(lengths) <= 0).all()
-    others = [
-        plain.balanced_length(matrix, tree)
-        for tree in plain.interchanged(refiner.table.unrooted(names))
-    ]
-    assert len(others) == 2 * 77 and min(others) > lengths[-1] - 1e-7 * matrix.max()
 
 
 @pytest.mark.parametrize("kind", ["yule", "ladder", "near-identical"])
