@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,14 +21,13 @@ _LEAST_GAIN = 1e-7
 _LENGTH_ROUNDING = 1e-5
 
 
-@dataclass(frozen=True)
-class Settings:
+class Settings(NamedTuple):
     refinement: Refinement
     threads: int
     spare_bytes: int
     # NJ's branch lengths sum to the tree's balanced length, which then need not be measured.
     start_has_balanced_length: bool = False
-    scheme: Scheme = Scheme()  # noqa: RUF009
+    scheme: Scheme = Scheme()
 
 
 class Refiner:

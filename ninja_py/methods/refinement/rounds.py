@@ -8,6 +8,7 @@ all averages is cheap. The pieces of a round do not depend on each other, so thr
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +20,7 @@ from ninja_py.methods.refinement.searches import Search
 from ninja_py.storage.rows import MemoryRows, RowSource
 
 
-@dataclass(frozen=True)
-class Scheme:
+class Scheme(NamedTuple):
     """How a tree is cut up. It decides the result, so it must not depend on the machine."""
 
     # A tree of up to this many leaves is searched whole, and nothing is approximate.
