@@ -1,6 +1,5 @@
 """The commands that spread a job over a cluster: `plan`, `part`, `finish` and `submit`."""
 
-import signal
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,8 +16,6 @@ from ninja_py.cli.parameters import (
     with_options,
 )
 from ninja_py.cli.running import running
-from ninja_py.errors import Interrupted
-from ninja_py.monitor import Monitor
 from ninja_py.options import OUTPUT, RESOURCES, Scope, option_names
 
 _SLURM = "Slurm"
@@ -63,13 +60,19 @@ def part(
 ) -> None:  # fmt: skip
     """Do one part of a planned job."""
     with running(quiet) as monitor:
-        _run_part(workdir, number, given, monitor)
+        from ninja_py.jobs.request import recorded_request
+        from ninja_py.scheduling.parts import run_part
+
+        run_part(recorded_request(workdir, given), number, monitor)
 
 
 def finish(workdir: WorkdirArgument, quiet: Quiet = False) -> None:
     """Write the tree of a planned job whose parts are all done."""
     with running(quiet) as monitor:
-        _finish(workdir, monitor)
+        from ninja_py.jobs.request import recorded_request
+        from ninja_py.scheduling.parts import run_finish
+
+        run_finish(recorded_request(workdir, {}), monitor)
 
 
 @with_options(*option_names(Scope.TREE))
@@ -88,7 +91,7 @@ def submit(
 ) -> None:  # fmt: skip
     """Build a tree through Slurm. Given again, it sends only what is left."""
     with running(quiet) as monitor:
-        from ninja_py.scheduling.slurm import Site
+        from ninja_py.scheduling.site import Site
         from ninja_py.scheduling.submission import run_submit
 
         site = Site(partition, account, time, tuple(sbatch or ()))
@@ -99,40 +102,6 @@ def submit(
 def slurm_task(workdir: WorkdirArgument, stage: str) -> None:
     """What a submitted batch script runs."""
     with running(quiet=False) as monitor:
-        from ninja_py.jobs.workdir import Workdir
-        from ninja_py.scheduling import slurm, submission
-        from ninja_py.scheduling.parts import Parts
+        from ninja_py.scheduling.batch_job import run_batch_job
 
-        folder, own_job = Workdir(workdir), slurm.own_job()
-        folder.read_plan()
-        parts = Parts(folder)
-        try:
-            if stage != submission.FINISH:
-                own = submission.part_of_this_task(parts, stage)
-                submission.check_progress(folder, parts, own, monitor.note)
-                _run_part(workdir, own.number, {}, monitor)
-            if stage == submission.FINISH or (stage == "join" and not parts.of("replicates")):
-                _finish(workdir, monitor)
-        except Interrupted:
-            # Any other signal is Slurm ending the job, and then it decides what follows.
-            if set(monitor.signals) == {signal.SIGUSR1}:
-                monitor.note(f"Job {own_job} is near its time limit; it has saved, and requeues")
-                slurm.requeue(own_job)
-            raise
-
-
-def _run_part(workdir: Path, number: int, changes: dict[str, Any], monitor: Monitor) -> None:
-    from ninja_py.jobs.request import recorded_request
-    from ninja_py.scheduling.parts import run_part
-
-    run_part(recorded_request(workdir, changes), number, monitor)
-    monitor.note(f"Part {number} is done")
-
-
-def _finish(workdir: Path, monitor: Monitor) -> None:
-    from ninja_py.jobs.request import recorded_request
-    from ninja_py.scheduling.parts import run_finish
-
-    request = recorded_request(workdir, {})
-    run_finish(request, monitor)
-    monitor.note(f"Wrote {request.output}")
+        run_batch_job(workdir, stage, monitor)

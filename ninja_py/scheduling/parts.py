@@ -44,6 +44,8 @@ class Part:
 
 
 class Parts:
+    """The parts that were planned in a work directory, and how far each has come."""
+
     def __init__(self, workdir: Workdir) -> None:
         self._workdir = workdir
         if not (workdir / PARTS).exists():
@@ -63,6 +65,7 @@ class Parts:
         return self.all[number - 1]
 
     def missing(self, among: list[Part] | None = None) -> list[Part]:
+        """The parts with work left."""
         among = among or self.all
         left = self._left(among, self._joining_so_far())
         return [part for part, count in zip(among, left, strict=True) if count]
@@ -93,7 +96,7 @@ class Parts:
         ]
 
     def _joining_so_far(self) -> list[float] | None:
-        """None once the tree is final."""
+        """Figures of the join's saved progress; None once its tree is final."""
         figures: list[float] = []
         for name in (TREE, JOINS, READING):
             if (self._workdir / name).exists():
@@ -171,18 +174,21 @@ def run_part(request: Request, number: int, monitor: Monitor) -> None:
                 workdir.taking_turns(JOIN_LOCK, monitor.stop_if_requested)
             )
             monitor.listeners.append(workdir.write_status)
-        if not parts.missing([part]):
-            return
-        source = _same_input(request, parts, budget, workspace)
-        if part.stage == "distances":
-            plan = plan_job(request, source.size, budget, workspace)
-            source.store_rows(range(part.start, part.stop), plan.placement, workspace)
-            return
-        plan = plan_tree(request, source, budget, workspace)
-        if part.stage == "join":
-            save_tree(main_tree(request, source, plan, workspace), workspace)
-        else:
-            run_replicates(range(part.start, part.stop), source, plan, workspace)
+        if parts.missing([part]):
+            _do(part, request, _same_input(request, parts, budget, workspace), budget, workspace)
+    monitor.note(f"Part {number} is done")
+
+
+def _do(part: Part, request: Request, source: Input, budget: Budget, workspace: Workspace) -> None:
+    if part.stage == "distances":
+        plan = plan_job(request, source.size, budget, workspace)
+        source.store_rows(range(part.start, part.stop), plan.placement, workspace)
+        return
+    plan = plan_tree(request, source, budget, workspace)
+    if part.stage == "join":
+        save_tree(main_tree(request, source, plan, workspace), workspace)
+    else:
+        run_replicates(range(part.start, part.stop), source, plan, workspace)
 
 
 def run_finish(request: Request, monitor: Monitor) -> None:
@@ -201,6 +207,7 @@ def run_finish(request: Request, monitor: Monitor) -> None:
         needs_input = options.bootstrap or options.collapse_identical
         source = _same_input(request, parts, budget, workspace) if needs_input else None
         write_newick(shape(joined, source, options, workspace), request)
+    monitor.note(f"Wrote {request.output}")
 
 
 def as_ranges(numbers: list[int]) -> str:
@@ -213,10 +220,12 @@ def as_ranges(numbers: list[int]) -> str:
 
 
 def _count(wanted: int | None, nanoseconds: float) -> int:
+    """How many parts to cut this much work into."""
     return wanted or min(int(nanoseconds / 1e9 / _SECONDS_PER_PART) + 1, _MOST_PARTS_UNASKED)
 
 
 def _cuts(total: int, count: int) -> list[int]:
+    """The borders, 0 and `total` among them, of at most `count` even spans."""
     count = min(count, total)
     return [total * k // count for k in range(count + 1)]
 

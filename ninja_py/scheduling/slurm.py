@@ -1,51 +1,26 @@
-"""Talking to Slurm: batch scripts, and its commands. Every word of a user's stays one word."""
+"""Talking to Slurm: batch scripts, and its commands. Every word of a user's stays one word.
+
+A job is named as `sbatch --parsable` names it: `12`, or `12;far` on another cluster. A task of an
+array is `12_3` or `12_3;far`.
+"""
 
 import os
 import re
 import shlex
 import subprocess
 import sys
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 
-from ninja_py.errors import OptionError, SchedulerError
-from ninja_py.sizes import MIB
+from ninja_py.errors import SchedulerError
 
-_TIME = re.compile(r"(?:(\d+)-)?(\d+)(?::(\d+))?(?::(\d+))?")
-_LONGEST_WARNING_SECONDS = 180
 _PATIENCE_SECONDS = 300
-
-
-@dataclass(frozen=True)
-class Site:
-    """What the user asks of Slurm, for every job."""
-
-    partition: str | None = None
-    account: str | None = None
-    time: str | None = None
-    extra: tuple[str, ...] = ()
-
-    def __post_init__(self) -> None:
-        if self.time is not None and not _TIME.fullmatch(self.time):
-            raise OptionError(f"--time cannot be {self.time!r}; give minutes, H:MM:SS or D-H")
-        for word in self.extra:
-            if not word.startswith("-"):
-                raise OptionError(
-                    f"--sbatch needs one whole option, such as --qos=long, not {word!r}"
-                )
-
-    @property
-    def warning_seconds(self) -> int:
-        """How long before its limit a job is told to save."""
-        match = _TIME.fullmatch(self.time or "")
-        if not match:
-            return _LONGEST_WARNING_SECONDS
-        days, *clock = match.groups()
-        units = (3600, 60, 1) if days or clock[2] else (60, 1, 0)
-        seconds = 86400 * int(days or 0) + sum(
-            u * int(c or 0) for u, c in zip(units, clock, strict=True)
-        )
-        return max(min(seconds // 4, _LONGEST_WARNING_SECONDS), 10)
+# The SLURM_ variables that are settings. The others describe the job that we may be running in.
+_SETTINGS = {
+    "SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_DEBUG_FLAGS", "SLURM_HINT", "SLURM_JWT",
+    "SLURM_UMASK",
+}  # fmt: skip
 
 
 def script(workdir: Path, stage: str, log: Path) -> str:
@@ -58,41 +33,47 @@ def script(workdir: Path, stage: str, log: Path) -> str:
     )
 
 
-def sbatch_options(site: Site, name: str, memory: int, threads: int, log: Path) -> list[str]:
-    # Slurm expands % in the log's name, and drops backslashes from it.
-    output = os.devnull if "\\" in str(log) else str(log).replace("%", "%%")
-    named = {"partition": site.partition, "account": site.account, "time": site.time}
-    return [
-        f"--job-name={name}", "--nodes=1", "--ntasks=1", f"--cpus-per-task={threads}",
-        f"--mem={-(-memory // MIB)}M", f"--output={output}", "--open-mode=append", "--requeue",
-        f"--signal=B:USR1@{site.warning_seconds}", "--kill-on-invalid-dep=yes",
-        *(f"--{key}={value}" for key, value in named.items() if value), *site.extra,
-    ]  # fmt: skip
-
-
 def submit(options: list[str], path: Path) -> str:
-    """The new job's id."""
+    """The new job's name."""
     answer = _call("sbatch", "--parsable", *options, str(path))
-    found = re.search(r"^(\d+)(;.*)?$", answer, re.M)
+    found = re.search(r"^\d+(;\S+)?$", answer, re.M)
     if not found:
         raise SchedulerError(f"sbatch gave no job id, but {answer[:200]!r}; check --sbatch")
-    return found[1]
+    return found[0]
+
+
+def task_of(array: str, index: int) -> str:
+    number, semicolon, cluster = array.partition(";")
+    return f"{number}_{index}{semicolon}{cluster}"
+
+
+def beside(jobs: list[str]) -> list[str]:
+    """The options that reach the cluster of these jobs, which all are on one."""
+    cluster = jobs[0].partition(";")[2] if jobs else ""
+    return [f"--clusters={cluster}"] if cluster else []
+
+
+def after(jobs: list[str]) -> list[str]:
+    """The options that make a job wait until these have ended well."""
+    return [f"--dependency=afterok:{':'.join(map(_id, jobs))}"] if jobs else []
 
 
 def queued(jobs: set[str]) -> dict[str, str]:
     """The state of each of these jobs or array tasks that Slurm has yet to end."""
-    if not jobs:
-        return {}
-    lines = _call(
-        "squeue", "--noheader", "--array", "--all", f"--user={os.getuid()}", "--format=%i %T"
-    )
-    states = dict(line.split()[:2] for line in lines.splitlines() if " " in line)
-    return {job: state.lower() for job, state in states.items() if job in jobs}
+    found = {}
+    for group in _by_cluster(jobs):
+        lines = _call(
+            "squeue", *beside(group), "--noheader", "--array", "--all", f"--user={os.getuid()}",
+            "--format=%i %T",
+        )  # fmt: skip
+        states = dict(line.split()[:2] for line in lines.splitlines() if " " in line.strip())
+        found.update({job: states[_id(job)].lower() for job in group if _id(job) in states})
+    return found
 
 
 def cancel(jobs: list[str]) -> None:
-    if jobs:
-        _call("scancel", *jobs)
+    for group in _by_cluster(jobs):
+        _call("scancel", *beside(group), *map(_id, group))
 
 
 def own_job() -> str:
@@ -108,12 +89,38 @@ def requeue(job: str) -> None:
     _call("scontrol", "requeue", job)
 
 
+def _id(job: str) -> str:
+    return job.partition(";")[0]
+
+
+def _by_cluster(jobs: Iterable[str]) -> list[list[str]]:
+    groups = defaultdict(list)
+    for job in jobs:
+        groups[job.partition(";")[2]].append(job)
+    return list(groups.values())
+
+
+def _environment(program: str) -> dict[str, str]:
+    """Our environment, without what would mislead one of Slurm's commands or a new job.
+
+    sbatch hands it on, so a job sent from an array task would take itself for that task. A user's
+    defaults could hide our jobs from squeue and scancel, or make an array of a single job.
+    """
+    # Only a new job goes where the user's default says. One that exists is where its name says.
+    kept = _SETTINGS | {"SLURM_CLUSTERS"} if program == "sbatch" else _SETTINGS
+    misleading = ("SLURM_", "SQUEUE_", "SCANCEL_", "SBATCH_ARRAY_INX")
+    return {
+        name: value
+        for name, value in os.environ.items()
+        if name in kept or not name.startswith(misleading)
+    }
+
+
 def _call(*command: str) -> str:
-    # A user's defaults for squeue could hide our jobs from us.
-    environment = {key: value for key, value in os.environ.items() if not key.startswith("SQUEUE_")}
+    """What the command printed."""
     try:
         done = subprocess.run(
-            command, capture_output=True, text=True, errors="replace", env=environment,
+            command, capture_output=True, text=True, errors="replace", env=_environment(command[0]),
             stdin=subprocess.DEVNULL, timeout=_PATIENCE_SECONDS,
         )  # fmt: skip
     except FileNotFoundError:

@@ -1,14 +1,12 @@
-"""Sending a job's parts to Slurm, and what each of its batch jobs does."""
+"""Sending a job's parts to Slurm."""
 
-import json
 import os
 import shlex
-from collections.abc import Callable
+import time
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
-from ninja_py.errors import SchedulerError
+from ninja_py.errors import OptionError
 from ninja_py.inputs.base import Input
 from ninja_py.inputs.opening import read_input
 from ninja_py.jobs import limits
@@ -24,9 +22,10 @@ from ninja_py.pipeline.planning import describe, plan_job
 from ninja_py.pipeline.tree import plan_tree
 from ninja_py.scheduling import slurm
 from ninja_py.scheduling.parts import Part, Parts, as_ranges, check_can_be_shared, plan_parts
+from ninja_py.scheduling.records import read_record, write_record
+from ninja_py.scheduling.site import Site
 from ninja_py.sizes import GIB, format_size
 from ninja_py.storage.durable import atomic_write
-from ninja_py.storage.state_file import damaged
 
 FINISH = "finish"
 # The machine that plans is not the one that runs, so its memory says nothing.
@@ -35,20 +34,26 @@ _MOST_DEFAULT_THREADS = 4
 _FEWEST_TAXA_FOR_THREADS = 4000
 # Slurm counts the page cache too.
 _HEADROOM = 1.15
-_MOST_IDLE_RESTARTS = 3
+# Slurm gives a cancelled job half a minute to end, unless a site says otherwise.
+_SECONDS_TO_COMPLETE = 120
 _JOBS = "jobs.json"
 
 
 @dataclass(frozen=True)
 class _Batch:
+    """One call of sbatch: the parts of a stage that are left, and the stages that it waits for."""
+
     stage: str
     parts: list[Part]
-    threads: int
     after: tuple[str, ...] = ()
+
+    @property
+    def is_array(self) -> bool:
+        return self.stage in ("distances", "replicates")
 
 
 def run_submit(
-    request: Request, wanted: int | None, site: slurm.Site, dry_run: bool, monitor: Monitor
+    request: Request, wanted: int | None, site: Site, dry_run: bool, monitor: Monitor
 ) -> list[str]:
     """Plan the job in parts, and send them. Returns a line about each step."""
     assert request.output is not None
@@ -61,7 +66,7 @@ def run_submit(
     )
     with workspace_for(request, monitor, shared=True) as workspace:
         source = read_input(request, budget, workspace)
-        budget = _budget_for_a_node(request, source, budget, workspace)
+        budget = _budget_for_a_node(request, source, budget, site, workspace)
         request = replace(
             request, options=replace(options, memory=budget.memory, threads=budget.threads)
         )
@@ -72,12 +77,20 @@ def run_submit(
 
 
 def _budget_for_a_node(
-    request: Request, source: Input, most: Budget, workspace: Workspace
+    request: Request, source: Input, most: Budget, site: Site, workspace: Workspace
 ) -> Budget:
     """The memory and the threads that each batch job asks for."""
     size = source.size
     usual_threads = _MOST_DEFAULT_THREADS if size.taxa >= _FEWEST_TAXA_FOR_THREADS else 1
-    budget = Budget(most.memory, request.options.threads or min(most.threads, usual_threads))
+    threads = request.options.threads or site.cpus(min(most.threads, usual_threads))
+    if granted := site.chosen_memory(threads):
+        if (request.options.memory_bytes or 0) > granted:
+            raise OptionError(
+                f"--sbatch gives each job {format_size(granted)}, which is less than --memory; "
+                "leave --memory out, or ask Slurm for more"
+            )
+        return Budget(request.options.memory_bytes or int(granted / _HEADROOM), threads)
+    budget = Budget(most.memory, threads)
     plan = plan_job(request, size, budget, workspace, method_needs(request.options, size.taxa))
     if request.options.memory is not None or plan.placement.place == "disk":
         return budget
@@ -87,54 +100,78 @@ def _budget_for_a_node(
 
 
 def _send(
-    parts: Parts, budget: Budget, site: slurm.Site, log: Path, dry_run: bool, workspace: Workspace
+    parts: Parts, budget: Budget, site: Site, log: Path, dry_run: bool, workspace: Workspace
 ) -> list[str]:
     """Send whatever is neither done nor in the queue; return a line about each step."""
-    workdir, folder = workspace.workdir.path.absolute(), (workspace.workdir / SLURM).absolute()
-    memory = int(_HEADROOM * budget.memory)
-    folder.mkdir(exist_ok=True)
-    said = []
-    with workspace.workdir.taking_turns(SUBMIT_LOCK, workspace.monitor.stop_if_requested):
-        jobs = sent_jobs(workspace.workdir)
-        batches, live = _what_is_left(parts, jobs, budget.threads, dry_run)
+    workdir, memory, said = workspace.workdir, int(_HEADROOM * budget.memory), []
+    (workdir / SLURM).mkdir(exist_ok=True)
+    with workdir.taking_turns(SUBMIT_LOCK, workspace.monitor.stop_if_requested):
+        jobs = sent_jobs(workdir)
+        # The queue before the parts: one that ends in between is then seen to be done.
+        queued = _still_to_run(set(jobs.values()), workspace.monitor)
+        batches, live = _what_is_left(parts, jobs, queued, dry_run)
         for batch in batches:
-            path = folder / f"{batch.stage}.sh"
-            with atomic_write(path) as file:
-                file.write(os.fsencode(slurm.script(workdir, batch.stage, log)))
-            options = slurm.sbatch_options(
-                site, f"ninja-py-{batch.stage}", memory, batch.threads, log
-            )
-            places = [parts.of(part.stage).index(part) for part in batch.parts]
-            is_array = batch.stage in ("distances", "replicates")
-            options += [f"--array={as_ranges(places)}"] * is_array
-            if waits_for := [name for stage in batch.after for name in live[stage]]:
-                options.append(f"--dependency=afterok:{':'.join(waits_for)}")
+            # Counting supports takes one thread, but memory may come only with CPUs.
+            threads = 1 if batch.stage == FINISH and not site.chooses_memory else budget.threads
+            indices = [parts.of(part.stage).index(part) for part in batch.parts]
+            options = site.sbatch_options(f"ninja-py-{batch.stage}", memory, threads, log)
+            options += [f"--array={as_ranges(indices)}"] * batch.is_array
+            options += slurm.beside([job for stage in live for job in live[stage]])
+            options += slurm.after([job for stage in batch.after for job in live[stage]])
+            script = _write_script(workdir, batch.stage, log)
             if dry_run:
-                said.append(shlex.join(["sbatch", *options, str(path)]))
+                said.append(shlex.join(["sbatch", *options, str(script)]))
                 live[batch.stage].append(f"{batch.stage.upper()}_JOB")
                 continue
-            sent = slurm.submit(options, path)
+            sent = slurm.submit(options, script)
             live[batch.stage].append(sent)
-            for part, place in zip(batch.parts, places, strict=True):
-                jobs[str(part.number)] = f"{sent}_{place}" if is_array else sent
+            for part, index in zip(batch.parts, indices, strict=True):
+                jobs[str(part.number)] = slurm.task_of(sent, index) if batch.is_array else sent
             jobs.update({FINISH: sent} if batch.stage == FINISH else {})
-            _write(folder / _JOBS, jobs)
-            numbers = (
-                f" (parts {as_ranges([part.number for part in batch.parts])})" if is_array else ""
-            )
-            said.append(
-                f"Submitted {batch.stage}{numbers} as job {sent}: "
-                f"{batch.threads} CPUs and {format_size(memory)}{' each' * is_array}"
-            )
+            write_record(workdir / SLURM / _JOBS, jobs)
+            asked = site.chosen_memory(threads) or memory
+            said.append(_submitted(batch, sent, site.cpus(threads), asked))
     return [*(said or ["Everything that is left is in the queue already"]), f"The log is {log}"]
 
 
+def _write_script(workdir: Workdir, stage: str, log: Path) -> Path:
+    path = (workdir / SLURM / f"{stage}.sh").absolute()
+    with atomic_write(path) as file:
+        file.write(os.fsencode(slurm.script(workdir.path.absolute(), stage, log)))
+    return path
+
+
+def _submitted(batch: _Batch, job: str, cpus: int, memory: int) -> str:
+    numbers = f" (parts {as_ranges([part.number for part in batch.parts])})"
+    return (
+        f"Submitted {batch.stage}{numbers * batch.is_array} as job {job}: "
+        f"{cpus} CPU{'s' * (cpus > 1)} and {format_size(memory)}{' each' * batch.is_array}"
+    )
+
+
+def _still_to_run(jobs: set[str], monitor: Monitor) -> dict[str, str]:
+    """The state of each of these jobs that is pending or running.
+
+    A job that is completing may be cancelled, done, or on its way back into the queue, so we wait
+    to see. One that hangs there counts as ended: a part may safely run twice.
+    """
+    deadline, has_said_so = time.monotonic() + _SECONDS_TO_COMPLETE, False
+    while True:
+        states = slurm.queued(jobs)
+        completing = {job for job, state in states.items() if state == "completing"}
+        if not completing or time.monotonic() > deadline:
+            return {job: state for job, state in states.items() if job not in completing}
+        if not has_said_so:
+            monitor.note(f"Waiting for job {min(completing)} to end")
+            has_said_so = True
+        time.sleep(1)
+        monitor.stop_if_requested()
+
+
 def _what_is_left(
-    parts: Parts, jobs: dict[str, str], threads: int, dry_run: bool
+    parts: Parts, jobs: dict[str, str], queued: dict[str, str], dry_run: bool
 ) -> tuple[list[_Batch], dict[str, list[str]]]:
     """The batches to send, and for each stage the jobs still in the queue."""
-    # The queue first: a part that ends in between is then seen to be done.
-    queued = slurm.queued(set(jobs.values()))
     missing, has_replicates = parts.missing(), bool(parts.of("replicates"))
     live: dict[str, list[str]] = {}
     batches: list[_Batch] = []
@@ -158,43 +195,10 @@ def _what_is_left(
         unsent = [key for key in keys if jobs.get(key) not in live[stage]]
         if unsent:
             chosen = [part for part in left if str(part.number) in unsent]
-            batches.append(_Batch(stage, chosen, 1 if stage == FINISH else threads, after))
+            batches.append(_Batch(stage, chosen, after))
     return batches, live
 
 
 def sent_jobs(workdir: Workdir) -> dict[str, str]:
     """For each part's number, and for the finish, the job last sent for it."""
-    return _read(workdir / SLURM / _JOBS, {})
-
-
-def part_of_this_task(parts: Parts, stage: str) -> Part:
-    return parts.of(stage)[0 if stage == "join" else int(os.environ.get("SLURM_ARRAY_TASK_ID", 0))]
-
-
-def check_progress(workdir: Workdir, parts: Parts, part: Part, say: Callable[[str], None]) -> None:
-    """At each start of a batch job: give up if it keeps being restarted with nothing saved."""
-    path = workdir / SLURM / f"part-{part.number}.json"
-    now = {"job": slurm.own_job(), "progress": parts.progress(part)}
-    before = _read(path, {})
-    idle = before.pop("idle") + 1 if before and {**now, "idle": before["idle"]} == before else 0
-    if idle >= _MOST_IDLE_RESTARTS:
-        raise SchedulerError(
-            f"part {part.number} was restarted {idle} times and saved nothing; "
-            "submit again with a longer --time"
-        )
-    _write(path, {**now, "idle": idle})
-    say(f"Job {now['job']} starts part {part.number} ({part.stage})")
-
-
-def _read(path: Path, otherwise: Any) -> Any:
-    try:
-        return json.loads(path.read_bytes())
-    except FileNotFoundError:
-        return otherwise
-    except ValueError as error:
-        raise damaged(path, str(error)) from error
-
-
-def _write(path: Path, record: Any) -> None:
-    with atomic_write(path) as file:
-        file.write(json.dumps(record).encode())
+    return read_record(workdir / SLURM / _JOBS)

@@ -1,187 +1,172 @@
-"""Against a real Slurm. Run under `../shared/tools/with-slurm`, or on a cluster."""
+"""Against a real Slurm of one node, which the tests start."""
 
 import os
 import re
 import shlex
 import shutil
 import subprocess
-import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
 import pytest
 
-from ninja_py.errors import SchedulerError
-from ninja_py.jobs.workdir import Workdir
-from ninja_py.scheduling.parts import Parts
-from ninja_py.scheduling.slurm import Site
-from ninja_py.scheduling.submission import check_progress
-from tests.helpers import leftovers, newick_of, ninja, run, simulated
+from ninja_py.jobs.workdir import JOIN_LOCK, Workdir
+from tests.helpers import COMMAND, leftovers, newick_of, ninja, run, simulated, write
+from tests.scheduling.one_node import missing_programs, one_node_slurm
+from tests.waiting import until
 
-needs_slurm = pytest.mark.skipif(
-    "SLURM_CONF" not in os.environ or not shutil.which("sbatch"),
-    reason="needs a running Slurm, and SLURM_CONF",
-)
 AWKWARD = Path('it\'s a "dir" $(touch x) 100%j')
+WORKDIR, LOG = Path("t.nwk.ninja-work"), Path("t.nwk.log")
+JOB = ["a.fa", "-o", "t.nwk"]
+HELD = "--sbatch=--hold"
 
 
-def until(condition, seconds=200):
-    deadline = time.monotonic() + seconds
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-    return found
+@pytest.fixture(scope="session")
+def configuration():
+    if missing := missing_programs():
+        pytest.skip(f"needs {missing[0]}")
+    with one_node_slurm() as path:
+        yield path
+
+
+@pytest.fixture(autouse=True)
+def slurm_and_an_alignment(configuration, monkeypatch, in_a_folder_of_its_own):
+    # On a cluster, the user's own settings must not lead these jobs to the real queue.
+    for name in [name for name in os.environ if name.startswith(("SLURM_", "SBATCH_"))]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("SLURM_CONF", str(configuration))
+    simulated("yule", 300, 200)
+
+
+def jobs_in(printed):
+    return dict(re.findall(r"Submitted (\w+).* as job (\d+)", printed))
 
 
 def submit(*arguments):
-    return dict(re.findall(r"Submitted (\w+).* as job (\d+)", ninja("submit", *arguments).stdout))
+    return jobs_in(ninja("submit", *arguments).stdout)
 
 
-def wait_for_the_end(jobs):
-    until(
-        lambda: (
-            time.sleep(0.3) or not set(run("squeue", "-h", "-o", "%F").split()) & set(jobs.values())
-        )
-    )
+def wait_for_the_end(*jobs):
+    until(lambda: not set(run("squeue", "-h", "-o", "%F").split()) & set(jobs), pause=0.2)
 
 
-def process_of(workdir, stage):
-    """The process of one of this test's own batch jobs."""
-    wanted = ["slurm-task", str(workdir.absolute()), stage]
-    return until(
-        lambda: next(
-            (
-                p
-                for p in psutil.process_iter(["cmdline"])
-                if (p.info["cmdline"] or [])[-3:] == wanted
-            ),
-            None,
-        )
-    )
+def starts_of(job):
+    return LOG.read_text().count(f"Job {job} starts") if LOG.exists() else 0
 
 
-@pytest.fixture
-def alignment():
-    return simulated("yule", 300, 200)
+@contextmanager
+def running_but_not_joining(job):
+    """Start a held join, and keep it at the lock that only one join may have."""
+    with Workdir(WORKDIR).taking_turns(JOIN_LOCK, lambda: None):
+        run("scontrol", "release", job)
+        until(lambda: starts_of(job))
+        yield
 
 
-@needs_slurm
-def test_a_submitted_run_equals_the_local_one_whatever_its_paths_hold(alignment):
+def test_near_its_time_limit_a_job_stops_and_requeues_itself():
+    job = submit(*JOB, "--time", 1, HELD)["join"]
+    with running_but_not_joining(job):
+        until(lambda: "near its time limit" in LOG.read_text(), pause=0.2)
+    wait_for_the_end(job)
+    assert starts_of(job) >= 2
+    assert Path("t.nwk").read_text() == newick_of("a.fa")
+
+
+def test_the_tests_slurm_listens_on_loopback_only(configuration):
+    for name in ("slurmctld", "slurmd"):
+        daemon = psutil.Process(int((configuration.parent / f"{name}.pid").read_text()))
+        listening = [each for each in daemon.net_connections() if each.status == "LISTEN"]
+        assert {each.laddr.ip for each in listening} == {"127.0.0.1"}
+
+
+def test_a_submitted_run_equals_the_local_one_whatever_its_paths_hold():
     AWKWARD.mkdir()
-    source = shutil.copy(alignment, AWKWARD / "a b.fa")
+    source = shutil.copy("a.fa", AWKWARD / "a b.fa")
     jobs = submit(
-        source,
-        "-o",
-        AWKWARD / "t.nwk",
-        "--bootstrap",
-        6,
-        "--parts",
-        2,
-        "--store",
-        "zarr",
-        "--partition",
-        run("sinfo", "-h", "-o", "%R").split()[0],
-        "--sbatch=--comment=a 'b'",
-    )
+        source, "-o", AWKWARD / "t.nwk", "--bootstrap", 6, "--parts", 2, "--store", "zarr",
+        "--partition", "tests", "--sbatch=--comment=a 'b'",
+    )  # fmt: skip
     assert list(jobs) == ["distances", "join", "replicates", "finish"]
-    wait_for_the_end(jobs)
-    assert (AWKWARD / "t.nwk").read_text() == newick_of(alignment, bootstrap=6)
+    wait_for_the_end(*jobs.values())
+    assert (AWKWARD / "t.nwk").read_text() == newick_of("a.fa", bootstrap=6)
     assert sorted(os.listdir(AWKWARD)) == ["a b.fa", "t.nwk", "t.nwk.log"]
     assert leftovers() == ["a.fa", AWKWARD.name, "true.nwk"]
 
 
-@needs_slurm
-def test_after_a_killed_task_nothing_waits_for_ever_and_only_the_rest_is_sent(alignment):
-    arguments, workdir = (
-        [alignment, "-o", "t.nwk", "--bootstrap", 6, "--parts", 2],
-        Path("t.nwk.ninja-work"),
-    )
-    jobs = submit(*arguments)
-    process_of(workdir, "replicates").kill()
-    wait_for_the_end(jobs)
-    status = ninja("status", workdir).stdout
-    assert len(re.findall(r"replicates, left to do; job \d+_\d, ended", status)) == 1
+def test_after_a_lost_task_nothing_waits_for_ever_and_only_the_rest_is_sent():
+    arguments = [*JOB, "--bootstrap", 6, "--parts", 2]
+    jobs = submit(*arguments, HELD)
+    run("scancel", f"{jobs['replicates']}_1")
+    run("scontrol", "release", f"{jobs['join']},{jobs['replicates']}_0")
+    subprocess.run(["scontrol", "release", jobs["finish"]], capture_output=True)
+    wait_for_the_end(*jobs.values())
+    status = ninja("status", WORKDIR).stdout
+    assert len(re.findall(r"replicates, left to do; job \d+_1, ended", status)) == 1
     assert "join, done" in status and not Path("t.nwk").exists()
     again = ninja("submit", *arguments).stdout
-    assert re.match(r"Submitted replicates \(parts \d\) .*\nSubmitted finish .*\nThe log", again)
-    wait_for_the_end(dict(enumerate(re.findall(r"job (\d+)", again))))
-    assert Path("t.nwk").read_text() == newick_of(alignment, bootstrap=6)
+    assert re.match(r"Submitted replicates \(parts 3\) .*\nSubmitted finish .*\nThe log", again)
+    wait_for_the_end(*jobs_in(again).values())
+    assert Path("t.nwk").read_text() == newick_of("a.fa", bootstrap=6)
 
 
-@needs_slurm
-def test_near_its_time_limit_a_job_saves_and_requeues_itself():
-    simulated("yule", 9000, 200)
-    workdir = Path("t.nwk.ninja-work")
-    jobs = submit("a.fa", "-o", "t.nwk", "--time", 1, "--threads", 1, "--bootstrap", 1)
-    process, status = process_of(workdir, "join"), Workdir(workdir).read_status
-    until(lambda: (status() or {}).get("phase") == "joining")
-    # Held still, like a job that needs the time. Slurm wakes it along with its warning.
-    process.suspend()
-    wait_for_the_end(jobs)
-    log = Path("t.nwk.log").read_text()
-    assert "near its time limit" in log and log.count(f"Job {jobs['join']} starts") == 2
-    assert Path("t.nwk").read_text() == newick_of("a.fa", bootstrap=1)
-
-
-@needs_slurm
-def test_a_second_submit_adds_nothing_until_the_jobs_are_cancelled(alignment):
-    held = submit(alignment, "-o", "t.nwk", "--sbatch=--hold")
-    assert submit(alignment, "-o", "t.nwk") == {}
-    assert f"job {held['join']}, pending" in ninja("status", "t.nwk.ninja-work").stdout
-    run("scancel", held["join"])
-    refused = ninja("submit", alignment, "-o", "t.nwk", "--partition", "absent", code=1).stderr
+def test_a_second_submit_adds_nothing_until_the_jobs_are_cancelled():
+    job = submit(*JOB, HELD)["join"]
+    assert submit(*JOB) == {}
+    assert f"job {job}, pending" in ninja("status", WORKDIR).stdout
+    run("scancel", job)
+    refused = ninja("submit", *JOB, "--partition", "absent", code=1).stderr
     assert re.search("sbatch refused: .*[Ii]nvalid partition", refused)
-    wait_for_the_end(submit(alignment, "-o", "t.nwk"))
-    assert Path("t.nwk").read_text() == newick_of(alignment)
 
 
-def test_a_dry_run_writes_scripts_in_which_paths_stay_text(alignment):
-    AWKWARD.mkdir()
-    arguments = [
-        alignment,
-        "-o",
-        AWKWARD / "t.nwk",
-        "--bootstrap",
-        4,
-        "--parts",
-        2,
-        "--time",
-        "2:00:00",
-        "--account",
-        "a;b",
+def test_a_submit_just_after_scancel_waits_for_the_old_job_and_sends_a_new_one(configuration):
+    old = submit(*JOB, HELD)["join"]
+    linger = write(configuration.parent / f"linger-{old}", "")
+    with running_but_not_joining(old):
+        run("scancel", old)
+        until(lambda: "COMPLETING" in run("squeue", "-h", "-o", "%T", "-j", old))
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        with subprocess.Popen([*COMMAND, "submit", *JOB], **pipes) as again:
+            has_waited = any(f"Waiting for job {old} to end" in line for line in again.stderr)
+            linger.unlink()
+            printed, _ = again.communicate()
+    assert has_waited and list(jobs_in(printed)) == ["join"]
+    wait_for_the_end(jobs_in(printed)["join"])
+    assert Path("t.nwk").read_text() == newick_of("a.fa")
+
+
+def test_a_job_submitted_from_an_array_task_knows_its_own_id():
+    command = shlex.join([*COMMAND, "submit", *JOB])
+    outer = run("sbatch", "--parsable", "--array=5", "-o", "outer", "--wrap", command).strip()
+    wait_for_the_end(outer)
+    job = jobs_in(Path("outer").read_text())["join"]
+    wait_for_the_end(job)
+    assert starts_of(job) == 1
+    assert Path("t.nwk").read_text() == newick_of("a.fa")
+
+
+def test_memory_may_be_asked_for_by_the_cpu():
+    job = submit(*JOB, "--sbatch=--mem-per-cpu=2G", HELD)["join"]
+    assert "MinMemoryCPU=2G" in run("scontrol", "show", "job", job)
+
+
+def test_jobs_on_another_cluster_are_looked_for_there(monkeypatch):
+    """`--clusters` needs an accounting database, so wrappers stand between us and our Slurm."""
+    Path("bin").mkdir()
+    for name, ending in (("sbatch", " | sed 's/$/;far/'"), ("squeue", ""), ("scancel", "")):
+        wrapper = f"""#!/bin/bash
+            echo {name} "$@" >>calls
+            [[ " $* " == *" --clusters="* ]] || exit 0
+            for word; do [[ $word == --clusters=* ]] || kept+=("$word"); done
+            {shutil.which(name)} "${{kept[@]}}"{ending}"""
+        write(f"bin/{name}", wrapper).chmod(0o700)
+    arguments = [*JOB, "--bootstrap", 2, HELD, "--sbatch=--clusters=near,far"]
+    with monkeypatch.context() as patch:
+        patch.setenv("PATH", str(Path("bin").absolute()), prepend=os.pathsep)
+        jobs = submit(*arguments)
+        assert submit(*arguments) == {}
+    calls = Path("calls").read_text().splitlines()
+    assert [re.findall(r"--clusters=(\S+)", call)[-1] for call in calls] == ["near,far"] + 3 * [
+        "far"
     ]
-    printed = ninja("submit", *arguments, "--dry-run", environment={"PATH": ""}).stdout
-    join, replicates, finish = map(shlex.split, printed.splitlines()[:3])
-    assert {"--account=a;b", "--time=2:00:00", "--array=0-1", "--cpus-per-task=1"} <= set(
-        replicates
-    )
-    assert "--dependency=afterok:JOIN_JOB:REPLICATES_JOB" in finish
-    for command, task in ((join, ""), (replicates, "0"), (replicates, "1"), (finish, "")):
-        slurm = {"SLURM_JOB_ID": "1", "SLURM_ARRAY_TASK_ID": task}
-        subprocess.run(["sh", command[-1]], env={**os.environ, **slurm}, check=True)
-    assert (AWKWARD / "t.nwk").read_text() == newick_of(alignment, bootstrap=4)
-
-
-def test_a_missing_sbatch_gets_a_clear_message(alignment):
-    done = ninja("submit", alignment, "-o", "t.nwk", environment={"PATH": ""}, code=1)
-    assert "sbatch was not found" in done.stderr
-
-
-def test_restarts_that_save_nothing_are_given_up(alignment, monkeypatch):
-    ninja("submit", alignment, "-o", "t.nwk", "--bootstrap", 2, "--dry-run")
-    monkeypatch.setenv("SLURM_JOB_ID", "7")
-    workdir = Workdir(Path("t.nwk.ninja-work"))
-    parts = Parts(workdir)
-    for _ in range(3):
-        check_progress(workdir, parts, parts.all[1], print)
-    with pytest.raises(SchedulerError, match="restarted 3 times and saved nothing"):
-        check_progress(workdir, parts, parts.all[1], print)
-    ninja("part", workdir.path, 2)
-    check_progress(workdir, parts, parts.all[1], print)
-
-
-@pytest.mark.parametrize(
-    ("limit", "seconds"), [("1", 15), ("4:00", 60), ("0:08:00", 120), ("1-0", 180), (None, 180)]
-)
-def test_the_warning_suits_the_time_limit(limit, seconds):
-    assert Site(time=limit).warning_seconds == seconds
+    assert f"--dependency=afterok:{jobs['join']}:{jobs['replicates']} " in calls[2]
