@@ -1,7 +1,7 @@
 """Fail each write, sync and rename of a job in turn; it must always end in the same result.
 
-Usage: python -m tests.jobs.fault_injection STRIDE OUTPUT ARGUMENT...   with faults.c preloaded.
-Each attempt is the real command in a fork of this process, which spares it the start-up.
+`inject_faults` starts this file as a program, with faults.c preloaded. Each attempt is the real
+command in a fork of that process, which spares it the start-up.
 """
 
 import ctypes
@@ -10,6 +10,7 @@ import mmap
 import os
 import shutil
 import signal
+import subprocess
 import sys
 import tempfile
 import traceback
@@ -19,6 +20,22 @@ from ninja_py.cli.main import app
 
 FAIL_ONCE, STAY_FULL, KILL = range(3)
 CALLS = ctypes.c_long.from_buffer(mmap.mmap(-1, 8))
+
+
+def inject_faults(name, *arguments, stride=1):
+    """Fail every `stride`th call of a command whose output is `name`; return how many failed."""
+    from tests.helpers import ROOT, run
+
+    library = Path("faults.so").absolute()
+    run("cc", "-shared", "-fPIC", Path(__file__).with_name("faults.c"), "-o", library, "-ldl")
+    done = subprocess.run(
+        [sys.executable, "-m", __name__, str(stride), name, *map(str, arguments)],
+        env={**os.environ, "LD_PRELOAD": str(library), "PYTHONPATH": str(ROOT)},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    return int(done.stdout)
 
 
 def command(arguments):
@@ -48,6 +65,7 @@ def main(stride, name, *arguments):
     folder = Path("job").absolute()
     output = folder / name
     arguments = [*arguments, "-o", str(output), "--quiet", "--checkpoint-every", "0"]
+    shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
     assert command(arguments) == 0
     expected = output.read_bytes()

@@ -20,7 +20,9 @@ void arm(const char *below, long nth, int how, long *counter) {
 }
 
 static int strikes(const char *path) {
-    if (target < 0 || strncmp(path, folder, strlen(folder)) || strstr(path, "status")) return 0;
+    if (target < 0 || strncmp(path, folder, strlen(folder))) return 0;
+    /* A job goes on without these files, and writes them by the clock. */
+    if (strstr(path, "ninja-status") || strstr(path, "ninja-owner")) return 0;
     long number = __sync_fetch_and_add(calls, 1);
     return number == target || (mode == STAY_FULL && number > target);
 }

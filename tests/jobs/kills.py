@@ -1,20 +1,19 @@
 """Killing real jobs at random moments of chosen phases."""
 
-import json
 import signal
 import subprocess
 import sys
-import time
 from collections import Counter
 from pathlib import Path
 
-from tests.helpers import COMMAND, ROOT, newick_of, simulated
+from tests.helpers import ROOT, newick_of, ninja, simulated
 
 WORKDIR = Path("t.nwk.ninja-work")
 PHASES = {
     "a.fa": ["distances", "row sums", "joining"],
     "a.lower": ["reading", "mirroring", "row sums", "joining"],
 }
+_LONGEST_DELAY_SECONDS = 0.02
 
 
 def prepare(source, taxa):
@@ -30,49 +29,33 @@ def prepare(source, taxa):
     return newick_of("a.fa")
 
 
-def start(*arguments):
-    return subprocess.Popen([*COMMAND, *map(str, arguments)], stderr=subprocess.PIPE, text=True)
+def signalled(number, phase, share, delay=0):
+    """The command, for a job that gets a signal once this share of a phase is done."""
+    driver = Path(__file__).with_name("signalled.py")
+    return [sys.executable, "-P", str(driver), number.name, phase, str(share), str(delay)]
 
 
-def phase_of(process):
-    try:
-        status = json.loads((WORKDIR / "ninja-status.json").read_text())
-    except OSError:
-        return None
-    return status["phase"] if status["pid"] == process.pid else None
+def kill_and_resume(source, options, expected, random, phases=None, kills_a_phase=1):
+    """Run `tree` with these options to its end through many kills; count those of each phase.
 
-
-def wait_for(process, condition):
-    """False if the process ends first."""
-    deadline = time.monotonic() + 200
-    while not condition():
-        if process.poll() is not None:
-            return False
-        assert time.monotonic() < deadline
-        time.sleep(0.002)
-    return True
-
-
-def kill_and_resume(source, store, expected, random, kills_a_phase=1):
-    """Run one job to its end through many kills; return how many fell in each phase."""
-    arguments = ["tree", source, "-o", "t.nwk", "--store", store, "--checkpoint-every", 0.02]
-    arguments += ["--memory", "345M", "--report", "r.json"]
-    phases, kills = PHASES[source], Counter()
-    for first in range(len(phases)):
-        for _ in range(kills_a_phase):
-            with start(*arguments, "--threads", random.randint(1, 3)) as process:
-                if wait_for(
-                    process, lambda p=process, wanted=phases[first:]: phase_of(p) in wanted
-                ):
-                    time.sleep(random.uniform(0, 0.5 if phases[first] == "joining" else 0.15))
-                    process.kill()
-                messages = process.stderr.read()
-            assert process.returncode in (0, -signal.SIGKILL), messages
-            kills[phase_of(process) or "finishing"] += process.returncode != 0
+    The job must have a work directory, and go through each of the phases.
+    """
+    arguments = ["tree", source, "-o", "t.nwk", "--checkpoint-every", 0, *options]
+    kills = Counter()
+    for phase in phases or PHASES[source]:
+        for share in sorted(random.uniform(0, 0.8) for _ in range(kills_a_phase)):
+            delay = random.uniform(0, _LONGEST_DELAY_SECONDS)
+            command = signalled(signal.SIGKILL, phase, share, delay)
+            threads = random.randint(1, 3)
+            done = subprocess.run(
+                [*command, *map(str, arguments), f"--threads={threads}"], stderr=subprocess.PIPE
+            )
+            # A phase that the last kill came too late for is over, and the job runs to its end.
+            is_over = kills[phase] and done.returncode == 0
+            assert is_over or done.returncode == -signal.SIGKILL, f"{phase}: {done.stderr.decode()}"
+            kills[phase] += not is_over
             assert not Path("t.nwk").exists() or Path("t.nwk").read_text() == expected
-    with start(*arguments) as process:
-        messages = process.stderr.read()
-    assert process.returncode == 0, messages
+    ninja(*arguments)
     assert Path("t.nwk").read_text() == expected
     assert not WORKDIR.exists()
     Path("t.nwk").unlink()

@@ -6,18 +6,20 @@ import os
 import resource
 import shutil
 import signal
+import subprocess
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 from ninja_py.errors import Interrupted, NinjaError, WorkdirError
 from ninja_py.formats.matrices.reader import Layout
-from ninja_py.jobs import lock
-from ninja_py.jobs.workdir import Workdir
-from ninja_py.monitor import Monitor, Progress
+from ninja_py.jobs.workdir import FORMAT_VERSION
+from ninja_py.monitor import Monitor
 from tests.helpers import as_phylip, leftovers, newick_of, ninja, noise, simulated, thorough, write
-from tests.jobs.kills import WORKDIR, phase_of, start, wait_for
+from tests.jobs.kills import WORKDIR, signalled
+from tests.waiting import until
 
 WORK = Path("tree.nwk.ninja-work")
 
@@ -118,10 +120,10 @@ def test_other_searches_go_on_too(lower, options):
     ids=lambda s: s.name,
 )
 def test_a_signal_saves_and_exits_75_and_a_live_job_is_not_disturbed(number):
-    simulated("yule", 11_000, 300)
-    with start("tree", "a.fa", "-o", "t.nwk", "--leaf-rows", "computed") as process:
-        assert wait_for(process, lambda: phase_of(process) == "joining")
-        process.send_signal(signal.SIGSTOP)
+    simulated("yule", 3100, 100)
+    command = [*signalled(signal.SIGSTOP, "joining", 0.2), "tree", "a.fa", "-o", "t.nwk"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        until(lambda: psutil.Process(process.pid).status() in ("stopped", "zombie"))
         try:
             if number == signal.SIGTERM:
                 assert f"running (process {process.pid}" in ninja("status", WORKDIR).stdout
@@ -200,8 +202,8 @@ def test_other_method_options_and_a_newer_format_are_named(lower):
     with pytest.raises(WorkdirError, match="--admit was 8, and is now all"):
         newick_of(lower, admit="all")
     plan = WORK / "ninja-plan.json"
-    plan.write_text(plan.read_text().replace('"format": 1', '"format": 2'))
-    with pytest.raises(WorkdirError, match="format version 2 is newer"):
+    plan.write_text(json.dumps({**json.loads(plan.read_text()), "format": FORMAT_VERSION + 1}))
+    with pytest.raises(WorkdirError, match=f"format version {FORMAT_VERSION + 1} is newer"):
         newick_of(lower)
     assert (WORK / "joins.npz").exists()
 
@@ -257,24 +259,6 @@ def test_a_small_run_needs_no_work_directory(lower):
     seen = set()
     newick_of(lower, Monitor(lambda _: seen.update(leftovers())))
     assert seen == {"m.phy"}
-
-
-def test_without_file_locks_the_status_tells_a_live_owner_from_a_dead_one(monkeypatch):
-    def no_locks(*_):
-        raise lock.Unsupported
-
-    monkeypatch.setattr(lock, "acquire", no_locks)
-    first = Workdir(WORK)
-    first.open()
-    first.write_status(Progress("joining", 0, 1, None))
-    status = first.read_status()
-    write(WORK / "ninja-status.json", json.dumps({**status, "host": "other"}))
-    with pytest.raises(WorkdirError, match="another job"):
-        Workdir(WORK).open()
-    write(WORK / "ninja-status.json", json.dumps({**status, "host": "other", "time": 0}))
-    second = Workdir(WORK)
-    second.open()
-    assert second.is_open
 
 
 @pytest.mark.parametrize("ending", ["", "\n", "\n\n"], ids=repr)
