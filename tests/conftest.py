@@ -1,3 +1,6 @@
+import os
+import re
+
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
@@ -13,18 +16,45 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# The tests of these folders get the mark `kernels`; scripts/test runs them with bounds checks on.
+_KERNEL_FOLDERS = {"distances", "formats", "methods", "nj", "storage", "trees"}
+# CI has every program and file that a test may need, so it may skip only for its kind of machine.
+_EXPECTED_SKIP = re.compile(r"x86|only on Linux")
+
 
 def pytest_addoption(parser):
     parser.addoption("--thorough", action="store_true", help="run the slow tests too")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if _KERNEL_FOLDERS & set(item.nodeid.split("/")[1:2]):
+            item.add_marker("kernels")
     # Tests that mostly wait for Slurm go first, so that the others run meanwhile.
     items.sort(key=lambda item: item.path.name != "test_slurm.py")
     if not config.getoption("--thorough"):
         slow = [item for item in items if item.get_closest_marker("thorough")]
         config.hook.pytest_deselected(items=slow)
-        items[:] = [item for item in items if item not in slow]
+        items[:] = [item for item in items if not item.get_closest_marker("thorough")]
+
+
+def _failed_if_skipped_in_ci(report):
+    if os.environ.get("CI") == "true" and report.skipped and not hasattr(report, "wasxfail"):
+        reason = report.longrepr[2]
+        if not _EXPECTED_SKIP.search(reason):
+            report.outcome, report.longrepr = "failed", f"CI may not skip this. {reason}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _failed_if_skipped_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _failed_if_skipped_in_ci((yield))
 
 
 @pytest.fixture(autouse=True)
