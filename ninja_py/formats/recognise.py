@@ -22,7 +22,8 @@ def recognise(source: Any, settings: ReadSettings) -> tuple[Format, Any]:
         return _format_of(source, ("object",), settings), source
     if source != STDIN and os.path.isdir(source):
         return _format_of(Path(source), ("folder",), settings), Path(source)
-    stream = settings.stack.enter_context(closing(Stream(source, settings.monitor)))
+    stream = Stream(source, settings.monitor, settings.budget)
+    settings.stack.enter_context(closing(stream))
     if not stream.peek(_BLANK_BYTES).strip() and not stream.first_lines:
         raise stream.error("the input is empty; check the step that made it")
     return _format_of(stream, ("binary", "text"), settings), stream

@@ -10,30 +10,32 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from ninja_py.errors import InputError
-from ninja_py.formats.text.decoding import (
-    DECODING_ERRORS,
-    SNIFF_BYTES,
-    Peekable,
-    as_utf8,
-    decompressed,
-    from_pieces,
-    pieces_of,
-)
+from ninja_py.errors import InputError, ResourceError
+from ninja_py.formats.text import compression
+from ninja_py.formats.text.decoding import SNIFF_BYTES, as_utf8
+from ninja_py.formats.text.peekable import Peekable, from_pieces, pieces_of
 from ninja_py.monitor import Monitor
-from ninja_py.sizes import MAX_LINE_BYTES, MAX_NAME_BYTES, MIB, format_size
+from ninja_py.sizes import MAX_LINE_BYTES, MAX_NAME_BYTES, MIB, RUNTIME_BYTES, format_size
 
 STDIN = "-"
-_LINES_TO_TELL = 3
+_LINES_TO_TELL, _BYTES_TO_TELL = 3, 4 * MIB
+# A decompressor's share of the memory that is not the runtime's. Any preset of xz fits the least.
+_WINDOW_SHARE, _LEAST_WINDOW_BYTES = 2 / 3, 66 * MIB
+# How many copies of a line may be held at once, from reading it to storing what it says.
+_LINE_COPIES, _LEAST_LINE_BYTES = 12, 2 * MIB
 
 
 class Stream:
-    """`name` is for messages. `size` is the file's on disk, or None for a pipe."""
+    """`name` is for messages. `size` is the file's on disk, or None for a pipe.
 
-    def __init__(self, path: str, monitor: Monitor) -> None:
+    `budget` is the whole job's memory. `window_bytes` is what the decompressor holds of it until
+    the end of the file.
+    """
+
+    def __init__(self, path: str, monitor: Monitor, budget: int = sys.maxsize) -> None:
         self.name = "standard input" if path == STDIN else path
         self.path = None if path == STDIN else Path(path)
-        self._monitor = monitor
+        self._monitor, self._budget = monitor, budget
         self._file = io.FileIO(os.dup(sys.stdin.fileno()) if path == STDIN else path)
         try:
             status = os.fstat(self._file.fileno())
@@ -44,8 +46,13 @@ class Stream:
                 [status.st_size, status.st_mtime_ns, status.st_ctime_ns] if is_file else None
             )
             self.bytes_read = 0
+            self._last_bytes, self._is_bgzip = b"", False
             raw = Peekable(self._read_raw)
-            self._text = self._guarded(lambda: as_utf8(decompressed(raw)))
+            self._is_bgzip = compression.is_bgzip(self._guarded(raw.peek, 16))
+            allowed = max(int((budget - RUNTIME_BYTES) * _WINDOW_SHARE), _LEAST_WINDOW_BYTES)
+            opened = self._guarded(compression.decompressed, raw, allowed)
+            self.window_bytes: int = opened.window_bytes
+            self._text = self._guarded(as_utf8, opened.content)
             self.is_plain_file = is_file and self._text is raw
         except BaseException:
             self.close()
@@ -56,8 +63,17 @@ class Stream:
 
     @functools.cached_property
     def first_lines(self) -> list[bytes]:
-        """A few lines that are not blank, to tell the format by."""
-        return [line for line in self.peek_lines(_LINES_TO_TELL) if line.strip()]
+        """A few lines that are not blank, to tell the format by. A huge one is cut short."""
+        size = SNIFF_BYTES
+        while True:
+            *whole, rest = (head := self.peek(size)).split(b"\n")
+            lines = [line for line in whole if line.strip()]
+            if len(head) == size and len(lines) >= _LINES_TO_TELL:
+                return lines
+            if len(head) < size or (size >= _BYTES_TO_TELL and head.strip()):
+                return [*lines, rest] if rest.strip() else lines
+            self.check_line_length(size)
+            size *= 2
 
     def peek_lines(self, count: int) -> list[bytes]:
         """At least `count` whole lines, not counting blank ones, or all there are."""
@@ -80,19 +96,41 @@ class Stream:
 
     def lines(self) -> Iterator[tuple[int, bytes]]:
         """Each line's number and text, without the white space at its end."""
-        number = 0
-        rest: list[bytes] = []
+        for first, lines in self.line_batches():
+            yield from enumerate(map(bytes.rstrip, lines), first)
+
+    def line_batches(self) -> Iterator[tuple[int, list[bytes]]]:
+        """About a megabyte of whole lines at a time, and the number of the first of them."""
+        number, length = 1, 0
+        # The line that has not ended yet. One that is too long is only measured.
+        begun: list[bytes] = []
         for piece in self.pieces():
-            *whole, tail = piece.split(b"\n")
-            if whole:
-                whole[0], rest = b"".join([*rest, whole[0]]), []
-            rest.append(tail)
-            self.check_line_length(sum(map(len, rest)))
-            for line in whole:
-                number += 1
-                yield number, line.rstrip()
-        if any(rest):
-            yield number + 1, b"".join(rest).rstrip()
+            lines = piece.split(b"\n")
+            length += len(lines[0])
+            self.check_line_length(length)
+            if length <= self.longest_line:
+                begun.append(lines[0])
+            if len(lines) > 1:
+                self.check_fits("a line", length, number)
+                lines[0], begun = b"".join(begun), [lines.pop()]
+                yield number, lines
+                number, length = number + len(lines), len(begun[0])
+            self._monitor.stop_if_requested()
+        self.check_fits("a line", length, number)
+        if length:
+            yield number, [b"".join(begun)]
+
+    @property
+    def longest_line(self) -> int:
+        """The longest line, or sequence, that the budget has room for."""
+        spare = self._budget - RUNTIME_BYTES - self.window_bytes
+        return max(spare // _LINE_COPIES, _LEAST_LINE_BYTES)
+
+    def check_fits(self, what: str, length: int, line: int | None = None) -> None:
+        """Refuse a line or a sequence that is longer than `longest_line`."""
+        if length > self.longest_line:
+            advice = self._memory_advice(RUNTIME_BYTES + self.window_bytes + _LINE_COPIES * length)
+            raise ResourceError(str(self.error(f"{what} of {length:,} characters {advice}", line)))
 
     def filter(self, change: Callable[[Iterator[bytes]], Iterator[bytes]]) -> None:
         """From now on the stream gives what `change` makes of its pieces."""
@@ -131,13 +169,30 @@ class Stream:
     def close(self) -> None:
         self._file.close()
 
+    def _memory_advice(self, needed: float) -> str:
+        return (
+            f"needs at least {format_size(needed * 1.01)} of memory, but the job may use "
+            f"{format_size(self._budget)}; raise --memory"
+        )
+
     def _read_raw(self, buffer: Any) -> int:
         # A pipe may stay silent for ever, and a signal must still stop us.
         while self.size is None and not select.select([self._file], [], [], 0.2)[0]:
             self._monitor.stop_if_requested()
         count = self._file.readinto(buffer)
         self.bytes_read += count
+        self._watch_the_end(memoryview(buffer)[:count])
         return count
+
+    def _watch_the_end(self, data: memoryview) -> None:
+        """Most compressed files show a truncation. One from bgzip only lacks its last block."""
+        size = len(compression.BGZIP_END)
+        self._last_bytes = (self._last_bytes + bytes(data[-size:]))[-size:]
+        if self._is_bgzip and not data and self._last_bytes != compression.BGZIP_END:
+            self._monitor.warn(
+                f"{self.name} lacks the block with which bgzip ends a file, so it may be "
+                "truncated; check that it is whole"
+            )
 
     def _guarded(self, read: Callable[..., Any], *arguments: Any) -> Any:
         try:
@@ -146,7 +201,13 @@ class Stream:
             raise self.error("the compressed file is truncated; copy or make it again") from None
         except UnicodeDecodeError as error:
             raise self.error(f"it is not valid {error.encoding}; save it as UTF-8") from None
-        except DECODING_ERRORS as error:
+        except compression.WindowTooLarge as window:
+            advice = self._memory_advice(RUNTIME_BYTES + window.needed_bytes / _WINDOW_SHARE)
+            raise ResourceError(
+                f"{self.name}: it was compressed with a window of "
+                f"{format_size(window.needed_bytes)}, which {advice}, or decompress it first"
+            ) from None
+        except compression.DAMAGE_ERRORS as error:
             if isinstance(error, OSError) and error.errno:
                 raise OSError(error.errno, error.strerror, self.name) from error
             raise self.error(f"the compressed data is damaged ({error}); copy it again") from None

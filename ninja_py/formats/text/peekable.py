@@ -1,0 +1,50 @@
+"""A source of bytes in which we can look ahead, although it cannot seek."""
+
+import io
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from ninja_py.sizes import MIB
+
+
+class Peekable(io.RawIOBase):
+    def __init__(self, readinto: Callable[[Any], int | None]) -> None:
+        self._readinto = readinto
+        self.ahead = bytearray()
+
+    def readable(self) -> bool:
+        return True
+
+    def peek(self, size: int) -> bytes:
+        while len(self.ahead) < size:
+            more = bytearray(min(size - len(self.ahead), 4 * MIB))
+            count = self._readinto(more)
+            if not count:
+                break
+            self.ahead += memoryview(more)[:count]
+        return bytes(self.ahead[:size])
+
+    def readinto(self, buffer: Any) -> int:
+        if not self.ahead:
+            return self._readinto(buffer) or 0
+        count = min(len(buffer), len(self.ahead))
+        memoryview(buffer)[:count] = self.ahead[:count]
+        del self.ahead[:count]
+        return count
+
+
+def from_pieces(pieces: Iterator[bytes]) -> Peekable:
+    rest = memoryview(b"")
+
+    def readinto(buffer: Any) -> int:
+        nonlocal rest
+        rest = rest or memoryview(next(filter(None, pieces), b""))
+        count = min(len(buffer), len(rest))
+        memoryview(buffer)[:count], rest = rest[:count], rest[count:]
+        return count
+
+    return Peekable(readinto)
+
+
+def pieces_of(source: Peekable) -> Iterator[bytes]:
+    return iter(lambda: source.read(MIB), b"")
