@@ -3,7 +3,7 @@
 import itertools
 import string
 
-from ninja_py.formats.alignments import fasta
+from ninja_py.formats.alignments import dots, fasta
 from ninja_py.formats.alignments.sequences import Records, Sequences, from_stream
 from ninja_py.formats.settings import ReadSettings
 from ninja_py.formats.text.stream import Stream
@@ -16,16 +16,17 @@ _LOOKAHEAD_BYTES = 4 * MIB
 
 
 def read(stream: Stream, settings: ReadSettings) -> Sequences:
-    return from_stream(stream, _columns(fasta.read(stream)))
+    return from_stream(stream, _columns(fasta.read(stream, settings)))
 
 
 def read_fasta_or_a3m(stream: Stream, settings: ReadSettings) -> Sequences:
-    return from_stream(stream, _fasta_or_a3m(stream, settings))
+    records = _fasta_or_a3m(fasta.read(stream, settings), settings)
+    return from_stream(stream, dots.settled(records, stream.name, settings))
 
 
-def _fasta_or_a3m(stream: Stream, settings: ReadSettings) -> Records:
+def _fasta_or_a3m(records: Records, settings: ReadSettings) -> Records:
     """Lower case means nothing, unless the sequences line up only without it."""
-    records, ahead, size = fasta.read(stream), [], 0
+    ahead, size = [], 0
     for record in records:
         ahead.append(record)
         size += len(record[1]) + 100
@@ -36,6 +37,7 @@ def _fasta_or_a3m(stream: Stream, settings: ReadSettings) -> Records:
     is_a3m = len(lengths) > 1 and len(matched) == 1 and 0 not in matched
     records = itertools.chain(ahead, records)
     if not is_a3m:
+        # The first insertion may come far down.
         may_be_a3m = matched == lengths
         for name, letters in records:
             if may_be_a3m and (columns := len(letters.translate(None, _INSERTIONS))) < len(letters):

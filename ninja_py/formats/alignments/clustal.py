@@ -1,9 +1,9 @@
 """Clustal alignments, which MUSCLE, MAFFT and T-Coffee write too."""
 
 import re
-from collections.abc import Iterator
 
-from ninja_py.formats.alignments.interleaved import from_named_pieces
+from ninja_py.formats.alignments import dots
+from ninja_py.formats.alignments.interleaved import NamedPieces, from_named_pieces
 from ninja_py.formats.alignments.sequences import Sequences, from_stream
 from ninja_py.formats.settings import ReadSettings
 from ninja_py.formats.text.stream import Stream
@@ -20,10 +20,11 @@ def _is_title(line: bytes) -> bool:
 
 
 def read(stream: Stream, settings: ReadSettings) -> Sequences:
-    return from_stream(stream, from_named_pieces(stream, settings, _pieces(stream)))
+    records = from_named_pieces(stream, settings, _pieces(stream))
+    return from_stream(stream, dots.settled(records, stream.name, settings))
 
 
-def _pieces(stream: Stream) -> Iterator[tuple[int, bytes, bytes] | None]:
+def _pieces(stream: Stream) -> NamedPieces:
     has_begun = False
     for number, line in stream.lines():
         if not line.strip(b" \t*:."):

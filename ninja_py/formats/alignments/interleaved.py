@@ -1,7 +1,7 @@
 """Sequences that arrive in pieces, block by block, put together within a memory budget."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from typing import BinaryIO
 
@@ -14,8 +14,14 @@ from ninja_py.formats.text.stream import Stream
 from ninja_py.sizes import MAX_TAXA
 from ninja_py.storage.durable import naming, read_scratch, scratch_file
 
+# Each piece's line, name and letters. A piece without a name goes on from the one before it, and
+# None stands between blocks.
+NamedPieces = Iterator[tuple[int, bytes | None, bytes] | None]
+
 
 class Interleaved:
+    """Pieces are held until they fill their share of the memory, and then go to a file."""
+
     def __init__(self, stream: Stream, settings: ReadSettings) -> None:
         self.names: list[str] = []
         self._stream, self._settings = stream, settings
@@ -39,15 +45,17 @@ class Interleaved:
         if self._held > self._settings.memory // 2:
             self._spill()
 
-    def records(self) -> Records:
-        for taxon, name in enumerate(self.names):
-            parts = [
-                self._read(*starts[taxon : taxon + 2])
-                for starts in self._spills
-                if taxon + 1 < len(starts)
+    def records(self, order: Iterable[int] | None = None) -> Records:
+        """The whole sequences, by default in the order in which their taxa were added."""
+        for taxon in range(len(self.names)) if order is None else order:
+            spans = [
+                starts[taxon : taxon + 2] for starts in self._spills if taxon + 1 < len(starts)
             ]
+            length = sum(int(stop - start) for start, stop in spans) + len(self._pieces[taxon])
+            self._stream.check_fits("a sequence", length)
+            parts = [self._read(*span) for span in spans]
             last, self._pieces[taxon] = self._pieces[taxon], bytearray()
-            yield name, b"".join([*parts, last])
+            yield self.names[taxon], b"".join([*parts, last])
 
     def close(self) -> None:
         if self._file:
@@ -66,10 +74,8 @@ class Interleaved:
         return read_scratch(self._file, folder, stop - start, np.uint8, int(start)).tobytes()
 
 
-def from_named_pieces(
-    stream: Stream, settings: ReadSettings, pieces: Iterable[tuple[int, bytes, bytes] | None]
-) -> Records:
-    """From each piece's line, name and letters, with None between blocks.
+def from_named_pieces(stream: Stream, settings: ReadSettings, pieces: NamedPieces) -> Records:
+    """The sequences of a format that names a taxon again in each block.
 
     A name that occurs twice in one block is two taxa, so that it is reported as a duplicate.
     """
@@ -81,8 +87,10 @@ def from_named_pieces(
                 in_block.clear()
                 continue
             line, name, letters = piece
-            in_block[name] += 1
-            if (name, in_block[name]) not in taxa:
-                taxa[name, in_block[name]] = sequences.add_taxon(name, line)
-            sequences.extend(taxa[name, in_block[name]], letters)
+            if name is not None:
+                in_block[name] += 1
+                if (name, in_block[name]) not in taxa:
+                    taxa[name, in_block[name]] = sequences.add_taxon(name, line)
+                taxon = taxa[name, in_block[name]]
+            sequences.extend(taxon, letters)
         yield from sequences.records()

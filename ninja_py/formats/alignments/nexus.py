@@ -5,49 +5,83 @@ import re
 from collections.abc import Iterator
 from contextlib import closing
 
-import numpy as np
-
+from ninja_py.formats.alignments import dots
 from ninja_py.formats.alignments.fasta import WHITE_SPACE
 from ninja_py.formats.alignments.interleaved import Interleaved
 from ninja_py.formats.alignments.sequences import Records, Sequences, from_stream
 from ninja_py.formats.settings import ReadSettings
+from ninja_py.formats.text.decoding import SNIFF_BYTES
 from ninja_py.formats.text.stream import Stream
+from ninja_py.sizes import MIB
 
 _QUOTED = rb"(?<![^\s=;,\]])'(?:[^']|'')*+'"
 _MARKS = re.compile(_QUOTED + rb"|[\[\];]")
 _BRACKETS = re.compile(rb"[\[\]]")
 _NAME = re.compile(rb"""\s*(?:'((?:[^']|'')*+)'|"([^"]*)"|(\S+))""")
-_SETTING = re.compile(rb"""(\w+)(?:\s*=\s*("[^"]*"|'[^']*'|\S+))?""")
+_SETTING = re.compile(rb"""(\w+)(?:\s*=\s*("[^"]*"|'[^']*'|mixed\s*\([^)]*\)|\S+))?""")
 _SEVERAL_STATES = re.compile(rb"\{[^{}]*\}|\([^()]*\)")
-_ALPHABETS = {b"dna": "dna", b"rna": "dna", b"nucleotide": "dna", b"protein": "protein"}
+_BLOCK = re.compile(rb"(?i)\bbegin\s+(data|characters|distances)\s*;")
+_COMMENT = re.compile(rb"\[[^\[\]]*\]")
+_EXCLUSION = re.compile(rb"(?i)\s*(eliminate|exset\s*\*[^=]*=)\s*\w")
+_BLOCKS_TO_READ = ([b"data"], [b"characters"], [b"taxa"], [b"assumptions"])
+ALPHABETS = {b"dna": "dna", b"rna": "dna", b"nucleotide": "dna", b"protein": "protein"}
 
 # A line's number, and its text outside comments; None stands for a semicolon.
 Parts = Iterator[tuple[int, bytes | None]]
 
 
 def recognise(stream: Stream, settings: ReadSettings) -> bool:
-    lines = stream.first_lines
-    return lines[0].lstrip()[:6].upper() == b"#NEXUS"
+    """Any NEXUS file but one that has distances, and no sequences near its start."""
+    if stream.first_lines[0].lstrip()[:6].upper() != b"#NEXUS":
+        return False
+    size = SNIFF_BYTES
+    while True:
+        head = stream.peek(size)
+        blocks = {name.lower() for name in _BLOCK.findall(_COMMENT.sub(b" ", head))}
+        # A long list of taxa may come before any of them.
+        is_enough = size >= (4 * MIB if blocks else stream.longest_line)
+        if blocks - {b"distances"} or len(head) < size or is_enough:
+            return blocks != {b"distances"}
+        size *= 2
 
 
 def read(stream: Stream, settings: ReadSettings) -> Sequences:
     parts = _parts(stream)
     stated = _settings_up_to_matrix(stream, parts)
-    alphabet = _ALPHABETS.get(stated.get(b"datatype", b""))
-    return from_stream(stream, _records(stream, settings, parts, stated), alphabet)
+    gaps = b"".join(stated.get(key, b"")[:1] for key in (b"gap", b"missing"))
+    same_sign = stated.get(b"matchchar", b"")[:1] or None
+    records = as_gaps(_records(stream, settings, parts, stated), gaps)
+    records = dots.settled(records, stream.name, settings, same_sign)
+    return from_stream(stream, records, _alphabet(stream, stated.get(b"datatype", b"")))
+
+
+def as_gaps(records: Records, signs: bytes) -> Records:
+    """The records, with '-' for these signs in either case."""
+    table = bytes.maketrans(signs + signs.upper(), b"--" * len(signs))
+    return ((name, letters.translate(table)) for name, letters in records)
+
+
+def _alphabet(stream: Stream, datatype: bytes) -> str | None:
+    """MrBayes's type for several kinds of data is such as mixed(dna:1-50,protein:51-80)."""
+    kinds = re.findall(rb"(\w+)\s*:", datatype) or [datatype]
+    alphabets = {ALPHABETS.get(kind) for kind in kinds}
+    if len(alphabets) > 1 or datatype == b"continuous":
+        raise stream.error(
+            f"DATATYPE is {datatype.decode(errors='replace')}, and a distance needs all DNA or all "
+            "protein; save one kind of sequence in a file of its own"
+        )
+    return alphabets.pop()
 
 
 def _records(
     stream: Stream, settings: ReadSettings, parts: Parts, stated: dict[bytes, bytes]
 ) -> Records:
-    if stated.get(b"transpose", b"no") != b"no" or b"nolabels" in stated:
+    has_labels = b"nolabels" not in stated and stated.get(b"labels") != b"no"
+    if stated.get(b"transpose", b"no") != b"no" or not has_labels:
         raise stream.error("a transposed or unlabelled NEXUS matrix is not read; save it as FASTA")
     if not stated.get(b"nchar", b"").isdigit():
         raise stream.error("the matrix has no DIMENSIONS NCHAR=; add it")
     columns = int(stated[b"nchar"][:20])
-    gaps = b"".join(stated.get(key, b"")[:1] for key in (b"gap", b"missing"))
-    gaps += gaps.upper()
-    as_gaps = bytes.maketrans(gaps, b"-" * len(gaps))
     with closing(Interleaved(stream, settings)) as sequences:
         rows = itertools.chain([(0, stated[b"matrix"])], parts)
         _read_matrix(stream, rows, sequences, columns, stated.get(b"interleave", b"no") != b"no")
@@ -56,22 +90,25 @@ def _records(
                 f"NTAX is {stated[b'ntax'].decode(errors='replace')} but the matrix names "
                 f"{len(sequences.names):,} taxa; correct it, and look for duplicate names"
             )
-        if any(
-            text and text.lower().split()[:1] == [b"matrix"] for _, text in _character_blocks(parts)
-        ):
-            raise stream.error("there is a second matrix of characters; keep one alignment a file")
-        match, first = stated.get(b"matchchar", b"")[:1], None
+        excludes_columns = b"eliminate" in stated
+        for _, command in _character_blocks(parts, is_inside=True):
+            if (command or b"").lower().split()[:1] == [b"matrix"]:
+                raise stream.error(
+                    "there is a second matrix of characters; keep one alignment a file"
+                )
+            excludes_columns |= _EXCLUSION.match(command or b"") is not None
+        if excludes_columns:
+            settings.monitor.warn(
+                f"{stream.name} marks columns to exclude (EXSET or ELIMINATE), but all are used; "
+                "to leave them out, export the alignment without them"
+            )
         for name, letters in sequences.records():
             if len(letters) != columns:
                 raise stream.error(
                     f"{name!r} has {len(letters):,} letters but NCHAR is {columns:,}; "
                     "the sequences are not aligned, or the header is wrong"
                 )
-            row = np.frombuffer(letters, np.uint8)
-            first = row if first is None else first
-            if match:
-                letters = np.where(row == match[0], first, row).tobytes()
-            yield name, letters.translate(as_gaps)
+            yield name, letters
 
 
 def _parts(stream: Stream) -> Parts:
@@ -91,14 +128,14 @@ def _parts(stream: Stream) -> Parts:
         yield number, kept if depth else kept + line[at:]
 
 
-def _character_blocks(parts: Parts) -> Parts:
+def _character_blocks(parts: Parts, is_inside: bool = False) -> Parts:
     """The commands of the blocks that describe an alignment; MATRIX as soon as it begins."""
-    command, is_wanted = b"", False
+    command, is_wanted = b"", is_inside
     for number, text in parts:
         if text is None:
             words = command.lower().replace(b"#nexus", b"").split()
             if words[:1] == [b"begin"]:
-                is_wanted = words[1:] in ([b"data"], [b"characters"], [b"taxa"])
+                is_wanted = words[1:] in _BLOCKS_TO_READ
             elif is_wanted:
                 yield number, command
             command = b""
@@ -115,10 +152,14 @@ def _settings_up_to_matrix(stream: Stream, parts: Parts) -> dict[bytes, bytes]:
         word, *rest = (command or b"").split(None, 1) or [b""]
         if word.lower() == b"matrix":
             return {**stated, b"matrix": b"".join(rest)}
+        if _EXCLUSION.match(command or b""):
+            stated[b"eliminate"] = b""
         if word.lower() in (b"dimensions", b"format"):
             for key, value in _SETTING.findall(b"".join(rest).lower()):
                 stated[key] = value.strip(b"'\"")
-    raise stream.error("this NEXUS file has no DATA or CHARACTERS block; give an alignment")
+    raise stream.error(
+        "this NEXUS file has no DATA or CHARACTERS block; give an alignment, or distances"
+    )
 
 
 def _read_matrix(

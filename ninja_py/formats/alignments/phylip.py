@@ -1,174 +1,128 @@
 """PHYLIP alignments: strict or relaxed names, sequential or interleaved.
 
 Nothing in the file says which. Every reading is tried, and just one must give each sequence the
-length that the header states.
+length that the header states. Notes may follow the last sequence.
 """
 
 import functools
 import itertools
 import re
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import dataclass
 
-from ninja_py.formats.alignments.fasta import WHITE_SPACE
+from ninja_py.formats.alignments import dots
+from ninja_py.formats.alignments import phylip_readings as readings
 from ninja_py.formats.alignments.interleaved import Interleaved
+from ninja_py.formats.alignments.phylip_readings import HEADER, Lines, Misfit, Naming, Order, Shape
 from ninja_py.formats.alignments.sequences import Records, Sequences, from_stream
 from ninja_py.formats.settings import ReadSettings
 from ninja_py.formats.text.stream import Stream
 from ninja_py.sizes import MAX_COLUMNS, MAX_TAXA, MIB
 from ninja_py.storage.durable import PARTIAL_SUFFIX, checksum, naming
 
-_HEADER = re.compile(rb"\s*(\d{1,20})[ \t]+(\d{1,20})(\s+[A-Za-z]\b)*\s*")
-NAME_COLUMNS = 10
-
-Lines = Iterable[tuple[int, bytes]]
-Split = Callable[[bytes], tuple[bytes, bytes]]
-# The line, the taxon, its name on its first piece, and letters.
-Pieces = Iterator[tuple[int, int, bytes | None, bytes]]
-
-
-@dataclass
-class _Misfit(Exception):
-    line: int
-    cause: str
+NAME_COLUMNS = readings.NAME_COLUMNS
+_ORDERS = {"interleaved": readings.interleaved, "sequential": readings.sequential}
+_USUAL_NAMINGS = (readings.RELAXED, readings.STRICT)
+_ENDS_WITH_A_NUMBER = re.compile(rb"\S\s+-?\d[\d.]*([eE][-+]?\d+)?\s*$")
+_DIGIT = re.compile(rb"\d")
+_PAMLS_GENE_LENGTHS = re.compile(rb"\s*G(\s+\d+){2,}")
 
 
 def recognise(stream: Stream, settings: ReadSettings) -> bool:
-    lines = stream.first_lines
-    has_letters = len(lines) < 2 or re.search(
-        rb"[A-Za-z?~*-]|\.\.", lines[1][:1000] + b"".join(lines[2:3])[:1000]
-    )
-    return bool(_HEADER.fullmatch(lines[0]) and has_letters)
+    first, *rows = stream.first_lines[:3]
+    if not (header := HEADER.fullmatch(first)):
+        return False
+    # Some programs start a distance matrix with its count twice.
+    if header[1] == header[2] and any(_ENDS_WITH_A_NUMBER.search(row[-100:]) for row in rows[-1:]):
+        return False
+    return not rows or any(re.search(rb"[A-Za-z?~*-]|\.\.", row[:1000]) for row in rows)
 
 
 def read(stream: Stream, settings: ReadSettings, only: str | None = None) -> Sequences:
     """`only` may be "sequential" or "interleaved"."""
-    return from_stream(stream, _records(stream, settings, only))
+    return from_stream(
+        stream, dots.settled(_records(stream, settings, only), stream.name, settings)
+    )
+
+
+read_sequential = functools.partial(read, only="sequential")
+read_interleaved = functools.partial(read, only="interleaved")
 
 
 def _records(stream: Stream, settings: ReadSettings, only: str | None) -> Records:
-    lines = ((number, line) for number, line in stream.lines() if line)
-    number, first = next(lines)
-    header = _HEADER.fullmatch(first)
-    if not header:
-        raise stream.error("a PHYLIP alignment starts with its numbers of taxa and columns", number)
-    n, columns = int(header[1]), int(header[2])
-    if not (0 < n <= MAX_TAXA and 0 < columns <= MAX_COLUMNS):
-        raise stream.error(
-            f"{n:,} taxa of {columns:,} columns is empty, or past the limits of {MAX_TAXA:,} and "
-            f"{MAX_COLUMNS:,}; check the header",
-            number,
-        )
-    opening = list(itertools.islice(lines, 1))
-    lines_again = itertools.chain(opening, lines)
+    lines: Lines = ((number, line) for number, line in stream.lines() if line)
+    shape, options = _read_header(stream, *next(lines))
+    opening = _opening(lines)
+    if b"G" in options and opening and _PAMLS_GENE_LENGTHS.fullmatch(opening[0][1]):
+        del opening[0]
+    lines = itertools.chain(opening, lines)
+    as_a_line_each = _misfit_of_a_line_each(opening, shape)
     try:
-        if any(len(split(line)[1]) == columns for _, line in opening for split in _SPLITS):
-            for number, name, letters in _a_line_each(lines_again, n, columns):
+        if as_a_line_each is None:
+            for number, name, letters in readings.a_line_each(lines, shape):
                 yield stream.decode_name(name, number), letters
+            notes = readings.start_of_notes(lines, letters, shape)
         else:
-            yield from _over_several_lines(stream, settings, lines_again, n, columns, only)
-    except _Misfit as misfit:
+            orders = [_ORDERS[only]] if only else list(_ORDERS.values())
+            notes = yield from _over_several_lines(stream, settings, lines, shape, orders)
+    except Misfit as found:
+        # If the first sequence has a line to itself, the others were meant to have one too.
+        began_well = as_a_line_each is not None and as_a_line_each.line > opening[0][0]
+        misfit = (began_well and as_a_line_each) or found
         raise stream.error(
-            f"{misfit.cause}, but the header says {n:,} taxa of {columns:,} columns; the "
-            "sequences are not aligned, or the file is truncated",
+            f"{misfit.cause}, but the header says {shape.taxa:,} taxa of {shape.columns:,} "
+            "columns; the sequences are not aligned, the header is wrong, or the file is truncated",
             misfit.line,
         ) from None
+    if notes:
+        settings.monitor.note(f"The text from line {notes:,} on is taken for notes, and left out")
 
 
-def _relaxed(line: bytes) -> tuple[bytes, bytes]:
-    name, *rest = line.split(None, 1)
-    return name, b"".join(rest).translate(None, WHITE_SPACE)
+def _opening(lines: Lines) -> list[tuple[int, bytes]]:
+    """Take enough lines to tell whether each sequence has one to itself."""
+    opening, size = [], 0
+    while size < MIB and (entry := next(lines, None)):
+        opening.append(entry)
+        size += len(entry[1])
+    return opening
 
 
-def _strict(line: bytes) -> tuple[bytes, bytes]:
-    return line[:NAME_COLUMNS].strip(), line[NAME_COLUMNS:].translate(None, WHITE_SPACE)
+def _misfit_of_a_line_each(opening: list[tuple[int, bytes]], shape: Shape) -> Misfit | None:
+    lines, count = iter(opening), min(shape.taxa, len(opening))
+    try:
+        rows = list(readings.a_line_each(lines, Shape(count, shape.columns)))
+        readings.start_of_notes(lines, rows[-1][2] if rows else b"", shape)
+    except Misfit as misfit:
+        return misfit
+    return None
 
 
-_SPLITS: list[Split] = [_relaxed, _strict]
-
-
-def _wrong_length(line: int, name: bytes, length: int) -> _Misfit:
-    return _Misfit(line, f"{name[:100].decode(errors='replace')!r} has {length:,} letters")
-
-
-def _a_line_each(lines: Lines, n: int, columns: int) -> Iterator[tuple[int, bytes, bytes]]:
-    """The usual case needs no second look: ways of splitting that both fit, agree."""
-    splits, count, number = _SPLITS, 0, 0
-    for count, (number, line) in enumerate(lines, 1):
-        if count > n:
-            raise _Misfit(number, "there is more")
-        tried = {split: split(line) for split in splits}
-        splits = [split for split in splits if len(tried[split][1]) == columns]
-        if not splits:
-            name, letters = next(iter(tried.values()))
-            raise _wrong_length(number, name, len(letters))
-        yield number, *tried[splits[0]]
-    if count < n:
-        raise _Misfit(number, f"the file ends after {count:,} sequences")
-
-
-def _sequential(lines: Lines, split: Split, n: int, columns: int) -> Pieces:
-    taxon, length = -1, columns
-    for number, line in lines:
-        if length >= columns:
-            taxon, (name, letters) = taxon + 1, split(line)
-            length = len(letters)
-            yield number, taxon, name, letters
-        else:
-            letters = line.translate(None, WHITE_SPACE)
-            length += len(letters)
-            yield number, taxon, None, letters
-
-
-def _interleaved(lines: Lines, split: Split, n: int, columns: int) -> Pieces:
-    names: list[bytes] = []
-    repeats_names = False
-    for count, (number, line) in enumerate(lines):
-        name, letters = split(line)
-        if count < n:
-            names.append(name)
-            yield number, count, name, letters
-            continue
-        if count == n:
-            repeats_names = name == names[0] and bool(letters)
-        if repeats_names and name != names[count % n]:
-            raise _Misfit(number, "the blocks' names are in different orders")
-        yield (
+def _read_header(stream: Stream, number: int, line: bytes) -> tuple[Shape, bytes]:
+    """The alignment's shape, and the letters of its options."""
+    if not (header := HEADER.fullmatch(line)):
+        raise stream.error("a PHYLIP alignment starts with its numbers of taxa and columns", number)
+    shape, options = Shape(int(header[1]), int(header[2])), header[3].upper()
+    if not (0 < shape.taxa <= MAX_TAXA and 0 < shape.columns <= MAX_COLUMNS):
+        raise stream.error(
+            f"{shape.taxa:,} taxa of {shape.columns:,} columns is empty, or past the limits of "
+            f"{MAX_TAXA:,} and {MAX_COLUMNS:,}; check the header",
             number,
-            count % n,
-            None,
-            letters if repeats_names else line.translate(None, WHITE_SPACE),
         )
-
-
-def _fingerprint(pieces: Pieces, n: int, columns: int) -> tuple[int, ...]:
-    """A checksum of each sequence that a reading gives, if it fits the header."""
-    names, lengths, sums, number = [], [], [], 0
-    for number, taxon, name, letters in pieces:
-        if taxon == n:
-            raise _Misfit(number, "there is more")
-        if name is not None:
-            names.append(name)
-            lengths.append(0)
-            sums.append(checksum(name))
-        lengths[taxon] += len(letters)
-        sums[taxon] = checksum(letters, sums[taxon])
-        if lengths[taxon] > columns:
-            raise _wrong_length(number, names[taxon], lengths[taxon])
-    for name, length in zip(names, lengths, strict=True):
-        if length != columns:
-            raise _wrong_length(number, name, length)
-    if len(names) < n:
-        raise _Misfit(number, f"the file ends after {len(names):,} sequences")
-    return tuple(sums)
+    if b"P" in options:
+        raise stream.error(
+            "PAML's option P means site patterns with their counts, which are not read; "
+            "give the whole alignment",
+            number,
+        )
+    return shape, options
 
 
 def _over_several_lines(
-    stream: Stream, settings: ReadSettings, lines: Lines, n: int, columns: int, only: str | None
-) -> Records:
-    orders = {"interleaved": _interleaved, "sequential": _sequential}
+    stream: Stream, settings: ReadSettings, lines: Lines, shape: Shape, orders: list[Order]
+) -> Generator[tuple[str, bytes], None, int | None]:
+    """Yields the records, and returns the line at which notes start."""
     with (
         tempfile.SpooledTemporaryFile(
             8 * MIB, dir=str(settings.scratch), suffix=PARTIAL_SUFFIX
@@ -178,7 +132,7 @@ def _over_several_lines(
 
         def spooled() -> Lines:
             spool.seek(0)
-            for entry in spool:
+            for entry in iter(spool.readline, b""):
                 settings.monitor.stop_if_requested()
                 number, _, line = entry[:-1].partition(b" ")
                 yield int(number), line
@@ -187,29 +141,74 @@ def _over_several_lines(
             settings.monitor.advance(stream.bytes_read)
             with naming(settings.scratch):
                 spool.write(b"%d %s\n" % entry)
-        fitting, misfits = {}, []
-        for order, split in itertools.product([only] if only else orders, _SPLITS):
-            try:
-                fitting[_fingerprint(orders[order](spooled(), split, n, columns), n, columns)] = (
-                    order,
-                    split,
-                )
-            except _Misfit as misfit:
-                misfits.append(misfit)
-        if not fitting:
-            raise max(misfits, key=lambda misfit: misfit.line)
-        if len(fitting) > 1:
-            raise stream.error(
-                "this PHYLIP alignment can be read in more than one way; use --format "
-                "phylip-sequential or phylip-interleaved, or save it as FASTA"
-            )
-        ((order, split),) = fitting.values()
-        for number, taxon, name, letters in orders[order](spooled(), split, n, columns):
+        reading = _choose(stream, spooled, shape, orders)
+        for number, taxon, name, letters in reading.order(spooled(), reading.naming, shape):
             if name is not None:
                 sequences.add_taxon(name, number)
             sequences.extend(taxon, letters)
         yield from sequences.records()
+    return reading.start_of_notes
 
 
-read_sequential = functools.partial(read, only="sequential")
-read_interleaved = functools.partial(read, only="interleaved")
+@dataclass(frozen=True)
+class _Reading:
+    """One that fits the header."""
+
+    order: Order
+    naming: Naming
+    # Of each sequence with its name.
+    checksums: tuple[int, ...]
+    start_of_notes: int | None
+    # What a name among the letters, or a continuation line taken for a name, would give.
+    has_digits: bool
+    indented_names: int
+
+    @property
+    def doubts(self) -> tuple[bool, bool, int]:
+        return self.has_digits, self.start_of_notes is not None, self.indented_names
+
+
+def _choose(
+    stream: Stream, lines: Callable[[], Lines], shape: Shape, orders: list[Order]
+) -> _Reading:
+    """The reading that fits best. Raises the Misfit of the one that came furthest if none does."""
+    fitting, misfits = [], []
+    for namings in (_USUAL_NAMINGS, [readings.UP_TO_TWO_SPACES]):
+        for order, each in itertools.product(orders, namings):
+            try:
+                fitting.append(_try(lines(), order, each, shape))
+            except Misfit as misfit:
+                misfits.append(misfit)
+        if fitting:
+            break
+    else:
+        raise max(misfits[: len(orders) * len(_USUAL_NAMINGS)], key=lambda misfit: misfit.line)
+    best = min(fitting, key=lambda reading: reading.doubts)
+    if any(other.doubts == best.doubts and other.checksums != best.checksums for other in fitting):
+        raise stream.error(
+            "this PHYLIP alignment can be read in more than one way; "
+            + ("use --format phylip-sequential or phylip-interleaved, or " * (len(orders) > 1))
+            + "save it as FASTA"
+        )
+    return best
+
+
+def _try(lines: Lines, order: Order, name_pattern: Naming, shape: Shape) -> _Reading:
+    line = sample = b""
+
+    def watched() -> Lines:
+        nonlocal line
+        for entry in lines:
+            line = entry[1]
+            yield entry
+
+    checksums, has_digits, indented_names = [], False, 0
+    for _, taxon, name, letters in readings.fitted(order(watched(), name_pattern, shape), shape):
+        if name is not None:
+            checksums.append(checksum(name))
+            indented_names += line[:1].isspace()
+        checksums[taxon] = checksum(letters, checksums[taxon])
+        has_digits = has_digits or _DIGIT.search(letters, 0, 100) is not None
+        sample += letters[:1000] if len(sample) < 1000 else b""
+    notes = readings.start_of_notes(lines, sample, shape)
+    return _Reading(order, name_pattern, tuple(checksums), notes, has_digits, indented_names)

@@ -1,8 +1,7 @@
 """Stockholm alignments, as Pfam, Rfam and HMMER write them."""
 
-from collections.abc import Iterator
-
-from ninja_py.formats.alignments.interleaved import from_named_pieces
+from ninja_py.formats.alignments import dots
+from ninja_py.formats.alignments.interleaved import NamedPieces, from_named_pieces
 from ninja_py.formats.alignments.sequences import Sequences, from_stream
 from ninja_py.formats.settings import ReadSettings
 from ninja_py.formats.text.stream import Stream
@@ -14,10 +13,11 @@ def recognise(stream: Stream, settings: ReadSettings) -> bool:
 
 
 def read(stream: Stream, settings: ReadSettings) -> Sequences:
-    return from_stream(stream, from_named_pieces(stream, settings, _pieces(stream)))
+    records = from_named_pieces(stream, settings, _pieces(stream))
+    return from_stream(stream, dots.settled(records, stream.name, settings, b""))
 
 
-def _pieces(stream: Stream) -> Iterator[tuple[int, bytes, bytes] | None]:
+def _pieces(stream: Stream) -> NamedPieces:
     has_ended = False
     for number, line in stream.lines():
         words = line.split()

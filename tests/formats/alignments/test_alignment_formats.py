@@ -1,7 +1,5 @@
 import io
 import random
-from contextlib import ExitStack
-from pathlib import Path
 
 import pytest
 from Bio import AlignIO
@@ -9,25 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ninja_py.errors import InputError
-from ninja_py.formats.recognise import recognise
-from ninja_py.formats.settings import ReadSettings
-from ninja_py.monitor import Monitor
-from ninja_py.options import Options
-from ninja_py.registry.entries import load
+from tests.formats.alignments.reading import records_of
 from tests.helpers import as_fasta, matrix_of, shared, write
-
-
-def records_of(path, memory=1 << 20, **options):
-    class Settings(ReadSettings):
-        pass
-
-    Settings.memory = memory
-    with ExitStack() as stack:
-        settings = Settings(Options(**options), monitor := Monitor(), Path(), stack, 1 << 30, 1)
-        found, stream = recognise(str(path), settings)
-        records = load(found.reader)(stream, settings)
-        with monitor.phase("reading"):
-            return [(name, letters.decode()) for name, letters in records]
 
 
 @pytest.mark.parametrize(

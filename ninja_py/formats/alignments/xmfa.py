@@ -1,0 +1,96 @@
+"""XMFA, from Parsnp, Mauve and BIGSdb: FASTA in blocks, which are put end to end.
+
+A header is `>genome:start-end strand remark`, and a line with `=` ends a block. A genome that a
+block lacks has gaps there.
+"""
+
+import re
+from contextlib import closing
+
+from ninja_py.formats.alignments import dots, fasta
+from ninja_py.formats.alignments.interleaved import Interleaved
+from ninja_py.formats.alignments.sequences import Records, Sequences, from_stream
+from ninja_py.formats.settings import ReadSettings
+from ninja_py.formats.text.decoding import SNIFF_BYTES
+from ninja_py.formats.text.stream import Stream
+
+_HEADER = re.compile(rb"(\S+):\d+-\d+\s+[+-]")
+_BLOCK = re.compile(rb"(?m)^>\s*" + _HEADER.pattern + rb".*\n[^>=]*^=")
+_GENOME_FILE = re.compile(
+    rb"(?m)^#(?:#SequenceIndex\s+(\d+)\s+##SequenceFile|Sequence(\d+)File)[ \t]+(.*\S)"
+)
+
+
+def recognise(stream: Stream, settings: ReadSettings) -> bool:
+    opening = stream.first_lines[0].lstrip()
+    return opening.startswith(b"#FormatVersion") or (
+        opening.startswith((b">", b"#"))
+        and b"\n=" in (head := stream.peek(SNIFF_BYTES))
+        and _BLOCK.search(head) is not None
+    )
+
+
+def read(stream: Stream, settings: ReadSettings) -> Sequences:
+    return from_stream(stream, dots.settled(_records(stream, settings), stream.name, settings, b""))
+
+
+def _records(stream: Stream, settings: ReadSettings) -> Records:
+    files = _genome_files(stream)
+    with closing(Interleaved(stream, settings)) as sequences:
+        genomes = _read_blocks(stream, sequences)
+        are_numbered = all(genome.isdigit() for genome in genomes)
+        order = list(range(len(genomes)))
+        if are_numbered:
+            order.sort(key=lambda taxon: int(genomes[taxon][:20]))
+        if are_numbered and settings.names is None:
+            if not set(genomes) <= set(files):
+                raise stream.error(
+                    "this XMFA file only numbers its genomes; give their names with --names FILE, "
+                    "one a line, in the order of their numbers"
+                )
+            sequences.names = [stream.decode_name(files[genome], 1) for genome in genomes]
+        yield from sequences.records(order)
+
+
+def _genome_files(stream: Stream) -> dict[bytes, bytes]:
+    """The file of each genome's number, from the comments at the top."""
+    size = SNIFF_BYTES
+    while b"\n>" not in (head := b"\n" + stream.peek(size)) and len(head) > size:
+        stream.check_line_length(size)
+        size *= 2
+    return {parsnp or mauve: file for parsnp, mauve, file in _GENOME_FILE.findall(head)}
+
+
+def _read_blocks(stream: Stream, sequences: Interleaved) -> list[bytes]:
+    """Fill `sequences`, and return each taxon's genome as the headers give it."""
+    taxa: dict[bytes, int] = {}
+    in_block: set[bytes] = set()
+    columns = width = 0
+    for number, header, text in fasta.entries(stream):
+        if not (match := _HEADER.match(header)):
+            raise stream.error("expected an XMFA header, such as '>1:1-500 +'", number)
+        genome, (letters, block_ends, _) = match[1], text.partition(b"=")
+        if genome in in_block or (in_block and len(letters) != width):
+            raise stream.error(
+                "an XMFA block needs each genome once, and all of one length; "
+                "check that the file is whole",
+                number,
+            )
+        if genome not in taxa:
+            taxa[genome] = sequences.add_taxon(genome, number)
+            _add_gaps(stream, sequences, taxa[genome], columns)
+        sequences.extend(taxa[genome], letters)
+        in_block.add(genome)
+        width = len(letters)
+        if block_ends:
+            for absent in taxa.keys() - in_block:
+                sequences.extend(taxa[absent], b"-" * width)
+            columns, in_block = columns + width, set()
+    if in_block:
+        raise stream.error("the last XMFA block does not end with '='; the file is truncated")
+    return list(taxa)
+
+
+def _add_gaps(stream: Stream, sequences: Interleaved, taxon: int, count: int) -> None:
+    for done in range(0, count, stream.longest_line):
+        sequences.extend(taxon, b"-" * min(count - done, stream.longest_line))
