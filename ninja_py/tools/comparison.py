@@ -1,11 +1,12 @@
 """The Robinson-Foulds distance of two trees."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ninja_py.errors import InputError
 from ninja_py.formats.trees.newick_reader import read_tree
 from ninja_py.monitor import Monitor
 from ninja_py.trees.splits import splits
+from ninja_py.trees.tree import Tree
 
 _NAMES_TO_SHOW = 10
 
@@ -29,6 +30,7 @@ class Comparison:
 
 def compare(first: str, second: str, monitor: Monitor) -> Comparison:
     one, other = read_tree(first, monitor), read_tree(second, monitor)
+    other = _spelled_as(other, one.names)
     differences = []
     for path, own, theirs in (
         (first, one.names, set(other.names)),
@@ -45,3 +47,11 @@ def compare(first: str, second: str, monitor: Monitor) -> Comparison:
         )
     ours, others = splits(one), splits(other)
     return Comparison(len(one.names), len(ours & others), len(ours - others), len(others - ours))
+
+
+def _spelled_as(tree: Tree, names: list[str]) -> Tree:
+    """To Newick and NEXUS an underscore is a space, so programs change one into the other."""
+    spelling = {name.replace("_", " "): name for name in names}
+    respelled = [spelling.get(name.replace("_", " "), name) for name in tree.names]
+    are_distinct = len(spelling) == len(names) and len(set(respelled)) == len(respelled)
+    return replace(tree, names=respelled) if are_distinct else tree

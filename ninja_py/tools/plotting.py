@@ -1,9 +1,9 @@
-"""From a Newick file to a picture."""
+"""From a tree's file to a picture."""
 
 import warnings
 from pathlib import Path
 
-from ninja_py.errors import InputError, NinjaError, OptionError
+from ninja_py.errors import NinjaError, OptionError
 from ninja_py.formats.trees.metadata import read_column
 from ninja_py.formats.trees.newick_reader import read_tree
 from ninja_py.jobs.output import opened_output
@@ -31,13 +31,8 @@ def plot(
         raise NinjaError("pictures need matplotlib; run: pip install matplotlib") from None
     tree, colouring = read_tree(source, monitor), None
     if metadata is not None:
-        title, values = read_column(metadata, column, monitor)
+        title, values = read_column(metadata, column, tree.names, monitor)
         absent = [name for name in tree.names if name not in values]
-        if len(absent) == len(tree.names):
-            raise InputError(
-                f"{metadata}: no tip, such as {absent[0]!r}, is in the first column; "
-                "put the names there"
-            )
         if absent:
             monitor.warn(f"{len(absent):,} tips, such as {absent[0]!r}, are not in {metadata}")
         colouring = title, [values.get(name, "") for name in tree.names]

@@ -1,35 +1,115 @@
-"""A table of facts about taxa: a header, and each taxon's name in the first column."""
+"""A table of facts about a tree's tips, as a spreadsheet, R or pandas saves it.
+
+The tips' names tell its separator and the column that names the rows.
+"""
 
 import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Collection
 from contextlib import closing
+from dataclasses import dataclass
 
+from ninja_py.formats.names import looks_like_formula
 from ninja_py.formats.text.stream import Stream
 from ninja_py.monitor import Monitor
 
+# Excel's way of stating the separator.
+_SEPARATOR_LINE = re.compile(r'(?i)\s*"?sep=(.)"?[\t,;]*\r?\n')
 
-def read_column(path: str, column: str | None, monitor: Monitor) -> tuple[str, dict[str, str]]:
-    """The column's heading and each taxon's value in it. The default is the second column."""
+
+@dataclass(frozen=True)
+class _Table:
+    rows: list[list[str]]
+    # For each column that has any, how many of the tips it names; the leftmost first among equals.
+    tips_named: list[tuple[int, int]]
+
+    @property
+    def fit(self) -> tuple[int, bool]:
+        """Greatest for the right separator."""
+        return self.tips_named[0][1] if self.tips_named else 0, any(row[1:] for row in self.rows)
+
+
+def read_column(
+    path: str, column: str | None, tips: list[str], monitor: Monitor
+) -> tuple[str, dict[str, str]]:
+    """The column's heading and each tip's value in it; by default, the first beside the names."""
     with closing(Stream(path, monitor)) as stream:
-        try:
-            lines = b"".join(stream.pieces()).decode().splitlines(keepends=True)
-            header = next((line for line in lines if line.strip()), "")
-            separator = "\t" if "\t" in header else max(",;", key=header.count)
-            rows = [
-                [cell.strip() for cell in row] for row in csv.reader(lines, delimiter=separator)
-            ]
-        except (UnicodeDecodeError, csv.Error) as error:
-            raise stream.error(
-                f"the table cannot be read ({error}); save it as UTF-8 CSV"
-            ) from None
-    headings, *rows = [row for row in rows if any(row)] or [[]]
-    if len(headings) < 2:
+        table = _read_table(stream, names := set(tips))
+    if not table.fit[1]:
         raise stream.error("expected a header, and a column of names with others beside it")
-    if column is not None and column not in headings[1:]:
-        raise stream.error(f"there is no column {column!r}; choose from {', '.join(headings[1:])}")
-    place = headings.index(column, 1) if column is not None else 1
+    if not table.tips_named:
+        raise stream.error(f"no tip, such as {tips[0]!r}, is in any column; add a column of names")
+    (key, count), *others = table.tips_named
+    headings, rows = _split_header(table.rows, key, names, column)
+    choices = [heading for place, heading in enumerate(headings) if place != key and heading]
+    if not choices:
+        raise stream.error("expected a header, and a column of names with others beside it")
+    if column is not None and column not in choices:
+        raise stream.error(f"there is no column {column!r}; choose from {', '.join(choices)}")
+    heading = choices[0] if column is None else column
+    place = next(at for at, each in enumerate(headings) if each == heading and at != key)
+    rivals = [other for other, as_many in others if as_many == count]
+    if any(_cell(row, rival) != _cell(row, key) for rival in rivals for row in rows):
+        monitor.warn(
+            f"{stream.name}: columns {key + 1} and {rivals[0] + 1} both hold the tips' names, and "
+            f"column {key + 1} was taken; if that is wrong, delete it"
+        )
     values: dict[str, str] = {}
     for row in rows:
-        value = row[place] if place < len(row) else ""
-        if values.setdefault(row[0], value) != value:
-            raise stream.error(f"{row[0]!r} has two rows that disagree; keep one")
-    return headings[place], values
+        name, value = _cell(row, key), _cell(row, place)
+        if name in names and values.setdefault(name, value) != value:
+            raise stream.error(f"{name!r} has two rows that disagree; keep one")
+    return heading, values
+
+
+def _read_table(stream: Stream, tips: Collection[str]) -> _Table:
+    try:
+        text, separators = b"".join(stream.pieces()).decode(), "\t,;"
+        if stated := _SEPARATOR_LINE.match(text):
+            text, separators = text[stated.end() :], stated[1]
+        tables = (_parse(text, each, tips) for each in separators if each in text)
+        return max(tables, key=lambda table: table.fit, default=_Table([], []))
+    except (UnicodeDecodeError, csv.Error, ValueError) as error:
+        raise stream.error(f"the table cannot be read ({error}); save it as UTF-8 CSV") from None
+
+
+def _parse(text: str, separator: str, tips: Collection[str]) -> _Table:
+    lines = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+    rows = [row for line in lines if any(row := [_as_text(cell, tips) for cell in line])]
+    found = {(place, cell) for row in rows for place, cell in enumerate(row) if cell in tips}
+    return _Table(rows, Counter(sorted(place for place, _ in found)).most_common())
+
+
+def _as_text(cell: str, tips: Collection[str]) -> str:
+    """Our own tables put an apostrophe before what a spreadsheet would take for a formula."""
+    cell = cell.strip()
+    is_escaped = cell.startswith("'") and cell not in tips and looks_like_formula(cell)
+    return cell[1:] if is_escaped else cell
+
+
+def _split_header(
+    rows: list[list[str]], key: int, tips: Collection[str], wanted: str | None
+) -> tuple[list[str], list[list[str]]]:
+    """The headings, and the rows below them. A title above them fills fewer cells."""
+    keys = [_cell(row, key) for row in rows]
+    # A heading may happen to be a tip's name too, but then that tip comes again.
+    first = next(
+        at for at, name in enumerate(keys) if name in tips and (at or name not in keys[1:])
+    )
+    if first == 0:
+        return [f"column {place + 1}" for place in range(len(rows[0]))], rows
+    # R's write.table gives the column of row names no heading.
+    lacks_corner = key == 0 and {len(row) for row in rows[1:]} == {len(rows[0]) + 1}
+    if lacks_corner and (first == 1 or wanted in rows[0]):
+        return ["", *rows[0]], rows[1:]
+    top = next((at for at in range(first) if wanted and wanted in rows[at]), None)
+    if top is None:
+        filled = [1 + sum(map(bool, row[1:])) for row in rows[:first]]
+        top = next(at for at, count in enumerate(filled) if count >= 0.75 * max(filled))
+    return rows[top], rows[top + 1 :]
+
+
+def _cell(row: list[str], place: int) -> str:
+    return row[place] if place < len(row) else ""

@@ -1,13 +1,15 @@
-"""Reading Newick text, without recursion."""
+"""Reading a tree, as Newick text or from a NEXUS file, without recursion."""
 
 import re
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 
 from ninja_py.errors import InputError
 from ninja_py.formats.names import checked_names
 from ninja_py.formats.text.stream import Stream
+from ninja_py.formats.trees import nexus
 from ninja_py.monitor import Monitor
 from ninja_py.trees.tree import Tree
 
@@ -26,16 +28,23 @@ _SUPPORT = re.compile(r"(?:[\d.]+/)*(\d+\.?\d*|\.\d+)")
 def read_tree(path: str, monitor: Monitor) -> Tree:
     """A missing length is NaN. An inner label that is a number is taken for a support."""
     with closing(Stream(path, monitor)) as stream:
-        if not stream.peek(1 << 16).lstrip().startswith((b"(", b"[")):
-            raise stream.error("this is not a Newick tree, which starts with '('")
+        head = stream.peek(1 << 16)
+        if not nexus.is_nexus(head) and not head.lstrip().startswith((b"(", b"[")):
+            raise stream.error("this is not a Newick tree, which starts with '(', nor NEXUS")
         try:
             text = b"".join(stream.pieces()).decode()
         except UnicodeDecodeError:
             raise stream.error("the tree is not UTF-8; save it as UTF-8") from None
-    return parse_tree(text, stream.name)
+    if not nexus.is_nexus(head):
+        return parse_tree(text, stream.name)
+    found = nexus.find_tree(text, stream.name)
+    tree = parse_tree(text, stream.name, found.start, found.stop)
+    return replace(tree, names=checked_names(stream.name, found.names(tree.names), None))
 
 
-def parse_tree(text: str, source: str) -> Tree:
+def parse_tree(text: str, source: str, start: int = 0, stop: int | None = None) -> Tree:
+    """The tree in `text[start:stop]`. Messages count lines from the start of the whole text."""
+
     def error(position: int, cause: str) -> InputError:
         line = text.count("\n", 0, position) + 1
         column = position - text.rfind("\n", 0, position)
@@ -56,7 +65,7 @@ def parse_tree(text: str, source: str) -> Tree:
         lengths.append(np.nan)
         parents.append(-1)
 
-    for token in _TOKEN.finditer(text):
+    for token in _TOKEN.finditer(text, start, len(text) if stop is None else stop):
         if token.lastindex is None:
             continue
         mark, length, quoted, plain, _ = token.groups()

@@ -1,0 +1,57 @@
+import pytest
+
+from ninja_py.errors import InputError
+from ninja_py.formats.trees.metadata import read_column
+from ninja_py.monitor import Monitor
+from tests.helpers import write
+
+TIPS = ["a", "b, c", "=d"]
+HOSTS = {"a": "cow", "b, c": "pig", "=d": "hen"}
+ROWS = 'a,cow,1\n"b, c",pig,2\n=d,hen,3\n'
+
+
+def column_of(content, column=None, tips=TIPS, monitor=None):
+    return read_column(str(write("m", content)), column, tips, monitor or Monitor())
+
+
+@pytest.mark.parametrize("column", [None, "host"])
+@pytest.mark.parametrize(
+    "content",
+    [
+        f"name,host,year\n{ROWS}",
+        f"Table S1\n\nname,host,year\nnot a tip,cat,0\n{ROWS}",
+        f"Samples; all,,\n,,\nname,host,year\n{ROWS},,\nSource: us,,\n",
+        f"Samples, 2024\nname,host,year\n{ROWS}",
+        f",host,year\n{ROWS}",
+        f"host,year\n{ROWS}",
+        "sep=|\r\nname|host\r\na|cow\r\nb, c|pig\r\n=d|hen\r\n",
+        "\ufeffsep=;\nTitle\nhost;name\ncow;a\npig;b, c\nhen;'=d\n",
+        "\thost\tyear, month, day\tname\n0\tcow\t1\ta\n1\tpig\t2\tb, c\n2\then\t3\t=d\n",
+    ],
+)
+def test_layouts(content, column):
+    assert column_of(content, column, monitor=(monitor := Monitor())) == ("host", HOSTS)
+    assert monitor.warnings == []
+
+
+def test_a_table_without_a_header_as_cluster_writes_it():
+    assert column_of("0\ta\n0\tb, c\n1\t=d\n") == ("column 1", {"a": "0", "b, c": "0", "=d": "1"})
+
+
+def test_two_columns_that_could_be_the_names():
+    column_of("row,name,host\n1,2,cow\n2,1,pig\n", "host", ["1", "2"], monitor := Monitor())
+    assert "columns 1 and 2 both hold" in monitor.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("name\na\n", "a column of names with others beside it"),
+        ("name,host\nx,cow\n", "no tip, such as 'a', is in any column"),
+        ("name,year\na,1\n", "no column 'host'; choose from year"),
+        ("name,host\na,cow\na,pig\n", "'a' has two rows that disagree"),
+    ],
+)
+def test_refusals(content, message):
+    with pytest.raises(InputError, match=message):
+        column_of(content, "host")
