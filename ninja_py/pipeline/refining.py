@@ -4,38 +4,62 @@ from ninja_py.inputs.base import Leaves
 from ninja_py.jobs.workdir import TREE
 from ninja_py.jobs.workspace import Workspace
 from ninja_py.methods.refinement.refiner import Refiner, Settings
+from ninja_py.methods.refinement.resolving import resolved
 from ninja_py.pipeline.joining import join_leaves
 from ninja_py.pipeline.planner import Plan
 from ninja_py.pipeline.saved_tree import Joined, read_tree_state, save_tree
+from ninja_py.pipeline.start_tree import StartTree
 from ninja_py.registry.entries import load
 from ninja_py.registry.refining import REFINEMENTS
 from ninja_py.storage.state_file import StateReader
+from ninja_py.trees.join_table import JoinTable
+
+_FEWEST_LEAVES_TO_REARRANGE = 4
 
 
-def join_and_refine(leaves: Leaves, plan: Plan, workspace: Workspace) -> Joined:
+def join_and_refine(
+    leaves: Leaves, plan: Plan, workspace: Workspace, start: StartTree | None = None
+) -> Joined:
+    """Join the leaves or take the `start`, and refine that if asked; or go on from saved work."""
     monitor = workspace.monitor
+
+    def joined(table: JoinTable) -> Joined:
+        return Joined(table, leaves.names, leaves.digest, start.digest if start else None)
+
     if path := workspace.saved(TREE):
         with StateReader(path) as state:
             state.check_input(leaves.digest, leaves.source)
             table = read_tree_state(state).table
             if state.facts["is_final"]:
-                return Joined(table, leaves.names, leaves.digest)
+                return joined(table)
             refiner = Refiner(table, leaves.rows, _settings(plan))
             refiner.restore(state)
+    elif not plan.task.options.refine or leaves.rows.n < _FEWEST_LEAVES_TO_REARRANGE:
+        return joined(join_leaves(leaves, plan, workspace))
     else:
-        table = join_leaves(leaves, plan, workspace)
-        if not plan.task.options.refine or table.leaves < 4:
-            return Joined(table, leaves.names, leaves.digest)
-        refiner = Refiner(table, leaves.rows, _settings(plan))
+        refiner = Refiner(_first_tree(leaves, plan, workspace, start), leaves.rows, _settings(plan))
     while not refiner.is_done:
         if workspace.is_resumable:
             leaves.commit()
-            save_tree(Joined(refiner.table, leaves.names, leaves.digest), workspace, refiner.save)
+            save_tree(joined(refiner.table), workspace, refiner.save)
         with monitor.phase("refining", leaves.rows.n):
             refiner.step(monitor.advance)
     rounds = refiner.rounds
     monitor.counts.update(refining_passes=rounds.done, interchanges=rounds.interchanges)
-    return Joined(refiner.table, leaves.names, leaves.digest)
+    return joined(refiner.table)
+
+
+def _first_tree(
+    leaves: Leaves, plan: Plan, workspace: Workspace, start: StartTree | None
+) -> JoinTable:
+    if start is None:
+        return join_leaves(leaves, plan, workspace)
+
+    def guide() -> JoinTable:
+        workspace.monitor.note(f"{start.path} has polytomies; neighbor joining resolves them")
+        return join_leaves(leaves, plan, workspace)
+
+    return resolved(start.tree, leaves.names, guide)
 
 
 def _settings(plan: Plan) -> Settings:

@@ -16,6 +16,8 @@ class Joined:
     table: JoinTable
     names: list[str]
     digest: str
+    # That of the user's tree that it was refined from, if any.
+    start_digest: str | None = None
 
 
 def save_tree(
@@ -27,6 +29,7 @@ def save_tree(
     with StateWriter(workspace.workdir / TREE) as state:
         state.facts.update(
             digest=joined.digest,
+            start_digest=joined.start_digest,
             names=joined.names,
             is_final=save_refinement is None,
             warnings=workspace.monitor.warnings,
@@ -51,4 +54,5 @@ def finished_tree(workspace: Workspace) -> Joined | None:
 
 def read_tree_state(state: StateReader) -> Joined:
     table = JoinTable(state["children"], state["lengths"])
-    return Joined(table, state.facts["names"], state.facts["digest"])
+    facts = state.facts
+    return Joined(table, facts["names"], facts["digest"], facts.get("start_digest"))

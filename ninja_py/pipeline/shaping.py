@@ -19,6 +19,7 @@ from ninja_py.registry.joining import METHODS
 from ninja_py.registry.refining import SUPPORTS
 from ninja_py.trees.join_table import JoinTable
 from ninja_py.trees.rooting import rooted_at_midpoint, rooted_at_taxon
+from ninja_py.trees.supports import without_supports_of
 from ninja_py.trees.tree import Tree
 
 
@@ -56,6 +57,9 @@ def shape(joined: Joined, source: Input | None, options: Options, workspace: Wor
             opened_output(Path(path)) if path else nullcontext() as kept,
         ):
             tree = load(SUPPORTS[options.support])(tree, replicates(kept))
+        # Copies are joined first, and alike in every replicate, so the data have no say in that.
+        copies = len(names) - joined.table.leaves
+        tree = without_supports_of(tree, range(len(names), min(len(names) + copies, tree.root)))
     return Built(_rooted(tree, options), built.table)
 
 

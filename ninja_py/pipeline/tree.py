@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 
 from ninja_py.errors import input_changed
 from ninja_py.formats.trees.newick import format_tree
@@ -21,6 +22,7 @@ from ninja_py.pipeline.refining import join_and_refine
 from ninja_py.pipeline.replicates import run_replicates
 from ninja_py.pipeline.saved_tree import Joined, finished_tree, save_tree
 from ninja_py.pipeline.shaping import Built, check_root, shape
+from ninja_py.pipeline.start_tree import read_start_tree
 from ninja_py.storage.inspection import NeedsMending
 
 _MANY_COPIES_SHARE, _FEWEST_COPIES_TO_MENTION = 0.2, 100
@@ -68,6 +70,9 @@ def plan_tree(request: Request, source: Input, budget: Budget, workspace: Worksp
     size = source.size
     if source.names:
         check_root(request.options, source.name, source.names)
+    # A pipe can be read only once, so it is checked when it is wanted.
+    if (path := request.options.start_tree) and Path(path).is_file():
+        read_start_tree(path, source, workspace)
     copies = size.taxa - size.distinct
     if copies >= max(_MANY_COPIES_SHARE * size.taxa, _FEWEST_COPIES_TO_MENTION):
         workspace.monitor.note(
@@ -78,6 +83,8 @@ def plan_tree(request: Request, source: Input, budget: Budget, workspace: Worksp
 
 def main_tree(request: Request, source: Input, plan: Plan, workspace: Workspace) -> Joined:
     """The tree of the input itself, as against those of its replicates."""
+    path = request.options.start_tree
+    start = read_start_tree(path, source, workspace) if path else None
     if source.digest and (joined := finished_tree(workspace)):
         if joined.digest != source.digest:
             raise input_changed(source.name)
@@ -85,13 +92,15 @@ def main_tree(request: Request, source: Input, plan: Plan, workspace: Workspace)
 
     def join(leaves: Leaves, plan: Plan) -> Joined:
         check_root(request.options, source.name, source.names or leaves.names)
-        joined = join_and_refine(leaves, plan, workspace)
+        if start and not source.names:
+            start.check_taxa(source.name, leaves.names)
+        joined = join_and_refine(leaves, plan, workspace, start)
         source.warn_of_distances()
         return joined
 
     # A matrix that stays in place can be inspected while its rows are summed, which saves a pass.
     is_fresh = not (workspace.saved(JOINS) or workspace.saved(TREE))
-    starts_with_row_sums = is_fresh and plan.task.joins_rows and not request.options.start_tree
+    starts_with_row_sums = is_fresh and plan.task.joins_rows and not start
     if starts_with_row_sums and (leaves := source.uninspected_leaves(plan.placement)):
         with suppress(NeedsMending):
             return join(leaves, plan)

@@ -8,4 +8,5 @@ REFINEMENTS: dict[str, Reference] = {
 }
 SUPPORTS: dict[str, Reference] = {
     "fbp": "trees.supports:felsenstein_supports",
+    "tbe": "trees.supports:transfer_supports",
 }
