@@ -29,12 +29,13 @@ def build_tree(
     The options are those of `ninja-py tree`. With a `workdir`, a call that was killed goes on
     when it is made again.
     """
+    from ninja_py.jobs.paths import files_read
     from ninja_py.pipeline.tree import run_tree
 
     monitor = Monitor(progress)
     request = _request("tree", source, None, _options(options, Scope.TREE, names), names, workdir)
     built = run_tree(request, monitor, write=None)
-    return Tree(built.tree, built.table, monitor.warnings)
+    return Tree(built.tree, built.table, monitor.warnings, files_read(request))
 
 
 def distance_matrix(

@@ -72,7 +72,7 @@ def _is_exact(options: "Options") -> bool:
     return METHODS[options.method].is_exact and options.start_tree is None
 
 
-_EXACT_METHOD = Requirement("--method nj or bionj, whose joins are minima", _is_exact)
+_EXACT_METHOD = Requirement("--method nj, bionj or upgma, whose joins are minima", _is_exact)
 _REPLICATES = Requirement("--bootstrap", lambda options: options.bootstrap > 0)
 _UNROOTED_METHOD = Requirement(
     "a method whose tree has no root of its own",

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -25,9 +26,13 @@ class Tree:
     """A built tree. Only `build_tree` makes one."""
 
     def __init__(
-        self, shaped: "tree.Tree", table: "join_table.JoinTable", warnings: list[str]
+        self,
+        shaped: "tree.Tree",
+        table: "join_table.JoinTable",
+        warnings: list[str],
+        inputs: Sequence[Path] = (),
     ) -> None:
-        self._tree, self._table = shaped, table
+        self._tree, self._table, self._inputs = shaped, table, inputs
         self.names: list[str] = shaped.names
         self.warnings: list[str] = warnings
 
@@ -41,11 +46,12 @@ class Tree:
         return format_tree(self._tree)
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Write the Newick text; the file appears whole or not at all."""
-        from ninja_py.storage.durable import atomic_write
+        """Write the Newick text, whole or not at all, and never over the tree's own input."""
+        from ninja_py.jobs.output import write_text
+        from ninja_py.jobs.paths import check_outputs
 
-        with atomic_write(Path(path)) as file:
-            file.write(self.newick().encode())
+        check_outputs([Path(path)], self._inputs)
+        write_text(self.newick(), Path(path))
 
     def join_table(self) -> "tuple[NDArray[np.int64], NDArray[np.float64]]":
         """Two (n - 1, 2) arrays: the nodes that join p makes node n + p of, and their branches.

@@ -32,6 +32,7 @@ class Joiner:
 
         def scan(first: int, rows: Array) -> float:
             search.scan_leaves(first, rows)
+            self.matrix.layout.take_leaves(first, rows)
             return add_up(rows, self._sums[first:])
 
         with closing(sweep(self.matrix.leaves, scan, self._threads, self.rows_summed)) as blocks:
@@ -47,7 +48,7 @@ class Joiner:
         """Join until one cluster is left; yield the number of joins now and then."""
         clusters, matrix, search = self.clusters, self.matrix, self.search
         prefetch_every, prefetch_at = matrix.lookahead // _ROWS_AHEAD_PER_JOIN, 0
-        stride = min(clusters.n // _LEAST_STOPS, prefetch_every, matrix.layout.joins_at_once) or 1
+        stride = min(clusters.n // _LEAST_STOPS, prefetch_every) or 1
         if clusters.live > clusters.too_few_to_search:
             search.start()
         while (left := clusters.live - clusters.too_few_to_search) > 0:
@@ -59,11 +60,9 @@ class Joiner:
                 audit.check(lambda: search.join_some(1))
             else:
                 search.join_some(min(stride, unchecked, left))
-            matrix.layout.after_joins(matrix.row)
             yield clusters.joins
         while clusters.live > 1:
             matrix.join(*sorted(clusters.ids[: clusters.live].tolist())[:2])
-            matrix.layout.after_joins(matrix.row)
 
     def save(self, state: StateWriter) -> Callable[[StateWriter], None]:
         """Save all but the joined rows; the result writes those, and may run on a thread."""

@@ -1,5 +1,6 @@
 """Running the join loop over a job's leaf rows, with progress and checkpoints."""
 
+import functools
 import math
 from collections.abc import Callable
 from contextlib import closing
@@ -8,17 +9,19 @@ import numpy as np
 
 from ninja_py.inputs.base import Leaves
 from ninja_py.jobs.checkpoints import Checkpoints
-from ninja_py.jobs.workdir import JOINED, JOINS
+from ninja_py.jobs.workdir import JOINS
 from ninja_py.jobs.workspace import Workspace
 from ninja_py.monitor import Monitor
 from ninja_py.nj.audit import Audit, doubts_about
 from ninja_py.nj.clusters import Clusters
 from ninja_py.nj.joiner import Joiner
-from ninja_py.nj.rows.catching_up import CatchingUp
+from ninja_py.nj.rows.layout import LayoutSettings
 from ninja_py.nj.rows.matrix import Matrix
 from ninja_py.nj.search.base import SearchSettings
 from ninja_py.pipeline.method_needs import builder_of, rule_of, search_of
 from ninja_py.pipeline.planner import Plan
+from ninja_py.registry.entries import load
+from ninja_py.registry.layouts import LAYOUTS
 from ninja_py.storage.inspection import InspectedRows
 from ninja_py.storage.rows import in_memory
 from ninja_py.storage.scale import scale_of
@@ -55,7 +58,11 @@ def _new_joiner(leaves: Leaves, plan: Plan, workspace: Workspace) -> Joiner:
     options, rows, n = plan.task.options, leaves.rows, leaves.rows.n
     rule = rule_of(options).for_leaves(np.ones(n) if leaves.copies is None else leaves.copies)
     clusters = Clusters(n, rule, scale_limit=scale_of(rows, largest=math.inf))
-    layout = CatchingUp(clusters, rows, lambda: workspace.open_store(JOINED, n))
+    entry = LAYOUTS[options.layout]
+    open_store = functools.partial(workspace.open_store, entry.store)
+    layout = load(entry.definition)(
+        clusters, rows, LayoutSettings(open_store, plan.buffer_bytes, plan.threads)
+    )
     matrix = Matrix(layout, plan.cached_rows, plan.threads)
     admit = None if options.admit == "all" else options.admit
     settings = SearchSettings(admit, plan.heap_bytes, workspace.scratch, plan.threads)

@@ -11,6 +11,7 @@ from ninja_py.jobs.budget import Budget
 from ninja_py.nj.rows.matrix import fetching_bytes
 from ninja_py.options import Options
 from ninja_py.pipeline.method_needs import MethodNeeds
+from ninja_py.registry.layouts import LAYOUTS, Layout
 from ninja_py.sizes import GIB, MIB, RUNTIME_BYTES, format_size
 from ninja_py.storage.rows import sweep_bytes
 
@@ -50,6 +51,11 @@ class Task:
     def joins_rows(self) -> bool:
         return self.method is not None and self.method.joins_rows
 
+    @property
+    def layout(self) -> Layout:
+        """A job that joins no rows has no use for the one that it was given."""
+        return LAYOUTS[self.options.layout if self.joins_rows else Options.layout]
+
 
 @dataclass(frozen=True)
 class Machine:
@@ -68,6 +74,7 @@ class Plan:
     placement: Placement
     # How the placement's spare bytes are shared while joining.
     heap_bytes: int
+    buffer_bytes: int
     cached_rows: int
     expected_memory: int
     expected_disk: int
@@ -95,7 +102,8 @@ def make_plan(task: Task, machine: Machine) -> Plan:
         rows_are_checked_later=task.method is not None and task.method.checks_each_row,
     )
     heap_bytes = _heap_bytes(task, spare)
-    cached_rows = (spare - heap_bytes) // task.row_bytes
+    buffer_bytes = int(task.layout.buffer_share * (spare - heap_bytes))
+    cached_rows = (spare - heap_bytes - buffer_bytes) // task.row_bytes
     is_resumable = _is_worth_saving(task, place, cached_rows)
     disk = _disk_bytes(task, place) + _spilled_heap_bytes(task, heap_bytes)
     if disk > machine.free_disk and (is_resumable or task.output_bytes):
@@ -103,8 +111,19 @@ def make_plan(task: Task, machine: Machine) -> Plan:
             f"this job needs about {format_size(disk)} of disk, but {machine.disk_name} has "
             f"{format_size(machine.free_disk)} free; make room, or use --workdir on a larger disk"
         )
-    used = min(spare, max(_joined_bytes(task) + 1000 * n, task.size.reading_bytes))
-    return Plan(task, machine, placement, heap_bytes, cached_rows, taken + used, disk, is_resumable)
+    joining = _joined_bytes(task) + 1000 * n + min(buffer_bytes, 4 * n * n)
+    expected = taken + min(spare, max(joining, task.size.reading_bytes))
+    return Plan(
+        task,
+        machine,
+        placement,
+        heap_bytes,
+        buffer_bytes,
+        cached_rows,
+        expected,
+        disk,
+        is_resumable,
+    )
 
 
 def replicates_at_once(task: Task, budget: Budget) -> int:
@@ -187,8 +206,9 @@ def _heap_bytes(task: Task, spare: int) -> int:
 
 def _disk_bytes(task: Task, place: Place) -> int:
     leaf_bytes = 4 * task.size.taxa**2 if place == "disk" else 0
-    # A joined row holds only the live columns.
-    return leaf_bytes + _joined_bytes(task) * 3 // 4 + task.output_bytes
+    # Unless the layout says otherwise, a joined row holds only the live columns.
+    layout_bytes = int(task.layout.disk_bytes_per_pair * task.size.taxa**2)
+    return leaf_bytes + (layout_bytes or _joined_bytes(task) * 3 // 4) + task.output_bytes
 
 
 def _spilled_heap_bytes(task: Task, heap_bytes: int) -> int:
@@ -200,7 +220,7 @@ def _spilled_heap_bytes(task: Task, heap_bytes: int) -> int:
 def _is_worth_saving(task: Task, place: Place, cached_rows: int) -> bool:
     if task.is_replicate:
         return False
-    if task.has_workdir or place == "disk" or task.options.bootstrap:
+    if task.has_workdir or place == "disk" or task.options.bootstrap or task.layout.copies_leaves:
         return True
     n = task.size.taxa
     is_slow = n > _SMALL_TAXA or cached_rows < n or task.options.store is not None
@@ -218,7 +238,11 @@ def _place(task: Task, machine: Machine, spare: int) -> Place:
         return "disk"
     if size.can_stay_in_place and (task.method or not options.store):
         return "in place"
-    if options.store:
+    if task.layout.copies_leaves:
+        # Its store takes each row once, and --store chooses the kind of that.
+        if cost is not None and options.leaf_rows == "auto":
+            return "computed"
+    elif options.store:
         return "disk"
     if cost is not None and not task.joins_rows:
         return "computed"

@@ -10,6 +10,7 @@ from ninja_py.jobs.budget import budget_for
 from ninja_py.monitor import Monitor
 from ninja_py.nj.clusters import Clusters
 from ninja_py.nj.rows.catching_up import CatchingUp
+from ninja_py.nj.rows.layout import LayoutSettings
 from ninja_py.nj.rows.matrix import Matrix
 from ninja_py.nj.search.base import SearchSettings
 from ninja_py.nj.search.gate import GatedSearch, join_until
@@ -33,7 +34,9 @@ def _touch_the_join_loop(options: Options) -> None:
     n, scratch = 4, Path()
     leaves = MemoryRows(np.zeros((n, n), np.float32))
     clusters = Clusters(n, rule_of(options).for_leaves(np.ones(n)))
-    matrix = Matrix(CatchingUp(clusters, leaves, lambda: ScratchRows(n, scratch)), n, 1)
+    matrix = Matrix(
+        CatchingUp(clusters, leaves, LayoutSettings(lambda n: ScratchRows(n, scratch))), n, 1
+    )
     search = GatedSearch(matrix, SearchSettings(1, MIB, scratch, 1))
     search.wanted_soon(1)
     search.join_some(0)

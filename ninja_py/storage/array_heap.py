@@ -84,9 +84,9 @@ class ArrayHeaps:
         # The smallest key on disk, and the smallest key anywhere, of each heap.
         self.floors = np.full(count, np.inf, np.float32)
         self.heads = np.full(count, np.inf, np.float32)
-        self.spills = self.merges = self.deepest_level = 0
-        # What each heap has put on disk, by spilling and by merging.
-        self.runs_written, self.bytes_written = np.zeros((2, count), np.int64)
+        self.spills = self.merges = 0
+        # What each heap has put on disk, by spilling and by merging, and on how many levels.
+        self.runs_written, self.bytes_written, self.levels = np.zeros((3, count), np.int64)
         self._capacity = capacity
         self._block_size = capacity // _BLOCKS_PER_BUFFER
         self._runs: list[list[_Run]] = [[] for _ in range(count)]
@@ -158,7 +158,7 @@ class ArrayHeaps:
             self._runs[heap].append(_Run(level, blocks))
             self.runs_written[heap] += 1
             self.bytes_written[heap] += ENTRY.itemsize * sum(block.size for block in blocks)
-            self.deepest_level = max(self.deepest_level, level)
+            self.levels[heap] = max(self.levels[heap], level + 1)
         peers = [run for run in self._runs[heap] if run.level == level]
         if len(peers) == _RUNS_PER_LEVEL:
             self.merges += 1

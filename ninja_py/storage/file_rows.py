@@ -18,7 +18,7 @@ from ninja_py.compiled.threads import spans
 from ninja_py.errors import InputError
 from ninja_py.sizes import GIB, KIB, MIB
 from ninja_py.storage.descriptors import Descriptors
-from ninja_py.storage.durable import naming, read_at, scratch_file, sync_path, write_at
+from ninja_py.storage.durable import naming, read_at, scratch_file, sync_file, sync_path, write_at
 from ninja_py.storage.rows import RowStore
 
 # Bounds how long a checkpoint, and so a stop, has to wait for the disk.
@@ -141,7 +141,7 @@ class FileRows(RowStore):
     def _sync_file(self, file: int) -> None:
         descriptor = self._descriptors.take(file)
         try:
-            os.fsync(descriptor)
+            sync_file(descriptor)
             if self.bypass_cache:
                 _advise(descriptor, 0, 0, "POSIX_FADV_DONTNEED")
         finally:

@@ -14,6 +14,9 @@ import h5py
 from ninja_py.storage.durable import naming, sync_path
 from ninja_py.storage.file_rows import FileRows
 
+# A large dataset starts on a page of the disk, so that whole pages of it can be written.
+_ON_PAGES = {"alignment_threshold": 1 << 20, "alignment_interval": 4096}
+
 
 def create(path: Path, array: str, n: int, attributes: dict[str, Any]) -> None:
     """Lay out an empty n x n dataset in a new file."""
@@ -58,6 +61,6 @@ def raw_rows(dataset: Any, path: Path, writable: bool = False) -> FileRows | Non
 @contextmanager
 def _writing(path: Path, file_mode: str, hdf5_mode: str) -> Iterator[Any]:
     """Write through a Python file, so that a full disk is an ordinary OSError."""
-    with naming(path), open(path, file_mode) as raw, h5py.File(raw, hdf5_mode) as file:
+    with naming(path), open(path, file_mode) as raw, h5py.File(raw, hdf5_mode, **_ON_PAGES) as file:
         yield file
     sync_path(path)

@@ -9,12 +9,13 @@ import numpy as np
 
 from ninja_py.nj.clusters import Clusters
 from ninja_py.nj.joiner import Joiner
-from ninja_py.nj.rows.catching_up import CatchingUp
+from ninja_py.nj.rows.layout import LayoutSettings
 from ninja_py.nj.rows.matrix import Matrix
 from ninja_py.nj.search.base import SearchSettings
 from ninja_py.nj.search.visible import VisibleSearch
 from ninja_py.registry.entries import load
 from ninja_py.registry.joining import METHODS, SEARCHES
+from ninja_py.registry.layouts import LAYOUTS
 from ninja_py.storage.backends import BACKENDS
 from ninja_py.storage.rows import MemoryRows
 from ninja_py.storage.scale import scale_of
@@ -63,23 +64,25 @@ def make_joiner(
     heap_bytes=1 << 26,
     threads=1,
     method="nj",
+    layout="rows",
+    buffer_bytes=1 << 20,
 ):
     n = len(matrix)
     folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=".")))
 
-    def create(name):
+    def create(name, side=n):
         backend = BACKENDS[store or "zarr"]
-        return stack.enter_context(closing(backend.create(folder / name, "distances", n)))
+        return stack.enter_context(closing(backend.create(folder / name, "distances", side)))
 
     leaves = MemoryRows(matrix)
     if store:
         leaves = create("leaves")
         leaves.write_part(0, 0, matrix)
     rule = load(METHODS[method].rule).for_leaves(np.ones(n))
-    layout = CatchingUp(
-        Clusters(n, rule, scale_of(leaves, np.inf)), leaves, lambda: create("joined")
-    )
-    rows = Matrix(layout, cached_rows or n, threads)
+    clusters = Clusters(n, rule, scale_of(leaves, np.inf))
+    settings = LayoutSettings(lambda side: create("layout", side), buffer_bytes, threads)
+    kept = load(LAYOUTS[layout].definition)(clusters, leaves, settings)
+    rows = Matrix(kept, cached_rows or n, threads)
     stack.callback(rows.close)
     finder = (VisibleSearch if search == "visible" else load(SEARCHES[search]))(
         rows, SearchSettings(admit, heap_bytes, folder, threads)

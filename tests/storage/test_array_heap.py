@@ -54,7 +54,7 @@ def test_runs_merge_level_by_level_and_leave_no_file():
     with closing(OneHeap()) as heap:
         for key in keys:
             heap.push(key)
-        assert heap.heaps.deepest_level == 3
+        assert heap.heaps.levels.max() == 4
         assert heap.heaps.runs_written[0] == heap.heaps.spills + heap.heaps.merges
         # A spill writes half a buffer, and each merge its eight runs again.
         spills = heap.heaps.spills

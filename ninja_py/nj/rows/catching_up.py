@@ -1,10 +1,8 @@
 """The default layout: no column is ever added to a stored row, which catches up when it is read.
 
 Leaf rows stay where the input has them. A joined row goes to a slot on disk if it leaves the cache.
-A slot that the last durable checkpoint names, or the one being written, is never written over.
 """
 
-import heapq
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -13,7 +11,8 @@ import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.nj.clusters import Clusters
-from ninja_py.nj.rows.layout import Layout
+from ninja_py.nj.rows.layout import Layout, LayoutSettings, Read
+from ninja_py.nj.rows.slots import Slots
 from ninja_py.storage.durable import checksum
 from ninja_py.storage.file_rows import FileRows
 from ninja_py.storage.rows import RowSource
@@ -25,7 +24,6 @@ class _Stored:
     slot: int
     joins: int
     checksum: int = 0
-    in_checkpoint: bool = False
     # The row in the cache, until it has been written.
     unwritten: Array | None = None
     lock: threading.Lock = field(default_factory=threading.Lock)
@@ -34,45 +32,36 @@ class _Stored:
 class CatchingUp(Layout):
     """Each row is written at most once: an old copy stays good, because it can catch up."""
 
-    def __init__(
-        self, clusters: Clusters, leaves: RowSource, open_store: Callable[[], FileRows]
-    ) -> None:
+    def __init__(self, clusters: Clusters, leaves: RowSource, settings: LayoutSettings) -> None:
         super().__init__(clusters, leaves)
         self._n, self._written, self._joins_noted = clusters.n, 0, 0
-        self._open_store = open_store
+        self._open_store = settings.open_store
         self._store: FileRows | None = None
         self._opening = threading.Lock()
         self._stored: dict[int, _Stored] = {}
-        self._free_slots: list[int] = []
-        self._slots_used = 0
-        # Slots of retired clusters that a checkpoint names; those free once the next is durable.
-        self._held_slots: list[int] = []
-        self._slots_to_release: list[int] = []
+        self._slots = Slots()
 
-    def read(self, wanted: Array, out: Array, places: Array, joins: int) -> Array:
-        is_leaf, seen = wanted < self._n, np.zeros(len(wanted), np.int64)
-        if is_leaf.any():
-            self.leaves.read(wanted[is_leaf], out, places[is_leaf])
-        for k in np.flatnonzero(~is_leaf).tolist():
-            seen[k] = self._read_joined(wanted.item(k), out[places[k]])
-        return seen
+    def reader(self, wanted: Array) -> Read:
+        def read(out: Array, places: Array) -> Array:
+            is_leaf, seen = wanted < self._n, np.zeros(len(wanted), np.int64)
+            if is_leaf.any():
+                self.leaves.read(wanted[is_leaf], out, places[is_leaf])
+            for k in np.flatnonzero(~is_leaf).tolist():
+                seen[k] = self._read_joined(wanted.item(k), out[places[k]])
+            return seen
+
+        return read
 
     def after_joins(self, row_of: Callable[[int], Array]) -> None:
         """Free the slots of the clusters that have retired."""
         first, self._joins_noted = self._joins_noted, self.clusters.joins
         for cluster in self.clusters.arrays.children[first : self._joins_noted].ravel().tolist():
-            stored = self._stored.pop(cluster, None)
-            if stored and stored.in_checkpoint:
-                self._held_slots.append(stored.slot)
-            elif stored:
-                heapq.heappush(self._free_slots, stored.slot)
+            if stored := self._stored.pop(cluster, None):
+                self._slots.release(stored.slot)
 
     def schedule_write(self, cluster: int, row: Array, joins: int) -> None:
         if cluster not in self._stored:
-            if not self._free_slots:
-                self._free_slots.append(self._slots_used)
-                self._slots_used += 1
-            slot = heapq.heappop(self._free_slots)
+            slot = self._slots.take()
             self._stored[cluster] = _Stored(slot, joins, unwritten=row[None, : self._n - joins])
 
     def write_scheduled(self, *clusters: int) -> None:
@@ -83,10 +72,7 @@ class CatchingUp(Layout):
 
     def begin_checkpoint(self) -> Callable[[StateWriter], None]:
         named = dict(self._stored)
-        for stored in named.values():
-            stored.in_checkpoint = True
-        self._slots_to_release += self._held_slots
-        self._held_slots = []
+        self._slots.begin_checkpoint(stored.slot for stored in named.values())
 
         def write(state: StateWriter) -> None:
             for stored in named.values():
@@ -99,15 +85,12 @@ class CatchingUp(Layout):
         return write
 
     def end_checkpoint(self) -> None:
-        while self._slots_to_release:
-            heapq.heappush(self._free_slots, self._slots_to_release.pop())
+        self._slots.end_checkpoint()
 
     def restore(self, state: StateReader) -> None:
         for cluster, slot, joins, crc in state["joined_rows"].tolist():
-            self._stored[cluster] = _Stored(slot, joins, crc, in_checkpoint=True)
-        taken = {stored.slot for stored in self._stored.values()}
-        self._slots_used = max(taken, default=-1) + 1
-        self._free_slots = [slot for slot in range(self._slots_used) if slot not in taken]
+            self._stored[cluster] = _Stored(slot, joins, crc)
+        self._slots = Slots((stored.slot for stored in self._stored.values()), are_saved=True)
 
     def counts(self) -> dict[str, int]:
         return {"joined_row_writes": self._written}
@@ -132,5 +115,5 @@ class CatchingUp(Layout):
 
     def _opened(self) -> FileRows:
         with self._opening:
-            self._store = self._store or self._open_store()
+            self._store = self._store or self._open_store(self._n)
             return self._store

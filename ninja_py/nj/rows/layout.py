@@ -2,12 +2,25 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from ninja_py.arrays import Array
 from ninja_py.nj.clusters import Clusters
 from ninja_py.nj.rows.leaf_rows import LeafRows
+from ninja_py.storage.file_rows import FileRows
 from ninja_py.storage.rows import RowSource
 from ninja_py.storage.state_file import StateReader, StateWriter
+
+# Puts the k-th wanted row in `out[places[k]]`; returns for each how many joins it is as of.
+Read = Callable[[Array, Array], Array]
+
+
+@dataclass(frozen=True)
+class LayoutSettings:
+    # Opens the layout's square store on disk, given its side.
+    open_store: Callable[[int], FileRows]
+    buffer_bytes: int = 0
+    threads: int = 1
 
 
 class Layout(ABC):
@@ -19,19 +32,21 @@ class Layout(ABC):
 
     def __init__(self, clusters: Clusters, leaves: RowSource) -> None:
         self.clusters, self.leaves = clusters, LeafRows(leaves)
-        # The most joins that may be made between two calls of `after_joins`.
-        self.joins_at_once = clusters.n
+        self.is_on_disk = leaves.on_disk
+
+    def take_leaves(self, first: int, rows: Array) -> None:  # noqa: B027
+        """See a block of leaf rows as they are summed; on any thread, in any order."""
 
     @abstractmethod
-    def read(self, wanted: Array, out: Array, places: Array, joins: int) -> Array:
-        """Put the row of cluster `wanted[k]` in `out[places[k]]`; on any thread.
-
-        Returns for each the number of joins that it is as of, which is at most `joins`.
-        """
+    def reader(self, wanted: Array) -> Read:
+        """What reads these clusters' rows. Any thread may call it, while joining goes on."""
 
     @abstractmethod
     def after_joins(self, row_of: Callable[[int], Array]) -> None:
-        """Take note of the joins since the last call. `row_of` gives a cluster's current row."""
+        """Take note of the joins since the last call. It precedes every read and write.
+
+        `row_of` gives the current row of a cluster that those joins made.
+        """
 
     @abstractmethod
     def schedule_write(self, cluster: int, row: Array, joins: int) -> None:

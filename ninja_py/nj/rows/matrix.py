@@ -55,7 +55,7 @@ class Matrix:
         self.lookahead = min(_LOOKAHEAD, self.most_cached_leaves // 2)
         self._leaf_reads = self._joined_reads = self._prefetched = self._buffers_used = 0
         helpers = threads - 1 if n >= _FEWEST_TAXA_FOR_THREADS else 0
-        if helpers and (self.leaves.on_disk or cached_rows < n // 8):
+        if helpers and (layout.is_on_disk or cached_rows < n // 8):
             helpers = threads_for_a_disk(threads) - 1
         self._fetchers = Fetchers(helpers, self.cache.is_busy)
         self._local = threading.local()
@@ -86,6 +86,7 @@ class Matrix:
         self, work: Callable[[int, Array], Result], threads: int
     ) -> Generator[tuple[int, Array, Result], None, None]:
         """`rows.sweep` over the current rows, by column. It leaves the cache as it is."""
+        self._note_joins()
         self._fetchers.wait_for(np.flatnonzero(self.cache.is_busy))
         return sweep(_CurrentRows(self), work, threads, stop=self.clusters.live)
 
@@ -120,6 +121,7 @@ class Matrix:
 
     def begin_checkpoint(self) -> Callable[[StateWriter], None]:
         """Hold the cached joined rows still; the result writes them, and may run on a thread."""
+        self._note_joins()
         places = np.flatnonzero(self.cache.owners >= self.clusters.n)
         self._fetchers.wait_for(places)
         self._schedule_writes(places)
@@ -137,20 +139,33 @@ class Matrix:
     def close(self) -> None:
         self._fetchers.close()
 
+    def _note_joins(self) -> None:
+        """Before the layout is used. The new clusters' rows cannot have left the cache yet."""
+        cache, clusters = self.cache, self.clusters
+
+        def row_of(cluster: int) -> Array:
+            place = cache.places[cluster : cluster + 1]
+            catch_up_each(cache.buffers, place, cache.joins_seen, clusters.steps, clusters.joins)
+            return cache.buffers[place.item()]
+
+        self.layout.after_joins(row_of)
+
     def _fetch(self, wanted: Array, at_once: bool) -> None:
         """Start a task that leaves these clusters' rows in the cache, as of the present join.
 
         They must be all leaves or all joined clusters.
         """
         cache, layout, joins = self.cache, self.layout, self.clusters.joins
+        self._note_joins()
         absent = wanted[cache.places[wanted] == NOWHERE]
         empty, evicted = self._assign_buffers(absent)
         places = cache.places[wanted]
         assert NOWHERE not in places, "the lookahead must leave older rows to evict"
+        read = layout.reader(absent)
 
         def fill() -> None:
             layout.write_scheduled(*evicted, *wanted.tolist())
-            cache.joins_seen[empty] = layout.read(absent, cache.buffers, empty, joins)
+            cache.joins_seen[empty] = read(cache.buffers, empty)
             self._catch_up(places, joins)
 
         self._fetchers.start(fill, places, at_once)
@@ -206,14 +221,14 @@ class _CurrentRows(RowSource):
     """Copies of the live clusters' rows, in the order of their columns."""
 
     def __init__(self, matrix: Matrix) -> None:
-        self.n, self.on_disk, self._matrix = matrix.clusters.n, matrix.leaves.on_disk, matrix
+        self.n, self.on_disk, self._matrix = matrix.clusters.n, matrix.layout.is_on_disk, matrix
 
     def read(self, first: int, out: Array) -> None:
         layout, cache, clusters = self._matrix.layout, self._matrix.cache, self._matrix.clusters
         ids = clusters.ids[first : first + len(out)].astype(np.int64)
         places = cache.places[ids]
         seen, absent = cache.joins_seen[places], np.flatnonzero(places == NOWHERE)
-        seen[absent] = layout.read(ids[absent], out, absent, clusters.joins)
+        seen[absent] = layout.reader(ids[absent])(out, absent)
         for row, place, start in zip(out, places.tolist(), seen.tolist(), strict=True):
             if place != NOWHERE:
                 row[:] = cache.buffers[place, : self.n]

@@ -126,12 +126,14 @@ class AdmittedPairs:
             "pairs_viewed": int(self._state["viewed"]),
             "heap_spills": self._heaps.spills,
             "heap_merges": self._heaps.merges,
-            "heap_levels": self._heaps.deepest_level + bool(self._heaps.spills),
+            "heap_levels": int(self._heaps.levels.max()),
             "bin_pair_heap_runs": int(runs[:BIN_PAIRS].sum()),
             "bin_pair_heap_bytes": int(written[:BIN_PAIRS].sum()),
+            "bin_pair_heap_levels": int(self._heaps.levels[:BIN_PAIRS].max()),
             "candidate_heaps": int(self._state["links_made"]),
             "candidate_heap_runs": int(runs[BIN_PAIRS:].sum()),
             "candidate_heap_bytes": int(written[BIN_PAIRS:].sum()),
+            "candidate_heap_levels": int(self._heaps.levels[BIN_PAIRS:].max()),
             "rebuilds": self._rebuilds,
         }
 

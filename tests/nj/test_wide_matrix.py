@@ -1,0 +1,149 @@
+"""The paper's matrix gives the default layout's joins to the bit, and others can read it."""
+
+import json
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import zarr
+from hypothesis import given
+from hypothesis import strategies as st
+
+import ninja_py
+from ninja_py.errors import Interrupted, WorkdirError
+from ninja_py.monitor import Monitor
+from ninja_py.nj.rows.slots import Slots
+from ninja_py.storage.state_file import StateReader
+from tests import plain
+from tests.helpers import as_phylip, newick_of, ninja, noise, simulated, thorough, write
+from tests.nj.engine import KINDS, example, join
+
+WORKDIR = Path("tree.nwk.ninja-work")
+
+
+def assert_identical(one, other):
+    one, other = one.clusters.table(), other.clusters.table()
+    assert np.array_equal(one.children, other.children)
+    assert np.array_equal(one.lengths, other.lengths)
+
+
+@given(
+    kind=st.sampled_from(KINDS),
+    n=st.sampled_from([1, 2, 3, 4, 17, 90]),
+    columns_in_m=st.integers(1, 100),
+    cached_rows=st.sampled_from([4, 9, 100]),
+    method=st.sampled_from(["nj", "bionj"]),
+    store=st.sampled_from(["zarr", "hdf5"]),
+)
+def test_the_joins_are_those_of_the_default(kind, n, columns_in_m, cached_rows, method, store):
+    matrix = example(kind, n)
+    wide = join(
+        matrix, layout="2n", buffer_bytes=4 * n * columns_in_m, cached_rows=cached_rows,
+        method=method, store=store, threads=2,
+    )  # fmt: skip
+    assert_identical(wide, join(matrix, method=method))
+
+
+def test_a_placeholder_is_carried_alike():
+    matrix = noise(80)
+    matrix[3, 50] = matrix[50, 3] = 1e9
+    assert_identical(join(matrix, layout="2n", buffer_bytes=2000, cached_rows=4), join(matrix))
+
+
+@pytest.mark.parametrize("kind", ["noise", thorough("yule"), thorough("few-values")])
+def test_the_papers_algorithm_with_heaps_that_merge_over_several_levels(kind):
+    matrix = example(kind, 170)
+    papers = join(matrix, layout="2n", admit=None, buffer_bytes=8000, cached_rows=4, heap_bytes=1)
+    counts = {**papers.search.counts(), **papers.matrix.counts()}
+    assert counts["bin_pair_heap_levels"] >= 3 and counts["candidate_heap_levels"] >= 2
+    assert counts["buffer_flushes"] > 5 and counts["rows_read_again"] == 0
+    assert max(plain.replay(matrix, papers.clusters.table())) <= 1e-6 * matrix.max()
+    assert_identical(papers, join(matrix, admit=None))
+
+
+def test_retired_rows_are_used_again():
+    n = 120
+    joiner = join(example("noise", n), layout="2n", cached_rows=4)
+    assert joiner.matrix.counts()["joined_row_writes"] > 30
+    assert joiner.matrix.layout._slot_of.max() < n
+
+
+@given(st.lists(st.sampled_from(["take", "release", "begin", "end"]), max_size=60), st.randoms())
+def test_no_slot_that_a_checkpoint_names_is_given_out(actions, random):
+    slots, live, durable, pending = Slots(range(5)), set(range(5)), set(), None
+    for action in actions:
+        if action == "take":
+            slot = slots.take()
+            assert slot not in live | durable | (pending or set())
+            live.add(slot)
+        elif action == "release" and live:
+            live.remove(slot := random.choice(sorted(live)))
+            slots.release(slot)
+        elif action == "begin" and pending is None:
+            slots.begin_checkpoint(pending := set(live))
+        elif action == "end" and pending is not None:
+            slots.end_checkpoint()
+            durable, pending = pending, None
+
+
+@pytest.mark.parametrize("method", ["nj", "bionj", "fnj"])
+def test_the_same_text_from_an_alignment_and_from_matrices(method):
+    simulated("outbreak", 150, 200)
+    ninja_py.distance_matrix("a.fa", "a.phy")
+    ninja_py.distance_matrix("a.fa", "a.zarr")
+    for source in ("a.fa", "a.phy", "a.zarr"):
+        assert newick_of(source, method=method, layout="2n") == newick_of(source, method=method)
+
+
+def stop_while_joining(source, after, **options):
+    def stop(progress):
+        # Progress is rationed by the clock, so ask for every update.
+        monitor._next_update = 0
+        monitor.stop_requested = progress.phase == "joining" and progress.done >= after
+
+    with pytest.raises(Interrupted):
+        newick_of(source, monitor := Monitor(stop), layout="2n", **options)
+
+
+@pytest.mark.parametrize("store", ["zarr", "hdf5"])
+def test_stock_libraries_read_a_stopped_job_and_it_goes_on(store):
+    n, matrix = 100, noise(100).round(3)
+    write("m.phy", as_phylip(matrix))
+    stop_while_joining("m.phy", 40, store=store)
+    if store == "zarr":
+        wide = zarr.open_group(WORKDIR / "wide.zarr", mode="r")["distances"][:]
+    else:
+        with h5py.File(WORKDIR / "wide.h5") as file:
+            wide = file["distances"][:]
+    with StateReader(WORKDIR / "joins.npz") as state:
+        (live, slots, _), children = state["wide_rows"].T, state["children"]
+    assert wide.shape[0] >= n and wide.shape[1] >= 2 * n and len(children) >= 40
+    expected = np.zeros((2 * n, 2 * n))
+    expected[:n, :n] = matrix
+    for new, (a, b) in enumerate(children, n):
+        expected[new] = expected[:, new] = (expected[a] + expected[b] - expected[a, b]) / 2
+        expected[new, new] = 0
+    assert wide[np.ix_(slots, live)] == pytest.approx(expected[np.ix_(live, live)], abs=1e-6)
+
+    stop_while_joining("m.phy", 70, store=store)
+    assert newick_of("m.phy", layout="2n", store=store) == newick_of("m.phy")
+
+
+def test_a_damaged_row_is_found():
+    write("m.phy", as_phylip(noise(100).round(3)))
+    stop_while_joining("m.phy", 40)
+    with StateReader(WORKDIR / "joins.npz") as state:
+        live, slots, _ = state["wide_rows"].T
+    zarr.open_array(WORKDIR / "wide.zarr/distances", mode="r+")[slots[0], live[1]] += 0.25
+    with pytest.raises(WorkdirError, match=f"row {slots[0]} fails its checksum"):
+        newick_of("m.phy", layout="2n")
+
+
+def test_the_command_reports_flushes_and_spills_within_a_small_budget():
+    simulated("yule", 4200, 200)
+    options = ["--layout", "2n", "--memory", "345M", "--audit", 2, "--report", "r.json"]
+    assert ninja("tree", "a.fa", *options).stdout == newick_of("a.fa")
+    counts = json.loads(Path("r.json").read_text())["counts"]
+    assert counts["buffer_flushes"] >= 2 and counts["joins_audited"] == 2
+    assert {"bin_pair_heap_runs", "candidate_heap_bytes"} <= set(counts)
