@@ -57,9 +57,8 @@ def exit_codes(loads_libraries: bool = True) -> Iterator[None]:
     try:
         if loads_libraries:
             check_room_to_load()
-        with minding_ulimit():
+        with minding_ulimit(), _flushing_output():
             yield
-        sys.stdout.flush()
     except Interrupted as stop:
         say(f"ninja-py: {stop}{_how_to_go_on(stop) or '; nothing was saved, so run it again'}")
         sys.exit(STOPPED)
@@ -80,6 +79,17 @@ def exit_codes(loads_libraries: bool = True) -> Iterator[None]:
     except MemoryError as error:
         say(f"ninja-py: error: out of memory; give a lower --memory{_how_to_go_on(error)}")
         sys.exit(BAD_INPUT)
+
+
+@contextmanager
+def _flushing_output() -> Iterator[None]:
+    """What was printed may fail to arrive, and a command has not succeeded until it has."""
+    try:
+        yield
+    except SystemExit:
+        sys.stdout.flush()
+        raise
+    sys.stdout.flush()
 
 
 def _drop_unwritten_output() -> None:

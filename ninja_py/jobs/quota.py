@@ -4,12 +4,14 @@ The free space that a file system reports takes in a folder's (project) quota, b
 """
 
 import ctypes
+import functools
 import os
 import re
 import shutil
 import stat
 import subprocess
 import sys
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -20,7 +22,7 @@ from ninja_py.sizes import KIB
 _USER, _GROUP = 0, 1
 # From linux/quota.h: the request, and the 64-bit words of `struct if_dqblk`.
 _GET_QUOTA, _ANSWER_WORDS = 0x800007, 9
-_PATIENCE_SECONDS = 5.0
+_PATIENCE_SECONDS, _SECONDS_AN_ANSWER_HOLDS = 5.0, 10.0
 # Both `lfs quota` and `quota` give kibibytes used, starred when over, and the two limits.
 _USED_SOFT_HARD = re.compile(r"(?:^|\s)(\d+)\*?\s+(\d+)\s+(\d+)\s")
 
@@ -70,6 +72,12 @@ def _quota_room(device: str, point: str, file_system: str, kind: int, whose: int
 
 
 def _ask_program(*command: str) -> int | None:
+    # A program that builds many small trees should not wait for the file server each time.
+    return _answer(command, time.monotonic() // _SECONDS_AN_ANSWER_HOLDS)
+
+
+@functools.lru_cache(maxsize=8)
+def _answer(command: tuple[str, ...], _period: float) -> int | None:
     try:
         done = subprocess.run(
             command, stdin=subprocess.DEVNULL, capture_output=True, timeout=_PATIENCE_SECONDS
