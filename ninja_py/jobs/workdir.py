@@ -16,7 +16,7 @@ from ninja_py.errors import WorkdirError
 from ninja_py.jobs import lock, owners
 from ninja_py.monitor import Monitor, Progress
 from ninja_py.storage.backends import BACKENDS, remove
-from ninja_py.storage.durable import PARTIAL_SUFFIX, atomic_write, checksum
+from ninja_py.storage.durable import PARTIAL_SUFFIX, atomic_write, checksum, make_folder, sync_path
 from ninja_py.storage.state_file import damaged
 
 FORMAT_VERSION = 1
@@ -33,7 +33,7 @@ _PROGRESS = (JOINS, READING, BLOCKS, TREE, REPLICATES, PARTS)
 JOINED_STORES = tuple(name + kind.suffix for name in (JOINED, WIDE) for kind in BACKENDS.values())
 _STORES = (*JOINED_STORES, *(LEAVES + kind.suffix for kind in BACKENDS.values()))
 _CONTENTS = (*_PROGRESS, *_STORES, SLURM)
-_RECORDS_AND_LOCKS = (STATUS, PLAN, JOIN_LOCK, SUBMIT_LOCK, LOCK)
+_LOCKS = (JOIN_LOCK, SUBMIT_LOCK, LOCK)
 
 _SECONDS_BETWEEN_STATUS = 2.0
 _SECONDS_BETWEEN_TURNS = 0.5
@@ -41,7 +41,7 @@ _SECONDS_BETWEEN_TURNS = 0.5
 
 def is_our_name(name: str) -> bool:
     """Whether a job may write or delete what has this name in its work directory."""
-    return name in (*_CONTENTS, *_RECORDS_AND_LOCKS) or fnmatch.fnmatch(name, owners.CLAIMS)
+    return name in (*_CONTENTS, PLAN, STATUS, *_LOCKS) or fnmatch.fnmatch(name, owners.CLAIMS)
 
 
 class Workdir:
@@ -72,7 +72,7 @@ class Workdir:
     def open(self, shared: bool = False) -> None:
         """Make the folder if need be, and own it; or with `shared`, join other sharers."""
         self._made_folder |= not self.path.exists()
-        self.path.mkdir(parents=True, exist_ok=True)
+        make_folder(self.path)
         if not self.has_plan and (clash := next(filter(Path.exists, self._ours(_CONTENTS)), None)):
             raise WorkdirError(
                 f"{clash}: the work directory has no {PLAN}, so this may not be ours to write "
@@ -176,8 +176,11 @@ class Workdir:
         return total
 
     def delete(self, *names: str) -> None:
+        """Delete in this order, which not even a power cut can change."""
         for name in names:
-            remove(self / name)
+            if os.path.lexists(self / name):
+                remove(self / name)
+                sync_path(self.path)
 
     def delete_partial_files(self) -> None:
         for name in (*_CONTENTS, PLAN, STATUS):
@@ -189,9 +192,10 @@ class Workdir:
 
     def delete_all(self) -> None:
         """Remove what we put here, and the folder too if we made it and nothing else is in it."""
-        self.delete(*_CONTENTS, *_RECORDS_AND_LOCKS)
-        for claims in (owners.CLAIMS, f".{owners.CLAIMS}.*{PARTIAL_SUFFIX}"):
-            self.delete(*(claim.name for claim in self.path.glob(claims)))
+        self.delete(*_CONTENTS, PLAN)
+        for pattern in (STATUS, owners.CLAIMS, f".{owners.CLAIMS}.*{PARTIAL_SUFFIX}", *_LOCKS):
+            for path in self.path.glob(pattern):
+                remove(path)
         self.close()
         if self._made_folder:
             with suppress(OSError):

@@ -13,6 +13,7 @@ from ninja_py.jobs.workspace import Workspace
 from ninja_py.monitor import Monitor
 from ninja_py.pipeline.planner import Machine, Plan, Task, make_plan, replicates_at_once
 from ninja_py.pipeline.refining import join_and_refine
+from ninja_py.storage.durable import make_folder
 from ninja_py.storage.state_file import StateReader, StateWriter
 from ninja_py.trees.join_table import JoinTable
 
@@ -25,7 +26,7 @@ def missing_replicates(workdir: Workdir, numbers: range) -> list[int]:
 def run_replicates(numbers: range, source: Input, plan: Plan, workspace: Workspace) -> None:
     """Build those that are not done yet. `plan` is the main tree's."""
     workdir, monitor = workspace.workdir, workspace.monitor
-    (workdir / REPLICATES).mkdir(exist_ok=True)
+    make_folder(workdir / REPLICATES)
     left = missing_replicates(workdir, numbers)
     workers = max(min(replicates_at_once(plan.task, plan.machine.budget), len(left) - 1), 1)
     machine = replace(plan.machine, budget=plan.machine.budget.shared_among(workers))

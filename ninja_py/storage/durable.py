@@ -83,6 +83,16 @@ def sync_path(path: Path) -> None:
             os.close(descriptor)
 
 
+def make_folder(path: Path) -> None:
+    """Make a folder and any missing parents, so that they survive a power cut."""
+    missing = [folder for folder in (path, *path.parents) if not folder.exists()]
+    path.mkdir(parents=True, exist_ok=True)
+    for folder in missing:
+        # A folder that takes new names need not let them be listed.
+        with suppress(PermissionError):
+            sync_path(folder.parent)
+
+
 @contextmanager
 def atomic_write(path: Path, sync: bool = True) -> Iterator[BinaryIO]:
     """Write under another name, and take the name `path` only once all went well.

@@ -195,6 +195,7 @@ def test_a_first_run_with_a_second_compiler_gives_the_same_tree(alignment):
     assert len(list(cache.rglob("join_until-*"))) == 1
 
 
+@pytest.mark.thorough
 def test_flu_within_512m_on_a_first_run_that_compiles():
     cache = Path("empty-cache").absolute()
     arguments = ["--memory", "512M", "-o", "flu.nwk", "--report", "r.json", "--audit", 1]

@@ -1,5 +1,6 @@
 """The commands beside the main job, and NINJA's own command line."""
 
+import csv
 import os
 import re
 import subprocess
@@ -28,6 +29,7 @@ from ninja_py.trees.tree import Tree
 from tests import plain
 from tests.helpers import (
     COMMAND,
+    as_fasta,
     as_phylip,
     assert_same_tree,
     leftovers,
@@ -169,6 +171,17 @@ def test_cluster_equals_scipy(source):
     numbers = {label: number for number, label in enumerate(dict.fromkeys(theirs))}
     expected = sorted((numbers[label], i) for i, label in enumerate(theirs))
     assert rows == [[str(number), names[i]] for number, i in expected] and len(numbers) > 5
+
+
+def test_cluster_keeps_a_spreadsheet_from_running_names_but_classic_keeps_them_bare():
+    write("a.fa", as_fasta(["ACGT"] * 4, ["=1+1", "@x", '"=2"', "plain"]))
+    done = ninja("cluster", "a.fa", "--cutoff", 0, "-q")
+    rows = csv.reader(done.stdout.splitlines(), delimiter="\t")
+    assert [name for _, name in rows] == ["'=1+1", "'@x", '"=2"', "plain"]
+    assert "2 names, such as '=1+1', begin like a formula" in done.stderr
+    bare = ninja("a.fa", "--out_type", "c", "-q", command=CLASSIC)
+    assert bare.stdout == '0\t=1+1\n0\t@x\n0\t"=2"\n0\tplain\n'
+    assert "formula" not in bare.stderr
 
 
 def test_classic_writes_ninjas_matrix_and_tree():
