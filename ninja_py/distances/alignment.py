@@ -30,7 +30,7 @@ from ninja_py.errors import InputError
 from ninja_py.sizes import MAX_COLUMNS, MAX_TAXA, MIB
 from ninja_py.storage.durable import PARTIAL_SUFFIX, naming
 
-STRIPE_COLUMNS = 1 << 16
+STRIPE_COLUMNS = 1 << 14
 _BATCH_BYTES = 2 * MIB
 _MOST_SEQUENCES_A_BATCH = 1 << 14
 _SPOOL_BYTES = 16 * MIB

@@ -31,3 +31,15 @@ class CappedRows(RowSource):
         """For a source whose kernel does not count: `rows[k]` is row `wanted[k]`."""
         for i, row in zip(wanted.tolist(), rows, strict=False):
             self.capped[i] = np.count_nonzero(row[:i] >= self.cap)
+
+
+class CountedRows(CappedRows):
+    """Distances that are stored already, whose capped pairs are counted as they are read."""
+
+    def __init__(self, rows: RowSource, cap: float) -> None:
+        super().__init__(rows.n, cap)
+        self._rows = rows
+
+    def read(self, first: int, out: Array) -> None:
+        self._rows.read(first, out)
+        self.count_capped(np.arange(first, first + len(out)), out)

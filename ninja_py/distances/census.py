@@ -7,7 +7,7 @@ import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import kernel
-from ninja_py.compiled.simd import LANES
+from ninja_py.compiled.simd import LANES, padded
 from ninja_py.distances.columns import Columns
 from ninja_py.distances.tallies import Tallies
 
@@ -44,10 +44,7 @@ class ColumnCensus:
         # The sequences that do not have the consensus.
         self.differing = n - counts.max(axis=1)
 
-        dense_cost = _NANOSECONDS_PER_WORD * tallies.alphabet.bits / 2 / 64
-        if tallies.needs_letters:
-            dense_cost = _NANOSECONDS_PER_LETTER
-        is_dense = self.differing > n * (dense_cost / _NANOSECONDS_PER_ENTRY) ** 0.5
+        is_dense = self.differing > n * _most_differing_share(tallies)
         has_gaps = counts[:, missing] > 0
         if tallies.counts_gap_runs:
             is_dense[:] = has_gaps[:] = True
@@ -64,11 +61,13 @@ class ColumnCensus:
         self.planes_shape = (groups, words, tallies.alphabet.bits + 1, LANES)
         self.letters_shape = (groups, len(self.dense) * LANES * tallies.needs_letters)
         dense_bytes = 8 * math.prod(self.planes_shape) + math.prod(self.letters_shape)
-        self.packed_bytes = dense_bytes + 8 * int(self.differing[self.sparse].sum()) + 40 * n
+        sparse_bytes = 8 * int(self.differing[self.sparse].sum()) + 40 * n
+        # With this census, and the places of the columns' lists.
+        self.packed_bytes = dense_bytes + sparse_bytes + 13 * len(counts) + 17 * len(self.sparse)
         shares = self.differing[self.sparse] / n
         self.nanoseconds_per_pair = (
             _NANOSECONDS_PER_PAIR
-            + dense_cost * len(self.dense)
+            + _dense_cost(tallies) * len(self.dense)
             + _NANOSECONDS_PER_ENTRY * float(shares @ shares)
         )
 
@@ -76,6 +75,25 @@ class ColumnCensus:
     def bytes_needed(columns: int, tallies: Tallies) -> int:
         """The counts, the arrays made from them, and a few copies of a row."""
         return columns * (4 * (tallies.alphabet.missing + 2) + 32)
+
+    @staticmethod
+    def most_bytes_per_column(n: int, tallies: Tallies) -> int:
+        """For the census and the packed data of n sequences, whatever their letters."""
+        dense = (tallies.alphabet.bits + 1) / 8 + tallies.needs_letters
+        each = max(dense, 8 * _most_differing_share(tallies))
+        return ColumnCensus.bytes_needed(1, tallies) + math.ceil(padded(n) * each)
+
+
+def _dense_cost(tallies: Tallies) -> float:
+    """The nanoseconds that a dense column costs a pair."""
+    if tallies.needs_letters:
+        return _NANOSECONDS_PER_LETTER
+    return _NANOSECONDS_PER_WORD * tallies.alphabet.bits / 2 / 64
+
+
+def _most_differing_share(tallies: Tallies) -> float:
+    """Of the sequences, in a sparse column: it costs a pair this share squared of an entry."""
+    return (_dense_cost(tallies) / _NANOSECONDS_PER_ENTRY) ** 0.5
 
 
 def _variation(core_counts: Array) -> Variation:

@@ -44,7 +44,7 @@ class Columns:
         drawn = np.repeat(np.arange(len(times)), times)
         return (batch.take(drawn, axis=1) for batch in batches)
 
-    def blocks(self, width: int = STRIPE_COLUMNS) -> list["Columns"]:
+    def blocks(self, width: int) -> list["Columns"]:
         """The same columns in parts. The constant ones go with the first."""
         return [
             replace(self, start=start, stop=stop, constant=self.constant * (start == self.start))
@@ -69,7 +69,7 @@ class Columns:
         """
         copies, codes = np.bincount(self.alignment.sequence_of), alphabet.code_of_symbol()
         totals = np.zeros(alphabet.missing + 1, np.int64)
-        for block in self.blocks():
+        for block in self.blocks(16 * STRIPE_COLUMNS):
             first = 0
             for batch in block.batches():
                 _total_codes(batch, codes, copies[first:], totals)

@@ -13,6 +13,7 @@ from ninja_py.arrays import Array
 from ninja_py.compiled.jit import inline
 from ninja_py.compiled.simd import convert, load_whole, where
 from ninja_py.distances.capping import count_cap
+from ninja_py.distances.columns import Columns
 from ninja_py.distances.logarithms import exp_minus_one, minus_log
 from ninja_py.distances.tallies import (
     DNA_GAP_RUNS,
@@ -52,12 +53,15 @@ class Model:
     # What the formula needs to know of the whole alignment, from the share of each core letter.
     constants: Callable[[Array], Array] | None = None
 
-    def parameters(
-        self, columns: int, gamma: float | None, letter_shares: Callable[[], Array]
-    ) -> Parameters:
-        """`letter_shares` takes a pass over the alignment, so it is called only if needed."""
-        constants = self.constants(letter_shares()) if self.constants else np.zeros((0, 0))
-        cap = count_cap(columns) if self.cap is None else self.cap
+    def cap_for(self, columns: Columns) -> float:
+        return self.cap or count_cap(columns.alignment.columns + sum(columns.constant))
+
+    def parameters(self, columns: Columns, gamma: float | None) -> Parameters:
+        """With `constants`, this takes a pass over the alignment."""
+        constants = np.zeros((0, 0))
+        if self.constants:
+            constants = self.constants(columns.letter_shares(self.tallies.alphabet))
+        cap = self.cap_for(columns)
         return Parameters(np.float32(cap), np.float32(gamma or 0), constants.astype(np.float32))
 
 

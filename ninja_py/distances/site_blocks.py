@@ -13,8 +13,8 @@ from numpy.typing import DTypeLike
 from ninja_py.arrays import Array, aligned_zeros
 from ninja_py.compiled.simd import padded
 from ninja_py.compiled.threads import spans
+from ninja_py.distances.capping import CappedRows
 from ninja_py.sizes import MIB
-from ninja_py.storage.rows import RowSource
 
 # Rows go through the packed data in groups, which shares the cost of fetching it from memory.
 _GROUP_BYTES, _FEWEST_ROWS_IN_A_GROUP, _MOST_ROWS_IN_A_GROUP = 4 * MIB, 12, 32
@@ -34,6 +34,8 @@ class SiteBlocks(ABC):
     n: int
     kinds: int
     dtype: DTypeLike
+    # The distance of a pair that has none of its own.
+    cap: float
     # The most memory that making and holding one block takes.
     block_bytes: int
 
@@ -63,11 +65,12 @@ class SiteBlocks(ABC):
         return aligned_zeros((rows, self.kinds, padded(self.n)), self.dtype)
 
 
-class RowsFromBlocks(RowSource):
+class RowsFromBlocks(CappedRows):
     """Rows computed whenever they are wanted, which is quick if the blocks are all in memory."""
 
     def __init__(self, blocks: SiteBlocks) -> None:
-        self.n, self._blocks = blocks.n, blocks
+        super().__init__(blocks.n, blocks.cap)
+        self._blocks = blocks
 
     def read(self, first: int, out: Array) -> None:
         places = np.arange(len(out))
@@ -92,4 +95,5 @@ class RowsFromBlocks(RowSource):
                 block.add(group, width, sums)
                 del block
             blocks.distances(group, width, sums, rows)
+            self.count_capped(group, rows)
             out[places[start:stop], :width] = rows[: stop - start]

@@ -11,7 +11,8 @@ import numpy as np
 
 from ninja_py.distances.alignment import Alignment
 from ninja_py.distances.alphabets import AMINO_ACIDS, BASES, DNA
-from ninja_py.distances.census import ColumnCensus
+from ninja_py.distances.census import ColumnCensus, Variation
+from ninja_py.distances.column_blocks import ColumnBlocks, blocks_of
 from ninja_py.distances.columns import Columns
 from ninja_py.distances.computed_rows import ComputedRows
 from ninja_py.distances.models import Parameters
@@ -23,17 +24,20 @@ from ninja_py.formats.settings import ReadSettings
 from ninja_py.inputs import alignment_checks as checks
 from ninja_py.inputs.base import InputSize
 from ninja_py.inputs.capped_pairs import CapAdvice
-from ninja_py.inputs.computed import ComputedInput
 from ninja_py.inputs.coverage import covered_enough, warn_of_poor_coverage
+from ninja_py.inputs.summed import SummableInput, summed_size
 from ninja_py.monitor import Monitor
 from ninja_py.sizes import RUNTIME_BYTES, format_size
 
+# Of the memory that the taxa leave over; the rest is for rows.
+_MOST_PACKED_SHARE, _BYTES_PER_TAXON = 0.75, 2000
 
-class AlignmentInput(ComputedInput):
+
+class AlignmentInput(SummableInput):
     def __init__(self, _source: Any, sequences: Sequences, settings: ReadSettings) -> None:
         super().__init__(settings)
         self.name, options, monitor = sequences.source, settings.options, settings.monitor
-        self._budget = settings.budget
+        self._scratch = settings.scratch
         with monitor.phase("reading", sequences.size):
             self._alignment = alignment = self._read(sequences, settings)
             alphabet = checks.choose_alphabet(
@@ -42,11 +46,13 @@ class AlignmentInput(ComputedInput):
             self._model = checks.choose_model(self.name, alphabet, options)
             self._leave_out_fragments()
             constant = tuple(options.constant_sites or ())
-            self._take_census(Columns(alignment, 0, alignment.columns, constant))
+            self._columns = Columns(alignment, 0, alignment.columns, constant)
+            self._census = census = self._census_if_it_fits(settings.budget)
+            self._variation = census.variation if census else self._variation_by_blocks()
         self.row_of, self.model_name = alignment.sequence_of, self._model.name
 
         taxa, distinct = len(self.names), alignment.distinct
-        self.size = InputSize(
+        size = InputSize(
             f"{taxa:,} {alphabet.name} sequences ({distinct:,} distinct) of "
             f"{alignment.columns:,} columns"
             + (f" and {sum(constant):,} constant ones" if constant else "")
@@ -55,10 +61,9 @@ class AlignmentInput(ComputedInput):
             taxa=distinct if options.collapse_identical else taxa,
             distinct=distinct,
             name_bytes=sum(map(len, self.names)) + 200 * taxa * options.collapse_identical,
-            held_bytes=self._census.packed_bytes,
             is_triangle=True,
-            nanoseconds_per_pair=self._census.nanoseconds_per_pair,
         )
+        self.size = self._with_costs(size)
         self._warn_of_the_data()
 
     @property
@@ -75,26 +80,29 @@ class AlignmentInput(ComputedInput):
         return f"alignment-{self.model_name}-{digest.hexdigest()[:32]}"
 
     def _distinct_rows(self, monitor: Monitor) -> ComputedRows:
+        assert self._census is not None
         with monitor.phase("packing", self._alignment.distinct):
             packed = pack(self._census, monitor.advance)
             return ComputedRows(packed, self._model, self._parameters())
 
+    def _site_blocks(self) -> ColumnBlocks | None:
+        if self._census:
+            return None
+        return ColumnBlocks(self._columns, self._model, self._parameters, self._scratch)
+
     def _resample_columns(self, random: np.random.RandomState) -> None:
-        self._take_census(self._columns.resampled(random))
-        self.size = replace(self.size, held_bytes=self._census.packed_bytes)
+        self._columns = self._columns.resampled(random)
+        if self._census:
+            self._census = ColumnCensus(self._columns, self._model.tallies)
+        self.size = self._with_costs(self.size)
 
     def _cap_advice(self) -> CapAdvice:
         return checks.cap_advice(
-            self._census.variation, self._model, self._alignment.distinct, self._options
+            self._variation, self._model, self._alignment.distinct, self._options
         )
 
     def _parameters(self) -> Parameters:
-        columns, model = self._columns, self._model
-        return model.parameters(
-            self._alignment.columns + sum(self._options.constant_sites or ()),
-            self._options.gamma,
-            lambda: columns.letter_shares(model.tallies.alphabet),
-        )
+        return self._model.parameters(self._columns, self._options.gamma)
 
     def _read(self, sequences: Sequences, settings: ReadSettings) -> Alignment:
         def records() -> Iterator[tuple[str, bytes]]:
@@ -126,19 +134,51 @@ class AlignmentInput(ComputedInput):
             )
         self.coverage = alignment.letter_counts[:, kind] / alignment.columns
 
-    def _take_census(self, columns: Columns) -> None:
-        needed = RUNTIME_BYTES + ColumnCensus.bytes_needed(columns.count, self._model.tallies)
-        if needed > self._budget:
+    def _census_if_it_fits(self, budget: int) -> ColumnCensus | None:
+        """None if the alignment is better taken in blocks of columns."""
+        columns, tallies = self._columns, self._model.tallies
+        fixed = RUNTIME_BYTES + self._alignment.held_bytes
+        needed = ColumnCensus.bytes_needed(columns.count, tallies)
+        if tallies.counts_gap_runs and fixed + needed > budget:
             raise ResourceError(
-                f"{self.name}: {columns.count:,} columns need at least "
-                f"{format_size(needed * 1.01)} of memory, but the job may use "
-                f"{format_size(self._budget)}; raise --memory"
+                f"{self.name}: with {self._model.name}, {columns.count:,} columns need at least "
+                f"{format_size((fixed + needed) * 1.01)} of memory, but the job may use "
+                f"{format_size(budget)}; raise --memory, or choose another model"
             )
-        self._columns, self._census = columns, ColumnCensus(columns, self._model.tallies)
+        if tallies.counts_gap_runs or len(blocks_of(columns, tallies)) == 1:
+            return ColumnCensus(columns, tallies)
+        room = _MOST_PACKED_SHARE * (budget - fixed - _BYTES_PER_TAXON * len(self.names))
+        if needed > room:
+            return None
+        census = ColumnCensus(columns, tallies)
+        # A replicate takes a census of its own.
+        return census if census.packed_bytes + needed <= room else None
+
+    def _variation_by_blocks(self) -> Variation:
+        tallies, each = self._model.tallies, []
+        for block in blocks_of(self._columns, tallies):
+            self._monitor.stop_if_requested()
+            each.append(ColumnCensus(block, tallies).variation)
+        return Variation(*map(sum, zip(*each, strict=True)))
+
+    def _with_costs(self, size: InputSize) -> InputSize:
+        """The same size, with what the columns cost as they are now drawn."""
+        alignment, tallies = self._alignment, self._model.tallies
+        is_resampled = self._options.bootstrap > 0
+        held = alignment.held_bytes + alignment.columns * is_resampled
+        if (blocks := self._site_blocks()) is not None:
+            return summed_size(replace(size, held_bytes=held), blocks)
+        assert self._census is not None
+        return replace(
+            size,
+            held_bytes=held + self._census.packed_bytes,
+            reading_bytes=ColumnCensus.bytes_needed(alignment.columns, tallies) * is_resampled,
+            nanoseconds_per_pair=self._census.nanoseconds_per_pair,
+        )
 
     def _warn_of_the_data(self) -> None:
         alignment, model, options = self._alignment, self._model, self._options
-        variation, monitor = self._census.variation, self._monitor
+        variation, monitor = self._variation, self._monitor
         warn_of_poor_coverage(
             self.names, self.coverage[self.row_of], monitor, model.cap is None, "letter"
         )

@@ -112,17 +112,23 @@ class ComputedInput(Input):
 
     def _unstored_leaves(self, rows: RowSource, placement: Placement, monitor: Monitor) -> Leaves:
         """A row for each leaf, from the rows of the distinct taxa."""
-        names, row_of = self.names, self.row_of
         if placement.place == "memory":
             rows = _triangle_in_memory(rows, placement.threads, monitor)
+        if self._order is not None or rows.n < self.size.taxa:
+            rows = RepeatedRows(rows, self._row_of_each_leaf())
+        return self._as_leaves(rows)
+
+    def _row_of_each_leaf(self) -> Array:
+        row_of = self.row_of
         if self._options.collapse_identical:
-            names = self._distinct_names()
-            row_of = np.arange(len(names), dtype=row_of.dtype)
-        if self._order is not None:
-            rows = RepeatedRows(rows, row_of[self._order])
-        elif rows.n < len(names):
-            rows = RepeatedRows(rows, row_of)
-        return Leaves(self.name, names, rows, self.digest)
+            row_of = np.arange(self.size.distinct, dtype=row_of.dtype)
+        return row_of if self._order is None else row_of[self._order]
+
+    def _as_leaves(self, rows: RowSource) -> Leaves:
+        if not self._options.collapse_identical:
+            return Leaves(self.name, self.names, rows, self.digest)
+        copies = np.bincount(self.row_of)[self._row_of_each_leaf()]
+        return Leaves(self.name, self._distinct_names(), rows, self.digest, copies=copies)
 
 
 def _triangle_in_memory(computed: RowSource, threads: int, monitor: Monitor) -> TriangleRows:

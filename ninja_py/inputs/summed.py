@@ -12,6 +12,7 @@ import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.threads import run_all, spans
+from ninja_py.distances.capping import CountedRows
 from ninja_py.distances.site_blocks import SiteBlock, SiteBlocks
 from ninja_py.inputs.base import InputSize, Leaves, Placement
 from ninja_py.inputs.computed import ComputedInput
@@ -21,6 +22,7 @@ from ninja_py.jobs.workdir import BLOCKS, READING
 from ninja_py.jobs.workspace import Workspace
 from ninja_py.sizes import MIB
 from ninja_py.storage.file_rows import FileRows
+from ninja_py.storage.repeated_rows import RepeatedRows
 from ninja_py.storage.state_file import StateReader, StateWriter
 
 # Each band costs a pass over the blocks, but each checkpoint holds the band's sums.
@@ -38,21 +40,23 @@ class SummableInput(ComputedInput):
     def leaves(self, placement: Placement, workspace: Workspace) -> Leaves:
         if (blocks := self._site_blocks()) is None:
             return super().leaves(placement, workspace)
-        names, row_of = self.names, self.row_of
-        if self._options.collapse_identical:
-            names = [names[i] for i in np.unique(row_of, return_index=True)[1]]
-            row_of = np.arange(len(names))
-        if self._order is not None:
-            row_of = row_of[self._order]
-        rows = summed_rows(blocks, row_of, self.name, self.digest, placement, workspace)
-        return Leaves(self.name, names, rows, self.digest)
+        row_of = self._row_of_each_leaf()
+        return self._as_leaves(self._summed(blocks, row_of, placement, workspace))
 
     def distinct_leaves(self, placement: Placement, workspace: Workspace) -> Leaves:
         if (blocks := self._site_blocks()) is None:
             return super().distinct_leaves(placement, workspace)
-        each = np.arange(blocks.n)
-        rows = summed_rows(blocks, each, self.name, self.digest, placement, workspace)
+        rows = self._summed(blocks, np.arange(blocks.n), placement, workspace)
         return Leaves(self.name, self.names, rows, self.digest)
+
+    def _summed(
+        self, blocks: SiteBlocks, row_of: Array, placement: Placement, workspace: Workspace
+    ) -> FileRows:
+        store = summed_rows(blocks, row_of, self.name, self.digest, placement, workspace)
+        first_leaves = np.unique(row_of, return_index=True)[1].astype(np.uint32)
+        self._unreported = CountedRows(RepeatedRows(store, first_leaves), blocks.cap)
+        self.warn_of_distances()
+        return store
 
 
 def summed_size(size: InputSize, blocks: SiteBlocks) -> InputSize:
