@@ -80,7 +80,12 @@ class AlignmentInput(SummableInput):
         return f"alignment-{self.model_name}-{digest.hexdigest()[:32]}"
 
     def _distinct_rows(self, monitor: Monitor) -> ComputedRows:
-        assert self._census is not None
+        if self._census is None:
+            # Only a part that shares the distances asks for these although there are blocks.
+            raise ResourceError(
+                f"{self.name}: the packed alignment does not fit this part's memory; "
+                "give it the --memory that the job was planned with"
+            )
         with monitor.phase("packing", self._alignment.distinct):
             packed = pack(self._census, monitor.advance)
             return ComputedRows(packed, self._model, self._parameters())

@@ -17,6 +17,7 @@ from ninja_py.storage.rows import rows_per_block
 _MOST_NANOSECONDS_COUNTING = 10e9
 # Whole rows that are looked at, in each of three ways, to find the worst taxa.
 _ROWS_SEARCHED = 24
+_MOST_BLAMED = 5
 
 
 @dataclass(frozen=True)
@@ -52,16 +53,18 @@ def find_capped_pairs(
         return None
     # A taxon with many capped pairs has many in its own row, or else shows in those of others.
     searched = np.union1d(_highest(rows.capped), _evenly(np.arange(rows.n), _ROWS_SEARCHED))
-    suspects = _highest(sum(_is_capped(rows, i, monitor) for i in searched))
+    sightings = np.zeros(rows.n, np.int64)
+    for i in searched.tolist():
+        sightings += _is_capped(rows, i, monitor)
     own, of_fragments = np.zeros(rows.n, np.int64), 0
-    for i in np.union1d(_highest(rows.capped), suspects):
+    for i in np.union1d(searched, _highest(sightings)).tolist():
         is_capped = _is_capped(rows, i, monitor)
         own[i] = is_capped.sum()
-        of_fragments += own[i] if is_fragment[i] else is_fragment[is_capped].sum()
+        of_fragments += int((is_capped & (is_fragment | is_fragment[i])).sum())
     worst = _highest(own)
-    worst = worst[2 * own[worst] >= own.max()]
+    worst = worst[2 * own[worst] >= own.max()][:_MOST_BLAMED]
     return CappedPairs(
-        count, is_estimate, worst, own.max() / (rows.n - 1), 2 * of_fragments > own.sum()
+        count, is_estimate, worst, own.max() / (rows.n - 1), bool(2 * of_fragments > own.sum())
     )
 
 
@@ -94,7 +97,7 @@ def report_capped_pairs(
             "out those that do not"
         )
     monitor.warn(
-        f"{what}. The worst are {some_names(names, found.worst[:5])}, with up to "
+        f"{what}. The worst are {some_names(names, found.worst)}, with up to "
         f"{_percent(found.worst_share)} of their pairs. {why}"
     )
 
@@ -121,7 +124,7 @@ def _count(rows: CappedRows, nanoseconds_per_pair: float, monitor: Monitor) -> t
 def _is_capped(rows: CappedRows, i: int, monitor: Monitor) -> Array:
     monitor.stop_if_requested()
     row = np.empty((1, rows.n), np.float32)
-    rows.read(int(i), row)
+    rows.read(i, row)
     return row[0] >= rows.cap
 
 

@@ -43,7 +43,7 @@ def covered_enough(
             f"{source}: --min-coverage {least:g} leaves nothing, as the best covered, "
             f"{names[best]!r}, has data at {coverage[best]:.1%} of the sites; lower it"
         )
-    if left_out := [repr(names[i]) for i in np.flatnonzero(~is_kept)]:
+    if left_out := [repr(names[i]) for i in np.flatnonzero(~is_kept).tolist()]:
         monitor.warn(
             f"--min-coverage {least:g} left out {len(left_out):,} of {len(names):,} taxa: "
             + ", ".join(left_out)

@@ -104,6 +104,8 @@ def _bytes_per_row(blocks: SiteBlocks, leaves: int) -> int:
 class _Summing:
     """The rows before `_start` are stored; those up to `_stop` have the sums of `_done` blocks."""
 
+    _stop: int
+
     def __init__(
         self, blocks: SiteBlocks, row_of: Array, store: FileRows, digest: str, placement: Placement
     ) -> None:

@@ -7,9 +7,12 @@ from ninja_py.errors import InputError
 from ninja_py.monitor import Monitor
 from ninja_py.registry.models import MODELS
 from tests.distances import twin
-from tests.helpers import as_fasta, matrix_of, newick_of, phylip, run_r, shared, write
+from tests.helpers import as_fasta, leaves_of, matrix_of, newick_of, phylip, run_r, shared, write
 
-LETTERS = {"dna": "ACGTacgu-NRY.?", "protein": twin.AMINO_ACIDS + "acd-XBZ*"}
+LETTERS = {"dna": "ACGTacgu-NRY.?!", "protein": twin.AMINO_ACIDS + "acd-XBZ*"}
+CORRECTED = [
+    ("jc", "dna"), ("k2p", "dna"), ("tn93", "dna"), ("kimura", "protein"), ("scoredist", "protein")
+]  # fmt: skip
 
 
 def mutated(alphabet, n, columns, seed):
@@ -29,7 +32,7 @@ def assert_like_the_twin(sequences, model, alphabet, **options):
         1
     ]
     # Near saturation, tn93's float32 constants show.
-    rtol = 1e-4 if model == "tn93" else 2e-6
+    rtol = 1e-4 if model == "tn93" else 1e-5 if "gamma" in options else 2e-6
     np.testing.assert_allclose(
         ours, twin.distances(sequences, model, alphabet, options.get("gamma")), rtol=rtol, atol=1e-9
     )
@@ -70,9 +73,32 @@ def test_rows_that_cross_several_tiles(model, alphabet):
         assert matrix[i, j] == pytest.approx(expected, rel=2e-6)
 
 
+@pytest.mark.parametrize(("model", "alphabet"), CORRECTED)
+@pytest.mark.parametrize("gamma", [0.05, 0.7, 1000])
+def test_gamma_is_the_formula(model, alphabet, gamma):
+    assert_like_the_twin(mutated(alphabet, 12, 300, 2), model, alphabet, gamma=gamma)
+
+
+@pytest.mark.parametrize("model", ["p", "count", "onegap"])
+def test_gamma_is_refused_without_a_correction(model):
+    with pytest.raises(InputError, match=r"--gamma needs .* choose from jc, k2p, tn93"):
+        matrix_of(write("a.fa", as_fasta(["ACGT", "ACGA"])), model=model, gamma=1)
+
+
+@pytest.mark.parametrize("alphabet", ["dna", "protein"])
+def test_the_distances_among_some_leaves_are_those_of_their_rows(alphabet):
+    write("a.fa", as_fasta(mutated(alphabet, 150, 400, 3)))
+    whole = matrix_of("a.fa")[1]
+    with leaves_of("a.fa", leaf_rows="computed") as (_, leaves):
+        for some in ([7], [0, 149], range(3, 150, 4)):
+            some = np.array(some)
+            assert np.array_equal(leaves.rows.among(some), whole[np.ix_(some, some)])
+
+
 def test_one_change_in_a_genome_keeps_its_digits():
     genome = "ACGT" * 50_000
     assert_like_the_twin([genome, "G" + genome[1:], "C" + genome[1:]], "k2p", "dna")
+    assert_like_the_twin([genome, "G" + genome[1:]], "k2p", "dna", gamma=0.5)
 
 
 def test_the_worked_value_of_scoredist():
@@ -156,6 +182,32 @@ def test_dna_models_equal_apes():
         np.testing.assert_allclose(
             matrix_of("a.fa", model=model)[1], matrix_of(f"{model}.csv")[1], rtol=3e-6
         )
+
+
+def test_gamma_equals_apes():
+    write("a.fa", as_fasta(related("ACGT", 12, 400, 0.05)))
+    models = {"jc": "JC69", "k2p": "K80", "tn93": "TN93"}
+    cases = [(model, gamma) for model in models for gamma in (0.5, 2)]
+    run_r(
+        'x <- read.dna("a.fa", "fasta")',
+        *(
+            f'write.csv(as.matrix(dist.dna(x, "{models[model]}", gamma={gamma}, '
+            f'pairwise.deletion=TRUE)), "{model}{gamma}.csv")'
+            for model, gamma in cases
+        ),
+    )
+    for model, gamma in cases:
+        ours = matrix_of("a.fa", model=model, gamma=gamma)[1]
+        np.testing.assert_allclose(ours, matrix_of(f"{model}{gamma}.csv")[1], rtol=3e-6)
+
+
+def test_jukes_cantor_with_gamma_equals_dnadists():
+    sequences = related("ACGT", 8, 300, 0)
+    write("infile", "10 300\n" + "".join(f"sequence{i:02}{s}\n" for i, s in enumerate(sequences)))
+    # It asks for the coefficient of variation, 1 / sqrt(alpha).
+    phylip("dnadist", "D\nD\nG\nY\n0.5\n")
+    ours = matrix_of("infile", model="jc", gamma=4)[1]
+    np.testing.assert_allclose(ours, matrix_of("outfile")[1], atol=2e-6)
 
 
 @pytest.mark.parametrize("lower", ["", "L\n"])

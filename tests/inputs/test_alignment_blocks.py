@@ -1,0 +1,108 @@
+"""Alignments too long for their budget, against the same ones packed whole."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from ninja_py.distances.site_blocks import RowsFromBlocks
+from ninja_py.errors import Interrupted, ResourceError
+from ninja_py.monitor import Monitor
+from ninja_py.pipeline.dist import run_dist
+from ninja_py.pipeline.tree import run_tree
+from tests.helpers import leaves_of, matrix_of, newick_of, ninja, thorough, write
+from tests.inputs.test_alignment_warnings import clusters_of, request_for
+
+TIGHT = {"memory": "345M", "threads": 1}
+
+
+def write_long(letters="ACGT", columns=700_000, taxa=9):
+    """Related sequences with gaps, two halves that do not overlap, and a copy."""
+    random = np.random.default_rng(0)
+    letters = np.frombuffer(f"{letters}-".encode(), np.uint8)
+    rows = [letters[random.integers(0, len(letters) - 1, columns, np.uint8)]]
+    for i in range(1, taxa - 1):
+        rows.append(rows[i // 2].copy())
+        changed = random.integers(0, columns, columns // 50)
+        rows[i][changed] = random.choice(letters, len(changed))
+    rows[1][: columns // 2] = rows[4][columns // 2 :] = ord("N" if len(letters) == 5 else "X")
+    rows.insert(3, rows[2])
+    write("a.fa", b"".join(b">t%d\n%s\n" % (i, row.tobytes()) for i, row in enumerate(rows)))
+
+
+def summed(run):
+    """What `run(monitor)` returns, and its warnings; it must have taken blocks."""
+    result = run(monitor := Monitor())
+    assert monitor.counts["site_blocks_summed"] > 1
+    return result, monitor.warnings
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"gamma": 0.5, "constant_sites": 1000, "min_coverage": 0.6, "collapse_identical": True},
+        *(thorough({"model": model}) for model in ("p", "count", "jc", "tn93")),
+        *(thorough({"model": model, "alphabet": "protein"}) for model in ("kimura", "scoredist")),
+    ],
+    ids=str,
+)
+def test_the_distances_have_the_same_bits_and_the_same_warnings(options):
+    write_long("ARNDCQEGHILKMFPSTWYV" if "alphabet" in options else "ACGT")
+    tight = {**TIGHT, "memory": "360M"} if "alphabet" in options else TIGHT
+    names, whole = matrix_of("a.fa", monitor := Monitor(), **options)
+    ours, warnings = summed(lambda monitor: matrix_of("a.fa", monitor, **options, **tight))
+    assert not monitor.counts["site_blocks_summed"]
+    assert (ours[0], ours[1].tobytes(), warnings) == (names, whole.tobytes(), monitor.warnings)
+    assert warnings
+
+
+def test_every_command_takes_blocks():
+    write_long()
+    tree = summed(lambda monitor: newick_of("a.fa", monitor, bootstrap=2, **TIGHT))[0]
+    assert tree == newick_of("a.fa", bootstrap=2, threads=1)
+    clusters = summed(lambda monitor: clusters_of("a.fa", 0.01, monitor, **TIGHT))[0]
+    assert clusters == clusters_of("a.fa", 0.01)
+    summed(lambda monitor: run_dist(request_for("dist", "a.fa", "m.zarr", **TIGHT), monitor))
+    assert np.array_equal(matrix_of("m.zarr")[1], matrix_of("a.fa")[1])
+
+
+@pytest.mark.parametrize("later", [TIGHT, {}], ids=["in blocks", "whole"])
+def test_a_job_that_stopped_between_blocks_goes_on(later):
+    def stop_among_the_distances(progress):
+        if progress.phase == "distances":
+            stopped.stop_requested = True
+
+    write_long()
+    with pytest.raises(Interrupted):
+        stopped = Monitor(stop_among_the_distances)
+        run_tree(request_for("tree", "a.fa", "t.nwk", **TIGHT), stopped)
+    run_tree(request_for("tree", "a.fa", "t.nwk", **later), resumed := Monitor())
+    assert Path("t.nwk").read_text() == newick_of("a.fa", whole := Monitor())
+    assert resumed.warnings == whole.warnings
+    assert resumed.counts["site_blocks_summed"] == (2 if later else 0)
+
+
+def test_blocks_that_come_back_from_the_spool_are_the_same():
+    write_long(taxa=24)
+    whole = matrix_of("a.fa", collapse_identical=True)[1]
+    with leaves_of("a.fa", **TIGHT) as (source, _):
+        rows = RowsFromBlocks(source._site_blocks())
+        for _ in range(3):
+            rows.read(0, again := np.empty_like(whole))
+            assert np.array_equal(again, whole)
+
+
+def test_runs_of_gaps_cannot_be_summed_and_the_memory_is_named():
+    write_long(columns=1_000_000)
+    with pytest.raises(ResourceError, match=r"onegap.* need at least 35\dM"):
+        matrix_of("a.fa", model="onegap", **TIGHT)
+
+
+@pytest.mark.thorough
+def test_five_chromosomes_stay_inside_the_budget():
+    write_long(columns=30_000_000, taxa=6)
+    done = ninja("tree", "a.fa", "--memory", "512M", "--report", "r.json")
+    assert json.loads(Path("r.json").read_text())["peak_memory"] < 512 << 20
+    assert done.stdout == ninja("tree", "a.fa", "--memory", "3G").stdout
