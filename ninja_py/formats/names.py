@@ -2,8 +2,10 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 from ninja_py.errors import InputError
 from ninja_py.formats.settings import ReadSettings
@@ -32,6 +34,16 @@ def given_names(source: str, own: list[str], settings: ReadSettings) -> list[str
     if names is not None:
         check_count(source, names, len(own))
     return own if names is None else names
+
+
+def as_names(source: str, labels: Iterable[Any]) -> list[str]:
+    """A program's labels, which may be bytes or numbers, as text."""
+    try:
+        return [label.decode() if isinstance(label, bytes) else str(label) for label in labels]
+    except UnicodeDecodeError as error:
+        raise InputError(
+            f"{source}: the name {error.object!r} is not UTF-8; decode it first"
+        ) from None
 
 
 def no_names(source: str) -> InputError:
@@ -92,7 +104,21 @@ def _read(path: Path, settings: ReadSettings) -> list[str]:
     with closing(Stream(str(path), settings.monitor)) as stream:
         lines = [(number, line.strip()) for number, line in stream.lines() if line.strip()]
         if path.suffix == ".id":
-            # A family and a sample on each line; PLINK 2 adds a header.
-            has_header = bool(lines) and lines[0][1].startswith((b"#FID", b"#IID"))
-            lines = [(number, line.split()[:2][-1]) for number, line in lines[has_header:]]
+            lines = _plink_samples(lines, path, settings)
         return [stream.decode_name(line, number) for number, line in lines]
+
+
+def _plink_samples(
+    lines: list[tuple[int, bytes]], path: Path, settings: ReadSettings
+) -> list[tuple[int, bytes]]:
+    """Each line holds a family and a sample, or a sample alone; PLINK 2 adds a header."""
+    header = lines[0][1].split()[0] if lines else b""
+    columns = 1 if header == b"#IID" else 2
+    ids = [
+        (number, line.split()[:columns]) for number, line in lines[header in (b"#FID", b"#IID") :]
+    ]
+    samples = {both[-1] for _, both in ids}
+    if len(samples) < len({tuple(both) for _, both in ids}):
+        settings.monitor.note(f"{path}: samples repeat between families, so each is FAMILY_SAMPLE")
+        return [(number, b"_".join(both)) for number, both in ids]
+    return [(number, both[-1]) for number, both in ids]

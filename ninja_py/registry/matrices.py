@@ -7,6 +7,9 @@ _IN = "formats.matrices"
 MATRIX_FORMATS = (
     Format("npy", "matrix", f"{_IN}.npy:open_npy", f"{_IN}.npy:recognise", "binary"),
     Format("hdf5", "matrix", f"{_IN}.stores:open_hdf5", f"{_IN}.stores:is_hdf5", "binary"),
+    Format(None, "matrix", f"{_IN}.plink_binary:read", f"{_IN}.plink_binary:recognise", "binary"),
+    Format("nexus", "matrix", f"{_IN}.nexus:read", f"{_IN}.nexus:recognise"),
+    Format(None, "matrix", f"{_IN}.hat2:Hat2Matrix", f"{_IN}.hat2:recognise"),
     Format("mega", "matrix", f"{_IN}.mega:read", f"{_IN}.mega:recognise"),
     Format("phylip-matrix", "matrix", f"{_IN}.phylip:read", f"{_IN}.phylip:recognise"),
     Format(

@@ -89,6 +89,9 @@ class InspectedRows(RowSource):
             raise NeedsMending
         return rows
 
+    def among(self, leaves: Array) -> Array:
+        return self._source.among(leaves)
+
     def digest(self) -> str:
         assert self._inspector is not None
         found, self._inspector = self._inspector.result(), None

@@ -37,7 +37,10 @@ def test_every_layout_gives_the_expected_tree():
     ]
     assert len(files) >= 20
     for path in files:
-        assert_same_tree(newick_of(path), (folder / "expected.nwk").read_text())
+        assert_same_tree(
+            newick_of(path, monitor := Monitor()), (folder / "expected.nwk").read_text()
+        )
+        assert monitor.warnings == []
 
 
 def test_every_bad_file_is_refused_in_the_expected_words():
@@ -81,12 +84,18 @@ def test_the_real_alignments(name, summary):
 )
 def test_other_projects_matrices(name, taxa, first):
     text = shared(f"public/{name}").read_text()
-    names, matrix = matrix_of(shared(f"public/{name}"))
+    names, matrix = matrix_of(shared(f"public/{name}"), monitor := Monitor())
+    assert monitor.warnings == []
     assert (len(names), names[0]) == (taxa, first or names[0])
     last_row = [
         float(word) for word in re.findall(r"\d+\.?\d*(?:e-\d+)?", text.strip().splitlines()[-1])
     ]
     assert np.float32(last_row[-2]) in matrix[-1]
+
+
+def test_real_allele_distances_get_no_warning():
+    matrix_of(shared("profiles/listeria-reportree-hamming.tsv.xz"), monitor := Monitor())
+    assert monitor.warnings == []
 
 
 def test_other_projects_files_that_need_a_word():
@@ -137,7 +146,17 @@ def test_fastani(genomes):
 
 @pytest.mark.parametrize(
     ("options", "output"),
-    [(["1-ibs"], "d.mdist"), (["square"], "d.dist"), (["gz"], "d.dist.gz"), ([], "d.dist")],
+    [
+        (["1-ibs"], "d.mdist"),
+        (["square"], "d.dist"),
+        (["gz"], "d.dist.gz"),
+        ([], "d.dist"),
+        (["square0"], "d.dist"),
+        (["bin"], "d.dist.bin"),
+        (["bin4", "square0"], "d.dist.bin"),
+        (["bin", "triangle", "1-ibs"], "d.mdist.bin"),
+        (["bin4", "triangle"], "d.dist.bin"),
+    ],
 )
 def test_plink(options, output):
     dosages = np.random.default_rng(0).integers(0, 3, (7, 60))

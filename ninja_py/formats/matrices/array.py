@@ -9,9 +9,8 @@ import numpy as np
 from ninja_py.arrays import Array
 from ninja_py.errors import InputError, input_changed
 from ninja_py.formats.matrices.reader import Layout, MatrixReader, Row, Rows, check_taxa
-from ninja_py.formats.names import check_count, find_names, no_names
-from ninja_py.formats.settings import ReadSettings
-from ninja_py.sizes import MAX_DISTANCE, MAX_TAXA, MIB
+from ninja_py.formats.names import check_count, no_names
+from ninja_py.sizes import MAX_DISTANCE, MIB
 from ninja_py.storage.durable import checksum
 from ninja_py.storage.rows import RowSource
 
@@ -135,17 +134,6 @@ class ArrayRows(RowSource):
     def read(self, first: int, out: Array) -> None:
         with np.errstate(over="ignore"):
             out[:] = self._array[first : first + len(out)]
-
-
-def open_array(array: Any, settings: ReadSettings) -> ArrayMatrix:
-    """An array that a program holds already. Without names, its taxa are numbered from 0."""
-    source, names = "the array", find_names(None, settings)
-    if names is None:
-        names = list(map(str, range(min(taxa_in(source, array), MAX_TAXA))))
-    is_plain = isinstance(array, np.ndarray) and not np.ma.isMaskedArray(array)
-    return ArrayMatrix(
-        source, array, names, settings.memory, lambda: ArrayRows(array) if is_plain else None
-    )
 
 
 def taxa_in(source: str, array: Any) -> int:

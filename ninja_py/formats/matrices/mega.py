@@ -1,14 +1,13 @@
 """MEGA's distance files: commands, a `#name` line for each taxon, and a triangle."""
 
 import re
-from collections.abc import Iterator
 
 from ninja_py.formats.matrices.reader import Layout, UnlabelledRows
 from ninja_py.formats.settings import ReadSettings
+from ninja_py.formats.text.comments import without_comments
 from ninja_py.formats.text.fields import Dialect
 from ninja_py.formats.text.stream import Stream
 
-_COMMENT = re.compile(rb"\[[^\[\]\n]*\]")
 _HEADER = re.compile(
     rb"\s*#mega\S*(?P<commands>(?:\s+|![^;]*;|title\b[^\n]*)*+)(?P<names>(?:#[^\n]*\s*)++)", re.I
 )
@@ -25,11 +24,11 @@ def read(stream: Stream, settings: ReadSettings) -> "MegaMatrix":
 
 class MegaMatrix(UnlabelledRows):
     def __init__(self, stream: Stream) -> None:
-        stream.filter(_without_comments)
+        stream.filter(without_comments)
         header = _header(stream)
         settings = dict(re.findall(rb"(\w+)\s*=\s*([\w-]+)", header["commands"].lower()))
         if settings.get(b"datatype", b"distance") != b"distance":
-            raise stream.error("this MEGA file holds no distances; export the alignment as FASTA")
+            raise stream.error("this MEGA file holds no distances; check its DataType")
         lines = sum(1 for line in header[0].split(b"\n") if line.strip())
         super().__init__(stream, Dialect(), lines)
         line = header[0].count(b"\n", 0, header.start("names")) + 1
@@ -56,19 +55,3 @@ def _header(stream: Stream) -> re.Match[bytes]:
             raise stream.error("expected #mega, commands, and a #name line for each taxon")
         stream.check_line_length(size)
         size *= 4
-
-
-def _without_comments(pieces: Iterator[bytes]) -> Iterator[bytes]:
-    """Comments may nest and run over lines. Line ends stay, so that messages can count them."""
-    depth = 0
-    for piece in pieces:
-        kept = []
-        for part in re.split(rb"([\[\]])", _COMMENT.sub(b" ", piece)):
-            if part == b"[":
-                depth += 1
-            elif part == b"]" and depth:
-                depth -= 1
-                kept.append(b" ")
-            else:
-                kept.append(b"\n" * part.count(b"\n") if depth else part)
-        yield b"".join(kept)

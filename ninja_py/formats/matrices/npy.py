@@ -76,9 +76,10 @@ def open_npy(stream: Stream, settings: ReadSettings) -> ArrayMatrix:
             return None
         return FileRows(array.shape[0], [stream.path], array.shape[0], array.offset, array.dtype)
 
-    return ArrayMatrix(
-        stream.name, array, find_names(stream.path, settings), settings.memory, raw_rows
-    )
+    names = find_names(stream.path, settings)
+    matrix = ArrayMatrix(stream.name, array, names, settings.memory, raw_rows)
+    matrix.working_bytes += stream.window_bytes
+    return matrix
 
 
 def labels_path(matrix: Path) -> Path:

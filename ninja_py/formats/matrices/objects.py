@@ -1,28 +1,87 @@
 """A distance matrix that a program holds already."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ninja_py.arrays import Array
 from ninja_py.errors import OptionError
-from ninja_py.formats.matrices.array import ArrayMatrix, open_array
+from ninja_py.formats.matrices.array import ArrayMatrix, ArrayRows, taxa_in
+from ninja_py.formats.matrices.stores import is_stored_array, stored_matrix
+from ninja_py.formats.names import as_names, find_names
 from ninja_py.formats.settings import ReadSettings
+from ninja_py.sizes import MAX_TAXA
+
+_SOURCE = "the array"
 
 
 def open_object(source: Any, settings: ReadSettings) -> ArrayMatrix:
-    own_names = None
+    """Without names of its own or from the caller, the taxa are numbered from 0."""
+    array, names = _values_and_names(source)
+    if settings.names is not None:
+        names = find_names(None, settings)
+    elif names is None:
+        names = list(map(str, range(min(taxa_in(_SOURCE, array), MAX_TAXA))))
+    if is_stored_array(array):
+        return stored_matrix(_SOURCE, array, names, settings)
+    is_plain = isinstance(array, np.ndarray) and not np.ma.isMaskedArray(array)
+    return ArrayMatrix(
+        _SOURCE, array, names, settings.memory, lambda: ArrayRows(array) if is_plain else None
+    )
+
+
+def _values_and_names(source: Any) -> tuple[Any, list[str] | None]:
+    """The kinds are told by their attributes, so that none of their libraries is needed."""
+    if hasattr(source, "columns") and hasattr(source, "iloc"):
+        return _from_frame(source)
     if hasattr(source, "ids") and hasattr(source, "condensed_form"):
-        source, own_names = source.data, list(map(str, source.ids))
-    elif hasattr(source, "columns") and hasattr(source, "to_numpy"):
-        if list(source.columns) != list(source.index):
-            raise OptionError("a data frame needs the same labels on its rows and its columns")
-        source, own_names = source.to_numpy(), list(map(str, source.index))
-    elif not hasattr(source, "dtype"):
-        try:
-            source = np.array(source, float)
-        except (TypeError, ValueError):
-            raise OptionError("the source needs to be a path, or an array of numbers") from None
-    if settings.names is None:
-        settings = replace(settings, listed_names=own_names)
-    return open_array(source, settings)
+        return source.data, as_names(_SOURCE, source.ids)
+    if hasattr(source, "names") and hasattr(source, "matrix"):
+        return _from_lower_rows(source.matrix), as_names(_SOURCE, source.names)
+    if hasattr(source, "nnz"):
+        raise OptionError(
+            "a sparse matrix cannot tell a distance of 0 from one that is not known; give a dense "
+            "array that holds every distance, or NaN where there is none together with `missing`"
+        )
+    if hasattr(source, "dtype"):
+        return source, None
+    try:
+        return np.array(source, float), None
+    except (TypeError, ValueError):
+        raise OptionError("the source needs to be a path, or an array of numbers") from None
+
+
+def _from_lower_rows(rows: list[list[float]]) -> Array:
+    """Biopython keeps the lower triangle with its diagonal, as a list for each row."""
+    square = np.empty((len(rows), len(rows)), np.float32)
+    with np.errstate(over="ignore"):
+        for i, row in enumerate(rows):
+            square[i, : i + 1] = square[: i + 1, i] = row
+    return square
+
+
+def _from_frame(frame: Any) -> tuple[Array, list[str]]:
+    """Labels are compared as text: pandas reads numbers in an index, but not in a header."""
+    height, width = frame.shape
+    if width == height + 1:
+        # The names were read as a column.
+        frame = frame.set_index(frame.columns[0])
+    names, columns = as_names(_SOURCE, frame.index), as_names(_SOURCE, frame.columns)
+    numbered = list(map(str, range(height)))
+    if sorted(names) != sorted(columns) and numbered in (names, columns) and height == width:
+        names = columns = columns if names == numbered else names
+    if names != columns:
+        place = {name: k for k, name in enumerate(columns)}
+        if sorted(names) != sorted(place) or len(place) < len(columns):
+            odd = sorted(set(names) ^ set(columns))
+            raise OptionError(
+                "a data frame needs the same labels on its rows and its columns, but "
+                + (f"{odd[0]!r} is on only one of them" if odd else "some are repeated")
+            )
+        frame = frame.iloc[:, [place[name] for name in names]]
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in frame.dtypes):
+        return frame.to_numpy(), names
+    try:
+        return frame.to_numpy(np.float64, na_value=np.nan), names
+    except (TypeError, ValueError) as error:
+        raise OptionError(f"a data frame needs to hold only numbers ({error})") from None

@@ -77,15 +77,15 @@ def pairs_in_columns(stream: Stream, wanted: list[str]) -> PairList:
 def advice_on_columns(stream: Stream) -> str | None:
     """For a file that no reading fits: its columns, if it has words where a list of pairs may."""
     sample = first_lines(stream)[0]
-    dialect, text = likeliest_dialects(sample)[0], b"\n".join(sample)
-    rows = lines_of(parse_text(text, dialect), dialect)[1:]
-    are_records = rows and all(
-        row.cells == rows[0].cells
-        and (row.bits == TEXT).sum() >= 2
-        and any(map(row.has_number, range(row.width)))
-        for row in rows
-    )
-    return _survey_columns(text, dialect) if are_records else None
+    text = b"\n".join(sample)
+    for dialect in likeliest_dialects(sample):
+        rows = lines_of(parse_text(text, dialect), dialect)[1:]
+        if rows and all(
+            row.cells == rows[0].cells and (row.bits == TEXT).sum() >= 2 and row.has_any_number
+            for row in rows
+        ):
+            return _survey_columns(text, dialect)
+    return None
 
 
 def with_value_column(stream: Stream, pairs: PairList, settings: ReadSettings) -> PairList:
@@ -225,7 +225,7 @@ def _column(pairs: PairList, item: str) -> int:
 
 def _survey_columns(text: bytes, dialect: Dialect) -> str:
     lines = lines_of(parse_text(text, dialect), dialect)
-    start = next((k for k, line in enumerate(lines) if any(map(line.has_number, range(99)))), 0)
+    start = next((k for k, line in enumerate(lines) if line.has_any_number), 0)
     cells = _beginning_at(lines, start, dialect).headings or lines[start].texts
     shown = (cell[:40].decode(errors="replace") for cell in cells[:_MOST_COLUMNS_SHOWN])
     return "its columns are " + ", ".join(f"{k} ({cell})" for k, cell in enumerate(shown, 1))

@@ -47,7 +47,8 @@ class PairMatrix(MatrixReader):
         self.source, self._stream = stream.name, stream
         self._shape, self._settings = shape, settings
         self._name_columns = min(shape.name_columns), max(shape.name_columns)
-        self.working_bytes = min(settings.memory, _MOST_BYTES)
+        self._buffer_bytes = min(settings.memory, _MOST_BYTES)
+        self.working_bytes = self._buffer_bytes + stream.window_bytes
         self._file = scratch_file(settings.scratch)
         # For each run: where its index of rows starts in the file, and how many rows it has.
         self._runs: list[tuple[int, int]] = []
@@ -68,7 +69,7 @@ class PairMatrix(MatrixReader):
         if bookmark and bookmark["digest"] != self._digest:
             raise input_changed(self.source)
         self._rows_done = bookmark["rows"] if bookmark else 0
-        height = min(max(self.working_bytes // (16 * self.n), 1), self.n)
+        height = min(max(self._buffer_bytes // (16 * self.n), 1), self.n)
         band = np.empty((height, 2, self.n), np.uint32)
         for first, last in spans(self._rows_done, self.n, height):
             band[:, :, :last] = BLANK
@@ -96,7 +97,7 @@ class PairMatrix(MatrixReader):
         stream, dialect = self._stream, self._shape.dialect
         numbers = NameNumbers(dialect.separator, self._name_columns)
         to_skip, held = self._shape.header_lines, 0
-        waiting = lazy_zeros((max(self.working_bytes // (3 * _PAIR.itemsize), 1),), _PAIR)
+        waiting = lazy_zeros((max(self._buffer_bytes // (3 * _PAIR.itemsize), 1),), _PAIR)
         with closing(parse_stream(stream, dialect, self._settings.threads, Position())) as chunks:
             for chunk in chunks:
                 skipped = min(to_skip, len(chunk.lines) - 1)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ninja_py.errors import InputError
-from ninja_py.formats.alignments.phylip import NAME_COLUMNS
+from ninja_py.formats.alignments.phylip_readings import NAME_COLUMNS
 from ninja_py.formats.matrices.reader import Layout, Row, TextMatrixReader, check_taxa
 from ninja_py.formats.names import find_names
 from ninja_py.formats.settings import ReadSettings

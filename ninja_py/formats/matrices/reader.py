@@ -104,7 +104,7 @@ class TextMatrixReader(MatrixReader):
     def __init__(self, stream: Stream, dialect: Dialect, header_lines: int) -> None:
         """`header_lines` counts the lines before the first row, other than blank ones."""
         self.source = stream.name
-        self.names, self.notes = [], []
+        self.names, self.notes, self.working_bytes = [], [], stream.window_bytes
         self._stream, self._dialect, self._header_lines = stream, dialect, header_lines
         self._rows_done = 0
         # A row of no values that the file has no line for.
@@ -143,6 +143,21 @@ class TextMatrixReader(MatrixReader):
                 fields.advance(self._row_lines)
             self._pass_over_notes(fields)
             self._row_lines, self._end = 0, fields.position()
+
+    def _wrapped_row(self, fields: Fields, number: int, labels: int) -> tuple[Row, int]:
+        """A row that may run over lines, after so many `labels`. Its name must be known."""
+        wanted = len(self.layout.columns(number, self.n))
+        lines = fields.lines_holding(labels + wanted)
+        if lines is None:
+            raise self._stream.error(
+                f"the row of {self.names[number]!r} has {fields.count - labels:,} distances, but a "
+                f"{self.layout.value} matrix of {self.n:,} taxa needs {wanted:,} there; "
+                "check the layout that the header states, and that the file is whole",
+                fields.line_number,
+            )
+        values, odd = fields.values(lines)
+        suspect = odd > np.count_nonzero(np.isnan(values[:labels]))
+        return Row(number, values[labels:], suspect, lambda k: fields.field(labels + k)), lines
 
     def _pass_over_notes(self, fields: Fields) -> None:
         """Text may follow the matrix, but nothing that could be a further row or matrix."""
@@ -185,17 +200,7 @@ class UnlabelledRows(TextMatrixReader):
         self._empty_row = {Layout.LOWER: 0, Layout.UPPER: self.n - 1}.get(layout, -1)
 
     def _read_row(self, fields: Fields, number: int) -> tuple[Row, int]:
-        wanted = len(self.layout.columns(number, self.n))
-        lines = fields.lines_holding(wanted)
-        if lines is None:
-            raise self._stream.error(
-                f"the row of {self.names[number]!r} has {fields.count:,} distances, but a "
-                f"{self.layout.value} matrix of {self.n:,} taxa needs {wanted:,} there; "
-                "check the layout that the header states, and that the file is whole",
-                fields.line_number,
-            )
-        values, odd = fields.values(lines)
-        return Row(number, values, odd > 0, fields.field), lines
+        return self._wrapped_row(fields, number, labels=0)
 
 
 def in_whole_lines(stream: Stream, pieces: Iterator[bytes]) -> Iterator[bytes]:

@@ -51,6 +51,10 @@ class Line:
             return bool(self.width and is_number.all())
         return bool(is_number[-1] or is_number[2:4].all())
 
+    @property
+    def has_any_number(self) -> bool:
+        return not np.isnan(self.bits.view(np.float32)).all()
+
     def has_value(self, cell: int) -> bool:
         return cell < self.width and self.bits[cell] not in (BLANK, MISSING)
 

@@ -1,22 +1,31 @@
 """Matrices in zarr stores and HDF5 files, ours or anyone's. They are never changed."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ninja_py.errors import InputError, NinjaError
-from ninja_py.formats.matrices.array import ArrayMatrix
-from ninja_py.formats.names import find_names
+from ninja_py.formats.matrices import zarr_checks
+from ninja_py.formats.matrices.absent_chunks import judge_absent_chunks
+from ninja_py.formats.matrices.array import ArrayMatrix, taxa_in
+from ninja_py.formats.matrices.packed_values import unpacked
+from ninja_py.formats.matrices.reader import check_taxa
+from ninja_py.formats.names import as_names, find_names
 from ninja_py.formats.settings import ReadSettings
 from ninja_py.formats.text.decoding import HDF5_MAGIC
 from ninja_py.formats.text.stream import Stream
 from ninja_py.sizes import MAX_TAXA
 from ninja_py.storage.backends import DISTANCES, STORE_VERSION, VERSION_ATTRIBUTE
 from ninja_py.storage.durable import naming, scratch_file
+from ninja_py.storage.rows import RowSource
 
 # The last is scikit-bio's.
 _NAME_ARRAYS = ("names", "labels", "ids", "order")
+# The signature follows a user block of one of these sizes.
+_USER_BLOCK_BYTES = (0, *(512 << k for k in range(12)))
+_SUPERBLOCK_BYTES = 16
 
 
 def open_zarr(path: Path, settings: ReadSettings) -> ArrayMatrix:
@@ -29,21 +38,30 @@ def open_zarr(path: Path, settings: ReadSettings) -> ArrayMatrix:
     with _opening(path, "zarr store"):
         root: Any = zarr.open(path, mode="r")
         members = {"": root} if isinstance(root, zarr.Array) else dict(root.members(max_depth=None))
-        key, names = _choose(path, root, members, settings)
-        array = members[key]
-        return ArrayMatrix(
-            str(path), array, names, settings.memory, lambda: zarr_store.raw_rows(array, path / key)
+        arrays = _arrays_in(path, root, members)
+        axes = {
+            _beside(key, name) for key in arrays for name in zarr_checks.dimensions_of(arrays[key])
+        }
+        key = _matrix_among(path, arrays, axes)
+        array = arrays[key]
+        labels = _labels_of(key, arrays, zarr_checks.dimensions_of(array), settings)
+        if labels is not None:
+            zarr_checks.check_not_pickled(str(path), labels)
+        names = _names(path, labels, settings)
+        return stored_matrix(
+            str(path), array, names, settings, lambda: zarr_store.raw_rows(array, path / key)
         )
 
 
 def is_hdf5(stream: Stream, settings: ReadSettings) -> bool:
-    return stream.peek(len(HDF5_MAGIC)) == HDF5_MAGIC
+    return bool(_superblock(stream))
 
 
 def open_hdf5(stream: Stream, settings: ReadSettings) -> ArrayMatrix:
+    from ninja_py.formats.matrices import hdf5_checks
     from ninja_py.storage import hdf5_store
 
-    path = Path(stream.name)
+    path, superblock = Path(stream.name), _superblock(stream)
     with ExitStack() as stack:
         copy = None
         if not stream.is_plain_file or stream.path is None:
@@ -51,18 +69,66 @@ def open_hdf5(stream: Stream, settings: ReadSettings) -> ArrayMatrix:
             copy = stack.enter_context(scratch_file(settings.scratch))
             with naming(settings.scratch), open(copy.fileno(), "wb", closefd=False) as buffered:
                 buffered.writelines(stream.pieces())
+        with open(copy.fileno() if copy else path, "rb", closefd=not copy) as raw:
+            hdf5_checks.check_not_being_written(stream.name, superblock, raw)
         with _opening(path, "HDF5 file"):
             file = stack.enter_context(hdf5_store.open_file(copy or path))
             members: dict[str, Any] = {}
             file.visititems(members.__setitem__)
-            key, names = _choose(path, file, members, settings)
-            array, closing = members[key], ExitStack()
-            matrix = ArrayMatrix(
-                stream.name, array, names, settings.memory,
+            arrays = _arrays_in(path, file, members)
+            for link, target in hdf5_checks.external_links(file).items():
+                if DISTANCES not in arrays or link in _NAME_ARRAYS:
+                    raise hdf5_checks.link_out(stream.name, link, target)
+            key = _matrix_among(path, arrays, {key for key in arrays if arrays[key].is_scale})
+            array, closing = arrays[key], ExitStack()
+            axes = [axis.name for dimension in array.dims for axis in dimension.values()]
+            # netCDF gives an axis with no labels an array that holds nothing.
+            labelled = [_last(axis) for axis in axes if file[axis].id.get_storage_size()]
+            labels = _labels_of(key, arrays, labelled, settings)
+            if labels is not None:
+                hdf5_checks.check_inside(stream.name, labels)
+            matrix = stored_matrix(
+                stream.name, array, _names(path, labels, settings), settings,
                 lambda: None if copy else hdf5_store.raw_rows(array, path), closing.close,
             )  # fmt: skip
         closing.push(stack.pop_all())
         return matrix
+
+
+def is_stored_array(array: Any) -> bool:
+    return type(array).__module__.partition(".")[0] in ("zarr", "h5py") and hasattr(array, "dtype")
+
+
+def stored_matrix(
+    source: str, array: Any, names: list[str] | None, settings: ReadSettings,
+    raw_rows: Callable[[], RowSource | None] = lambda: None,
+    close: Callable[[], None] = lambda: None,
+) -> ArrayMatrix:  # fmt: skip
+    """A zarr array or an HDF5 dataset: unpacked, and checked for chunks that are not there."""
+    check_taxa(source, taxa_in(source, array))
+    if type(array).__module__.startswith("zarr"):
+        chunks, attributes = zarr_checks.chunks_of(source, array), zarr_checks.attributes_of(array)
+    else:
+        from ninja_py.formats.matrices import hdf5_checks
+
+        chunks, attributes = hdf5_checks.chunks_of(source, array), array.attrs
+    if values := unpacked(array, attributes):
+        matrix = ArrayMatrix(source, values, names, settings.memory, close=close)
+        chunks = chunks and replace(chunks, fill=float(values.unpack(chunks.fill)))
+    else:
+        matrix = ArrayMatrix(source, array, names, settings.memory, raw_rows, close)
+    if chunks:
+        matrix.stored_half = judge_absent_chunks(source, values or array, chunks, settings)
+    return matrix
+
+
+def _superblock(stream: Stream) -> bytes:
+    """The start of an HDF5 file's superblock; nothing for any other file."""
+    for offset in _USER_BLOCK_BYTES:
+        found = stream.peek(offset + _SUPERBLOCK_BYTES)[offset:]
+        if found.startswith(HDF5_MAGIC):
+            return found
+    return b""
 
 
 @contextmanager
@@ -72,34 +138,55 @@ def _opening(path: Path, kind: str) -> Iterator[None]:
     except (NinjaError, MemoryError):
         raise
     except Exception as error:  # The libraries fail in many ways on garbled metadata.
+        if "pickle" in str(error).replace(str(path), "").lower():
+            raise zarr_checks.pickled(str(path)) from error
         raise InputError(
             f"{path}: this {kind} cannot be read ({error}); it is truncated or damaged"
         ) from error
 
 
-def _choose(
-    path: Path, root: Any, members: dict[str, Any], settings: ReadSettings
-) -> tuple[str, list[str] | None]:
-    """Which member is the matrix, and its names."""
+def _arrays_in(path: Path, root: Any, members: dict[str, Any]) -> dict[str, Any]:
     version = root.attrs.get(VERSION_ATTRIBUTE, STORE_VERSION)
     if version > STORE_VERSION:
         raise InputError(
             f"{path}: format version {version} is newer than this release reads "
             f"({STORE_VERSION}); upgrade ninja-py"
         )
-    arrays = {key: member for key, member in members.items() if getattr(member, "shape", ())}
-    labels = [key for key in arrays if key.rpartition("/")[2] in _NAME_ARRAYS]
-    numeric = [key for key in arrays if key not in labels and arrays[key].dtype.kind in "fiu"]
-    named = [key for key in numeric if key.rpartition("/")[2] == DISTANCES]
+    return {key: member for key, member in members.items() if getattr(member, "shape", ())}
+
+
+def _matrix_among(path: Path, arrays: dict[str, Any], axes: set[str]) -> str:
+    """The key of the matrix. `axes` are those of arrays that only label another's axis."""
+    numeric = [
+        key
+        for key, array in arrays.items()
+        if _last(key) not in _NAME_ARRAYS and key not in axes and array.dtype.kind in "fiu"
+    ]
+    named = [key for key in numeric if _last(key) == DISTANCES]
     if len(named or numeric) != 1:
         raise InputError(
             f"{path}: expected one array of numbers, or one named {DISTANCES!r}, but found "
             f"{', '.join(map(repr, numeric[:10])) or 'none'}; rename the matrix"
         )
-    key = (named or numeric)[0]
-    beside = [label for label in labels if label.rpartition("/")[0] == key.rpartition("/")[0]]
-    if settings.names is not None or not beside:
-        return key, find_names(path, settings)
-    stored = arrays[min(beside, key=lambda label: _NAME_ARRAYS.index(label.rpartition("/")[2]))]
-    names = stored[: MAX_TAXA + 1].tolist()
-    return key, [name.decode() if isinstance(name, bytes) else str(name) for name in names]
+    return (named or numeric)[0]
+
+
+def _labels_of(key: str, arrays: dict[str, Any], axes: list[str], settings: ReadSettings) -> Any:
+    """The array of names beside the matrix; None if there is none, or the user gives the names."""
+    beside = [_beside(key, name) for name in (*_NAME_ARRAYS, *axes)]
+    found = [arrays[label] for label in beside if label in arrays and label != key]
+    return found[0] if found and settings.names is None else None
+
+
+def _names(path: Path, labels: Any, settings: ReadSettings) -> list[str] | None:
+    if labels is None:
+        return find_names(path, settings)
+    return as_names(str(path), labels[: MAX_TAXA + 1].tolist())
+
+
+def _last(key: str) -> str:
+    return key.rpartition("/")[2]
+
+
+def _beside(key: str, name: str) -> str:
+    return key.removesuffix(_last(key)) + name

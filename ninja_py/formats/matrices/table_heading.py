@@ -80,8 +80,9 @@ def _heads_bare_rows(line: Line, rows: list[Line], below: list[Line]) -> bool:
         return False
     if not line.holds_data and rows[0].cells >= n:
         return True
-    # A line of numbers is a heading only if a diagonal starts below it, and not on it.
-    return rows[0].width == n > 1 and _has_diagonal(rows) and not _has_diagonal([line, *rows])
+    # A line of numbers is a heading only if they differ, and a diagonal starts below it.
+    are_names = rows[0].width == n == len(set(line.texts)) > 1
+    return are_names and _has_diagonal(rows) and not _has_diagonal([line, *rows])
 
 
 def _has_diagonal(rows: list[Line]) -> bool:

@@ -161,7 +161,7 @@ def _labelled_triangle(rows: list[Line]) -> Literal["lower", "upper"] | None:
         return None if is_title else "lower"
     is_ragged = all(width == widths[0] - k for k, width in zip(steps, widths, strict=False))
     is_padded = widths[0] == widths[1] and not any(row.has_value(1) for row in rows[1:])
-    return "upper" if is_ragged or is_padded else None
+    return "upper" if widths[0] > 2 and (is_ragged or is_padded) else None
 
 
 def _refuse_line_breaks(stream: Stream, chunk: Chunk, shape: Table | PairList) -> None:

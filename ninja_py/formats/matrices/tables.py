@@ -15,7 +15,6 @@ from ninja_py.formats.settings import ReadSettings
 from ninja_py.formats.text.stream import Stream
 
 _NOT_FOR_US = {
-    b"PK\x03\x04": "this is a zip archive, such as .xlsx or .npz; export it as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "this is an Excel file; export it as CSV",
     b"\x80": "this is a Python pickle, which is never loaded; save the array with numpy.save",
     b"@": "this looks like FASTQ reads; give an alignment",

@@ -83,6 +83,22 @@ def test_the_ways_that_names_are_written(content, names):
 
 
 @pytest.mark.parametrize(
+    "content",
+    [
+        "3\na 0 1 2\nb 1 0 3\nc 2 3 0\n# Stacks v2.53; Phylip; March 03, 2021\n",
+        "3\na\nb 1\nc 2 3\n\nFrom table 2 of a paper of 1982.\nSee its notes.\n",
+        "3\t3\na\t0\t1\t2\nb\t1\t0\t3\nc\t2\t3\t0\n",
+        "3\na 0 1\n\t2\nb 1 0\n\t3\nc 2 3\n\t0\n",
+        "3\na\n   0 1\n   2\nb\n   1 0\n   3\nc\n   2 3\n   0\n",
+        "3\na -inf 1 2\nb 1 -inf 3\nc 2 3 -inf\n",
+        "3\na -Infinity 1 2\nb 1 -Infinity 3\nc 2 3 -Infinity\n",
+    ],
+)
+def test_what_programs_write_around_the_values(content):
+    assert_reads_as(content, list("abc"), [[0, 1, 2], [1, 0, 3], [2, 3, 0]])
+
+
+@pytest.mark.parametrize(
     ("content", "message"),
     [
         ("3\na\nb 1\nc 2 nan\n", r"line 4.*'c' and 'b' is missing"),
@@ -97,6 +113,8 @@ def test_the_ways_that_names_are_written(content, names):
         ("3\nalpha 0 1 2\nbeta 0.03 1 0 3\ngamma 2 3 0\n", "row 2, 'beta', has 4 distances"),
         ("3\na\nb 1\n", "expected 3 rows but the file ends after 2"),
         ("2\na 0 1\nb 1 0\n2\na 0 1\nb 1 0\n", "line 4: there is more"),
+        ("2\na\nb 1\nc 2 3\n", "line 4: there is more"),
+        ("2\na\nb 1\nA note.\nc 2 3\n", "line 5: there is more"),
         ("0\n", "empty"),
         ("1000000\na\nb 1\n", "cannot hold their matrix"),
         ("99999999999999\na\n", "past the limit"),

@@ -2,7 +2,6 @@
 
 import csv
 import gzip
-import io
 import itertools
 import pickle
 import random
@@ -18,6 +17,7 @@ from scipy.spatial.distance import squareform
 
 from ninja_py.errors import InputError
 from ninja_py.monitor import Monitor
+from tests.formats.matrices.checks import THREE, as_text, assert_reads_as
 from tests.helpers import (
     as_fasta,
     as_phylip,
@@ -37,21 +37,6 @@ NAMES = {
     "from zero": lambda n: list(map(str, range(n))),
     "spaces": lambda n: [f"E. coli, K {i}" for i in range(n)],
 }
-THREE = [[0, 1, 2], [1, 0, 3], [2, 3, 0]]
-
-
-def as_text(rows, separator, point=".", ending="\n"):
-    out = io.StringIO()
-    cells = [[c if isinstance(c, str) else str(c).replace(".", point) for c in row] for row in rows]
-    csv.writer(out, delimiter=separator, lineterminator=ending).writerows(cells)
-    return out.getvalue()
-
-
-def assert_reads_as(source, names, matrix, /, **options):
-    found_names, found = matrix_of(source, **options)
-    assert sorted(found_names) == sorted(names)
-    order = [found_names.index(name) for name in names]
-    assert np.array_equal(found[np.ix_(order, order)], np.array(matrix, np.float32))
 
 
 @pytest.mark.parametrize("naming", NAMES)
@@ -80,6 +65,22 @@ def test_tables(shape, naming, n, dialect, corner, title, ending, diagonal):
         corner, rows = None, [row[1:] for row in rows]
     top = [["Pairwise distances"], []] * title + [[corner] * (corner is not None) + names]
     assert_reads_as(write("m", as_text(top + rows, *dialect, ending)), names, matrix)
+
+
+@pytest.mark.parametrize("is_upper", [False, True])
+@given(
+    n=st.integers(3, 40),
+    dialect=st.sampled_from(DIALECTS),
+    diagonal=st.booleans(),
+    padded=st.booleans(),
+)
+def test_a_triangle_with_no_header(is_upper, n, dialect, diagonal, padded):
+    names, matrix, rows = taxon_names(n), noise(n), []
+    for i, (name, row) in enumerate(zip(names, matrix, strict=True)):
+        values = list(row[i + 1 - diagonal :] if is_upper else row[: i + diagonal])
+        blanks = [""] * (n - len(values)) * (padded and dialect[0] != " ")
+        rows.append([name, *(blanks + values if is_upper else values + blanks)])
+    assert_reads_as(write("m", as_text(rows, *dialect)), names, matrix)
 
 
 @pytest.mark.parametrize("layout", ["square", "lower", "lower with diagonal", "upper"])
@@ -138,6 +139,16 @@ def test_a_pair_list_in_many_runs_and_bands():
         (",A,B,C\na,0,1,2\nb,1,0,3\nc,2,3,0\n", list("abc")),
         ("a b c\na 0 1 2\nb 0 3\nc 0\n", list("abc")),
         ("a,0,1,2\nb,1,0,3\nc,2,3,0\n", list("abc")),
+        (",a,b,c\n0,0,1,2\n1,1,0,3\n2,2,3,0\n", list("abc")),
+        ('"","a","b","c"\n"1",0,1,2\n"2",1,0,3\n"3",2,3,0\n', list("abc")),
+        (",a,b,c\na,Inf,1,2\nb,1,Inf,3\nc,2,3,Inf\n", list("abc")),
+        ("\t>a\tb\tc\n>a\t0\t1\t2\nb\t1\t0\t3\nc\t2\t3\t0\n", [">a", "b", "c"]),
+        (
+            ",a,b,c\na,,,\nb,1,,\nc,2,3,\n\nTable. Estimates of divergence\nOf 9 sites.\n\nA\nB\n",
+            list("abc"),
+        ),
+        ("Title\na,0\nb,1,0\nc,2,3,0\n", list("abc")),
+        ("a,,,\nb,1,,\nc,2,3,\n\nTable. Estimates of divergence,,,\n", list("abc")),
         ("snp dists 1.2 a b c\na 0 1 2\nb 1 0 3\nc 2 3 0\n", list("abc")),
         ("x,y,n,Distance\na,b,9,1\na,c,9,2\nb,c,9,3\n", list("abc")),
         ("id1,id2,dist\n1,2,1\n1,3,2\n2,3,3\n", list("123")),
@@ -177,7 +188,7 @@ def test_the_ways_that_people_save_them(content, names):
         ("a b 1\na c 2\n", "'c' and 'b' is missing.*--missing"),
         ("#mega\n!Format NTaxa=3;\n#a\n#b\n1\n", "NTaxa is 3 but 2"),
         ("#mega\n#a\n#b\n#c\n1 2\n3\n", "line 5: the row of 'b' has 2"),
-        (b"PK\x03\x04\x14\x00", "export it as CSV"),
+        (b"\xd0\xcf\x11\xe0\xa1", "export it as CSV"),
         (pickle.dumps([[0, 1], [1, 0]]), "never loaded"),
     ],
     ids=lambda value: repr(value)[:24],
