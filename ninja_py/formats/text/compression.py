@@ -41,7 +41,7 @@ class WindowTooLarge(Exception):
 @dataclass(frozen=True)
 class Decompressed:
     content: Peekable
-    # The most memory that the decompressor will take, going by the file's start.
+    # The memory that the decompressor takes once its window is full, by the file's start.
     window_bytes: int = 0
 
 
@@ -53,7 +53,7 @@ def decompressed(source: Peekable, allowed_bytes: int) -> Decompressed:
     for codec in _CODECS:
         if codec.starts(head):
             content = from_pieces(_members(source, codec, allowed_bytes))
-            return Decompressed(content, min(codec.window_bytes(head), allowed_bytes))
+            return Decompressed(content, codec.window_bytes(head))
     return Decompressed(source)
 
 

@@ -51,7 +51,8 @@ class Stream:
             self._is_bgzip = compression.is_bgzip(self._guarded(raw.peek, 16))
             allowed = max(int((budget - RUNTIME_BYTES) * _WINDOW_SHARE), _LEAST_WINDOW_BYTES)
             opened = self._guarded(compression.decompressed, raw, allowed)
-            self.window_bytes: int = opened.window_bytes
+            self._stated_window = opened.window_bytes
+            self.window_bytes: int = min(opened.window_bytes, allowed)
             self._text = self._guarded(as_utf8, opened.content)
             self.is_plain_file = is_file and self._text is raw
         except BaseException:
@@ -129,7 +130,9 @@ class Stream:
     def check_fits(self, what: str, length: int, line: int | None = None) -> None:
         """Refuse a line or a sequence that is longer than `longest_line`."""
         if length > self.longest_line:
-            advice = self._memory_advice(RUNTIME_BYTES + self.window_bytes + _LINE_COPIES * length)
+            window = self._stated_window
+            needed = max(window + _LINE_COPIES * length, window / _WINDOW_SHARE)
+            advice = self._memory_advice(RUNTIME_BYTES + needed)
             raise ResourceError(str(self.error(f"{what} of {length:,} characters {advice}", line)))
 
     def filter(self, change: Callable[[Iterator[bytes]], Iterator[bytes]]) -> None:
