@@ -6,9 +6,8 @@ from ninja_py.errors import InputError
 from ninja_py.formats.trees.newick_reader import read_tree
 from ninja_py.monitor import Monitor
 from ninja_py.trees.splits import splits
+from ninja_py.trees.taxa import difference_in_taxa
 from ninja_py.trees.tree import Tree
-
-_NAMES_TO_SHOW = 10
 
 
 @dataclass(frozen=True)
@@ -31,20 +30,8 @@ class Comparison:
 def compare(first: str, second: str, monitor: Monitor) -> Comparison:
     one, other = read_tree(first, monitor), read_tree(second, monitor)
     other = _spelled_as(other, one.names)
-    differences = []
-    for path, own, theirs in (
-        (first, one.names, set(other.names)),
-        (second, other.names, set(one.names)),
-    ):
-        if alone := [name for name in own if name not in theirs]:
-            more = f" and {len(alone) - _NAMES_TO_SHOW:,} more" * (len(alone) > _NAMES_TO_SHOW)
-            differences.append(
-                f"only {path} has {', '.join(map(repr, alone[:_NAMES_TO_SHOW]))}{more}"
-            )
-    if differences:
-        raise InputError(
-            f"the trees have different taxa: {'; '.join(differences)}. Prune or rename them first"
-        )
+    if difference := difference_in_taxa(first, one.names, second, other.names):
+        raise InputError(f"the trees have different taxa: {difference}. Prune or rename them first")
     ours, others = splits(one), splits(other)
     return Comparison(len(one.names), len(ours & others), len(ours - others), len(others - ours))
 

@@ -6,6 +6,7 @@ The tips' names tell its separator and the column that names the rows.
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection
 from contextlib import closing
@@ -17,6 +18,7 @@ from ninja_py.monitor import Monitor
 
 # Excel's way of stating the separator.
 _SEPARATOR_LINE = re.compile(r'(?i)\s*"?sep=(.)"?[\t,;]*\r?\n')
+_TOO_FEW_COLUMNS = "expected a header, and a column of names with others beside it"
 
 
 @dataclass(frozen=True)
@@ -35,21 +37,18 @@ def read_column(
     path: str, column: str | None, tips: list[str], monitor: Monitor
 ) -> tuple[str, dict[str, str]]:
     """The column's heading and each tip's value in it; by default, the first beside the names."""
+    names = set(map(_composed, tips))
     with closing(Stream(path, monitor)) as stream:
-        table = _read_table(stream, names := set(tips))
+        table = _read_table(stream, names)
     if not table.fit[1]:
-        raise stream.error("expected a header, and a column of names with others beside it")
+        raise stream.error(_TOO_FEW_COLUMNS)
     if not table.tips_named:
         raise stream.error(f"no tip, such as {tips[0]!r}, is in any column; add a column of names")
     (key, count), *others = table.tips_named
     headings, rows = _split_header(table.rows, key, names, column)
-    choices = [heading for place, heading in enumerate(headings) if place != key and heading]
-    if not choices:
-        raise stream.error("expected a header, and a column of names with others beside it")
-    if column is not None and column not in choices:
-        raise stream.error(f"there is no column {column!r}; choose from {', '.join(choices)}")
-    heading = choices[0] if column is None else column
-    place = next(at for at, each in enumerate(headings) if each == heading and at != key)
+    place = _place_of(
+        stream, column, ["" if at == key else each for at, each in enumerate(headings)]
+    )
     rivals = [other for other, as_many in others if as_many == count]
     if any(_cell(row, rival) != _cell(row, key) for rival in rivals for row in rows):
         monitor.warn(
@@ -61,12 +60,31 @@ def read_column(
         name, value = _cell(row, key), _cell(row, place)
         if name in names and values.setdefault(name, value) != value:
             raise stream.error(f"{name!r} has two rows that disagree; keep one")
-    return heading, values
+    return headings[place], {
+        tip: values[name] for tip in tips if (name := _composed(tip)) in values
+    }
+
+
+def _place_of(stream: Stream, column: str | None, headings: list[str]) -> int:
+    """Where the column with this heading is, in any letter case; by default, the first with one."""
+    choices = list(filter(None, headings))
+    if not choices:
+        raise stream.error(_TOO_FEW_COLUMNS)
+    wanted = choices[0] if column is None else _composed(column)
+    alike = [each for each in choices if each.casefold() == wanted.casefold()]
+    if not alike:
+        raise stream.error(f"there is no column {column!r}; choose from {', '.join(choices)}")
+    return headings.index(wanted if wanted in alike else alike[0])
+
+
+def _composed(text: str) -> str:
+    """An accent may be stored with its letter or, as macOS does, after it."""
+    return unicodedata.normalize("NFC", text)
 
 
 def _read_table(stream: Stream, tips: Collection[str]) -> _Table:
     try:
-        text, separators = b"".join(stream.pieces()).decode(), "\t,;"
+        text, separators = _composed(b"".join(stream.pieces()).decode()), "\t,;"
         if stated := _SEPARATOR_LINE.match(text):
             text, separators = text[stated.end() :], stated[1]
         tables = (_parse(text, each, tips) for each in separators if each in text)

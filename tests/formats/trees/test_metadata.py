@@ -38,6 +38,11 @@ def test_a_table_without_a_header_as_cluster_writes_it():
     assert column_of("0\ta\n0\tb, c\n1\t=d\n") == ("column 1", {"a": "0", "b, c": "0", "=d": "1"})
 
 
+def test_accents_and_letter_case_need_not_be_stored_alike():
+    found = column_of("Name,Host\nGo\u0308k,cow\n\u00e9,pig\n", "host", ["G\u00f6k", "e\u0301"])
+    assert found == ("Host", {"G\u00f6k": "cow", "e\u0301": "pig"})
+
+
 def test_two_columns_that_could_be_the_names():
     column_of("row,name,host\n1,2,cow\n2,1,pig\n", "host", ["1", "2"], monitor := Monitor())
     assert "columns 1 and 2 both hold" in monitor.warnings[0]

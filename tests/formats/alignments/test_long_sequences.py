@@ -1,0 +1,53 @@
+"""Sequences as long as chromosomes, under a small budget."""
+
+import re
+import sys
+
+import pytest
+import zstandard
+
+from ninja_py.errors import ResourceError
+from ninja_py.sizes import MIB, parse_size
+from tests.formats.alignments.reading import records_of
+from tests.helpers import COMMAND, ninja, write
+
+LETTERS = "ACGTACGTAC" * 300_000
+WRAPPED = re.sub("(.{1000})", "\\1\n", LETTERS)
+# A child starts with its parent's peak, so a small process stands between us and the command.
+WITH_PEAK = [
+    sys.executable,
+    "-c",
+    "import resource, subprocess, sys; code = subprocess.call(sys.argv[1:]);"
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss); sys.exit(code)",
+    *COMMAND,
+]
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        ">a\n{whole}\n>b\n{whole}",
+        ">a\n{wrapped}>b\n{wrapped}",
+        "2 3000000\na {whole}\nb {whole}\n",
+        "#NEXUS\nbegin data; dimensions nchar=3000000; matrix\na {wrapped}b {wrapped};",
+        "#mega\n!Format DataType=DNA;\n#a\n{wrapped}#b\n{wrapped}",
+    ],
+    ids=["FASTA", "wrapped FASTA", "PHYLIP", "NEXUS", "MEGA"],
+)
+def test_the_memory_that_a_refusal_names_is_enough(layout):
+    write("a", layout.format(whole=LETTERS, wrapped=WRAPPED))
+    with pytest.raises(ResourceError, match=r"3,000,00\d characters needs at least") as refusal:
+        records_of("a", budget=310 * MIB)
+    advised = parse_size(re.search(r"at least (\S+)", str(refusal.value))[1])
+    assert records_of("a", budget=advised) == [("a", LETTERS), ("b", LETTERS)]
+
+
+def test_chromosomes_in_a_huge_window_do_not_pass_the_budget():
+    parameters = zstandard.ZstdCompressionParameters(compression_level=1, window_log=30)
+    with zstandard.open("a", "wb", zstandard.ZstdCompressor(compression_params=parameters)) as file:
+        for number in range(5):
+            for part in (b">c%d\n" % number, *[LETTERS.encode()] * 30, b"\n"):
+                file.write(part)
+    done = ninja("tree", "a", "--memory", "512M", code=1, command=WITH_PEAK)
+    assert "raise --memory" in done.stderr
+    assert int(done.stdout) * 1024 < 512 * MIB
