@@ -44,8 +44,7 @@ def join_and_refine(
             save_tree(joined(refiner.table), workspace, refiner.save)
         with monitor.phase("refining", leaves.rows.n):
             refiner.step(monitor.advance)
-    rounds = refiner.rounds
-    monitor.counts.update(refining_passes=rounds.done, interchanges=rounds.interchanges)
+    monitor.counts.update(refining_passes=refiner.passes, interchanges=refiner.interchanges)
     return joined(refiner.table)
 
 

@@ -65,3 +65,36 @@ def textbook_bnni(near, matrix, least_gain):
         if length(near, matrix) - length(best, matrix) <= least_gain:
             return near
         near = best
+
+
+def branch_length(near, matrix, one, other):
+    def halves(node, came_from):
+        beyond = [weights(near, onward, node) for onward in near[node] - {came_from}]
+        return beyond or [weights(near, node, came_from)] * 2
+
+    (a, b), (c, d) = halves(one, other), halves(other, one)
+    return (a + b) @ matrix @ (c + d) / 4 - (a @ matrix @ b + c @ matrix @ d) / 2
+
+
+def weighted_gains(near, matrix, least_variance):
+    """For each inner edge, the most that an interchange gains, with inverse-variance weights."""
+    lengths = {(x, y): max(branch_length(near, matrix, x, y), 0) for x in near for y in near[x]}
+    least = least_variance * sum(lengths.values()) / 2 / len(near)
+
+    def estimate(node, came_from):
+        own = lengths[node, came_from] + least
+        if len(near[node]) == 1:
+            return weights(near, node, came_from), own
+        (x, vx), (y, vy) = (estimate(onward, node) for onward in near[node] - {came_from})
+        variance = 1 / (1 / vx + 1 / vy)
+        return (x / vx + y / vy) * variance, variance + own
+
+    for one, other in lengths:
+        if one < other and len(near[one]) == len(near[other]) == 3:
+            a, b = (estimate(node, one)[0] for node in near[one] - {other})
+            c, d = (estimate(node, other)[0] for node in near[other] - {one})
+            present, *others = (
+                w @ matrix @ x + y @ matrix @ z
+                for w, x, y, z in ((a, b, c, d), (a, c, b, d), (a, d, b, c))
+            )
+            yield (present - min(others)) / 4

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import ninja_py
+from ninja_py.formats.trees.newick_reader import parse_tree, read_tree
 from ninja_py.methods.refinement.hung_tree import HungTree
 from ninja_py.methods.refinement.interchanges import shorten_by_interchanges
 from ninja_py.methods.refinement.pieces import PieceSize, cut, distances_of, piece_at
@@ -13,11 +14,15 @@ from ninja_py.methods.refinement.refiner import Refiner, Settings
 from ninja_py.methods.refinement.regrafting import shorten_by_regrafting
 from ninja_py.methods.refinement.rounds import Scheme
 from ninja_py.methods.refinement.searches import BNNI, SPR, Refinement
+from ninja_py.methods.refinement.weighting import settle_by_weighted_interchanges
+from ninja_py.monitor import Monitor
 from ninja_py.storage.rows import MemoryRows
 from ninja_py.storage.state_file import StateReader, StateWriter
 from ninja_py.trees.join_table import JoinTable
-from tests.helpers import leaves_of, matrix_of, newick_of, noise, simulated
+from ninja_py.trees.splits import splits
+from tests.helpers import leaves_of, matrix_of, newick_of, noise, shared, simulated
 from tests.methods import plain_refinement as plain
+from tests.methods.test_methods import additive
 from tests.nj.engine import example
 
 TINY_PIECES = Scheme(whole=4, large=PieceSize(90, 8, 16), small=PieceSize(24, 3, 8))
@@ -76,6 +81,30 @@ def test_regrafting_finds_what_interchanges_cannot():
     assert spr < 0.95 * bnni
 
 
+def test_weighted_interchanges_end_where_their_twin_finds_none():
+    _, matrix = matrix_of(simulated("yule", 60, 40))
+    tree = HungTree.from_table(joined(matrix))
+    assert max(plain.weighted_gains(plain.neighbours_of(tree), matrix, 0.1)) > 1e-4
+    settle_by_weighted_interchanges(tree, matrix, 1e-7)
+    assert max(plain.weighted_gains(plain.neighbours_of(tree), matrix, 0.1)) <= 1e-7
+
+
+@pytest.mark.parametrize("shape", ["yule", "ladder"])
+def test_pieces_keep_the_tree_of_additive_distances(shape):
+    tree, matrix = additive(shape, 130)
+    table = refined(joined(matrix), matrix.astype(np.float32), SPR)
+    assert splits(table.unrooted(tree.names)) == splits(tree)
+
+
+def test_spr_misses_no_more_true_splits_than_fasttree_without_likelihood():
+    missed = []
+    for name in ("R0", "R1", "R3"):
+        truth = splits(read_tree(str(shared(f"truth/1000M1-{name}.true.nwk")), Monitor()))
+        newick = newick_of(shared(f"truth/1000M1-{name}.fa.xz"), model="jc", refine="spr")
+        missed.append(len(truth - splits(parse_tree(newick, ""))) / len(truth))
+    assert np.mean(missed) <= 0.156
+
+
 @pytest.mark.parametrize("kind", ["yule", "ladder"])
 @pytest.mark.parametrize("round_number", range(3))
 def test_pieces_cover_the_tree_and_enough_stand_ins_are_exact(kind, round_number):
@@ -112,8 +141,11 @@ def test_a_search_that_lengthens_is_undone():
 
     matrix = example("yule", 100)
     start = joined(matrix)
-    table = refined(start, matrix, Refinement(lengthen, lengthen))
+    table = refined(start, matrix, Refinement(lengthen, (lengthen,)))
     assert length_of(table, matrix) == pytest.approx(length_of(start, matrix))
+    both = refined(start, matrix, Refinement(lengthen, (shorten_by_regrafting, lengthen)))
+    first = refined(start, matrix, Refinement(lengthen, (shorten_by_regrafting,)))
+    assert np.array_equal(both.children, first.children)
     # The refiner relies on this of NJ.
     assert start.lengths.sum() == pytest.approx(length_of(start, matrix), rel=1e-6)
 

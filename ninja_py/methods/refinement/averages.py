@@ -32,30 +32,44 @@ class AveragedTree(NamedTuple):
     path: Array
 
 
-def averaged(tree: HungTree, distances: Array) -> AveragedTree:
+class Shares(NamedTuple):
+    """By node: one half's weight in the subtree below it, and in all that is above it."""
+
+    of_first_child: Array
+    of_sibling: Array
+
+    @classmethod
+    def balanced(cls, tree: HungTree) -> "Shares":
+        return cls(*np.full((2, len(tree.parents)), 0.5))
+
+
+def averaged(tree: HungTree, distances: Array, shares: Shares | None = None) -> AveragedTree:
+    """With other `shares` than the balanced ones, the result is not for `interchange`."""
     edges = len(tree.parents)
     averages = np.zeros((edges, edges))
     averages[: len(distances), : len(distances)] = distances
-    _fill(tree, tree.top_down(), averages)
+    _fill(tree, tree.top_down(), shares or Shares.balanced(tree), averages)
     return AveragedTree(tree, averages, np.empty((edges, 2), np.int64), np.empty(edges, np.int64))
 
 
 @inline
-def _average_children(tree: HungTree, order: Array, averages: Array, start: int, stop: int) -> None:
+def _average_children(
+    tree: HungTree, order: Array, shares: Shares, averages: Array, start: int, stop: int
+) -> None:
     """Fill these columns of the inner nodes' rows: rightly, but for edges below the node."""
     for k in range(len(order) - 1, -1, -1):
         a, b = children_of(tree, order[k])
-        row = averages[order[k]][start:stop]
+        row, share = averages[order[k]][start:stop], shares.of_first_child[order[k]]
         first, second = averages[a][start:stop], averages[b][start:stop]
         for j in range(len(row)):
-            row[j] = (first[j] + second[j]) / 2
+            row[j] = share * first[j] + (1 - share) * second[j]
 
 
 @kernel
-def _fill(tree: HungTree, order: Array, averages: Array) -> None:
+def _fill(tree: HungTree, order: Array, shares: Shares, averages: Array) -> None:
     """Complete the averages from those between leaves. `order` lists the inner nodes top down."""
     n, edges = leaf_count(tree), len(averages)
-    _average_children(tree, order, averages, 0, n)
+    _average_children(tree, order, shares, averages, 0, n)
     # A leaf's average to all that is above one of its ancestors comes from the next one up.
     for leaf in range(1, n):
         row = averages[leaf]
@@ -68,9 +82,9 @@ def _fill(tree: HungTree, order: Array, averages: Array) -> None:
         above = row[0]
         while node != leaf:
             lower = int(row[node])
-            row[node] = above
-            above, node = (above + row[sibling_of(tree, lower)]) / 2, lower
-    _average_children(tree, order, averages, n, edges)
+            row[node], share = above, shares.of_sibling[lower]
+            above, node = share * row[sibling_of(tree, lower)] + (1 - share) * above, lower
+    _average_children(tree, order, shares, averages, n, edges)
     for edge in range(1, edges):
         ancestor = tree.parents[edge]
         while ancestor >= 0:

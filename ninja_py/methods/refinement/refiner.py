@@ -1,6 +1,7 @@
-"""A refinement from start to end: rounds of moves, and then the exact branch lengths."""
+"""A refinement from start to end: in each stage rounds of moves, and then the exact lengths."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -33,71 +34,93 @@ class Settings(NamedTuple):
 class Refiner:
     """Call `step` until `is_done`; between steps the state can be saved. It needs three leaves.
 
-    `table` is the tree that it started from, until the last step.
+    `table` is the start, and then the result of each stage that is no longer than the start.
     """
 
     def __init__(self, table: JoinTable, rows: RowSource, settings: Settings) -> None:
-        self.table, self.is_done = table, False
-        self._rows, self._settings = rows, settings
-        self._is_small = rows.n <= settings.scheme.whole
+        self.table, self._rows, self._settings = table, rows, settings
+        refinement, self._is_small = settings.refinement, rows.n <= settings.scheme.whole
+        self._searches = (refinement.of_a_small_tree,) if self._is_small else refinement.of_pieces
         self._least_gain = _LEAST_GAIN * scale_of(rows)
-        self.rounds = Rounds.begin(HungTree.from_table(table))
+        self._rounds = Rounds.begin(HungTree.from_table(table))
+        self._stage = self.passes = self.interchanges = 0
+        # The start is known to be at least this long.
+        self._start_length = -math.inf
+        if settings.start_has_balanced_length:
+            self._start_length = (1 - _LENGTH_ROUNDING) * float(table.lengths.sum())
+
+    @property
+    def is_done(self) -> bool:
+        return self._stage == len(self._searches)
 
     def step(self, on_progress: Callable[[int], None]) -> None:
         """Progress goes up to the number of leaves in each step."""
-        if not self.rounds.wants_another(self._settings.scheme.large_rounds):
-            self.table, self.is_done = self._measured(on_progress), True
+        if not self._rounds.wants_another(self._settings.scheme.large_rounds):
+            self._end_stage(on_progress)
         elif self._is_small:
             self._search_whole()
         else:
             self._search_pieces(on_progress)
+        self.passes += 1
 
     def save(self, state: StateWriter) -> None:
-        rounds = self.rounds
-        state.facts.update(rounds=rounds.done, swaps=rounds.interchanges, top=rounds.tree.top)
+        rounds = self._rounds
+        state.facts.update(
+            passes=self.passes, swaps=self.interchanges, stage=self._stage,
+            start_length=self._start_length, top=rounds.tree.top, rounds=rounds.done,
+            swaps_of_stage=rounds.interchanges,
+        )  # fmt: skip
         state.add("links", rounds.tree.children)
         state.add("pending", rounds.is_pending)
 
     def restore(self, state: StateReader) -> None:
         facts = state.facts
+        self.passes, self.interchanges = facts["passes"], facts["swaps"]
         tree = HungTree.from_children(state["links"], facts["top"])
-        if "rounds" in facts:
-            self.rounds = Rounds(tree, state["pending"], facts["rounds"], facts["swaps"])
-        else:
-            # Format version 1 has no rounds, but its tree is as good a start as any.
-            self.rounds = Rounds.begin(tree)
+        # Format version 1 has no stages, and its tree is taken for the start.
+        self._rounds = Rounds.begin(tree)
+        if "stage" in facts:
+            self._stage, self._start_length = facts["stage"], facts["start_length"]
+            self._rounds = Rounds(tree, state["pending"], facts["rounds"], facts["swaps_of_stage"])
 
     def _search_whole(self) -> None:
-        tree, distances = self.rounds.tree, self._rows.among(np.arange(self._rows.n))
-        made = self._settings.refinement.of_a_small_tree(tree, distances, self._least_gain)
-        self.rounds = Rounds(tree, np.zeros_like(self.rounds.is_pending), 1, made)
+        tree, distances = self._rounds.tree, self._rows.among(np.arange(self._rows.n))
+        made = self._searches[self._stage](tree, distances, self._least_gain)
+        self._rounds = Rounds(tree, np.zeros_like(self._rounds.is_pending), 1, made)
 
     def _search_pieces(self, on_progress: Callable[[int], None]) -> None:
-        settings, scheme = self._settings, self._settings.scheme
-        search = settings.refinement.of_a_piece
+        settings, scheme, search = (
+            self._settings,
+            self._settings.scheme,
+            self._searches[self._stage],
+        )
         shorten = functools.partial(
             shorten_in_memory, search=search, least_gain=self._least_gain, scheme=scheme
         )
         # One thread works in what is set aside for passes over the rows.
         threads = min(settings.threads, 1 + settings.spare_bytes // scheme.bytes_per_thread)
-        self.rounds = self.rounds.after_another(
+        self._rounds = self._rounds.after_another(
             self._rows, scheme.large, shorten, threads, on_progress
         )
 
-    def _measured(self, on_progress: Callable[[int], None]) -> JoinTable:
-        """The tree with its lengths; or the start, if the stand-ins misled and that is shorter."""
+    def _end_stage(self, on_progress: Callable[[int], None]) -> None:
+        """Measure the stage's tree, and keep it unless it is longer than the start."""
 
-        def measure(tree: HungTree) -> JoinTable:
-            threads = self._settings.threads
-            return tree.to_table(balanced_lengths(tree, self._rows, threads, on_progress))
+        def measure(tree: HungTree) -> tuple[JoinTable, float]:
+            lengths = balanced_lengths(tree, self._rows, self._settings.threads, on_progress)
+            return tree.to_table(lengths), float(lengths.sum())
 
-        refined, start = measure(self.rounds.tree), self.table
-        length = refined.lengths.sum()
-        is_surely_shorter = (
-            self._settings.start_has_balanced_length
-            and length < (1 - _LENGTH_ROUNDING) * start.lengths.sum()
-        )
-        if self._is_small or is_surely_shorter or not self.rounds.interchanges:
-            return refined
-        start = measure(HungTree.from_table(start))
-        return refined if length < start.lengths.sum() else start
+        rounds = self._rounds
+        table, length = measure(rounds.tree)
+        if self._stage == 0 and length > self._start_length:
+            # Only where stand-ins chose the moves can they have lengthened the tree.
+            if self._is_small or not rounds.interchanges:
+                self._start_length = length
+            else:
+                self.table, self._start_length = measure(HungTree.from_table(self.table))
+        if length <= self._start_length:
+            self.table = table
+            self.interchanges += rounds.interchanges
+        self._stage += 1
+        if not self.is_done:
+            self._rounds = Rounds.begin(HungTree.from_table(self.table))
