@@ -129,6 +129,7 @@ def make_plan(task: Task, machine: Machine) -> Plan:
 def replicates_at_once(task: Task, budget: Budget) -> int:
     """As many as have a thread, and room for their matrix."""
     each = _fixed_bytes(task, 1) + 3 * task.size.taxa**2 + 2 * task.size.held_bytes
+    each += task.size.reading_bytes
     return max(min(budget.threads, budget.memory // (each + 4 * _LEAST_HEAP_BYTES)), 1)
 
 
