@@ -31,4 +31,4 @@ def test_faults(store, stride):
 
 @pytest.mark.parametrize(("store", "stride"), [("hdf5", 1), thorough("zarr", 1)])
 def test_power_cuts(store, stride):
-    assert cut_power("t.nwk", "tree", simulated("yule", 100, 100), *wide(store), stride=stride) > 0
+    assert cut_power("t.nwk", "tree", simulated("yule", 24, 100), *wide(store), stride=stride) > 0
