@@ -165,7 +165,7 @@ def cap_advice(variation: Variation, model: Model, distinct: int, options: Optio
     if options.gamma:
         remedy = "--gamma stretches long distances: raise it, or leave it out"
     elif is_protein or model.name == "jc":
-        remedy = "--model p never saturates, though it shortens long branches"
+        remedy = "Leave out any that do not belong; --refine bnni mends part of the harm"
     else:
         remedy = "On such data --model jc gives better trees, as its long distances are less noisy"
     return CapAdvice(
@@ -173,4 +173,5 @@ def cap_advice(variation: Variation, model: Model, distinct: int, options: Optio
         "The likely cause is very distant, misaligned or unrelated sequences, so trust the deep "
         f"branches little. {remedy}",
         _HARMLESS_SHARE_CAPPED if distinct >= _LARGE_FAMILY else 0.0,
+        expects_fragments=is_protein,
     )

@@ -29,6 +29,8 @@ class CapAdvice:
     if_saturated: str | None = None
     # Up to this share of the pairs is to be expected, and is only noted.
     harmless_share: float = 0.0
+    # Even where fragments are to blame.
+    expects_fragments: bool = False
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,8 @@ def report_capped_pairs(
     pairs = f"{'About ' * found.is_estimate}{found.count:,} pair{'s' * (found.count > 1)}"
     reason = f"no shared site, or too far apart for {advice.model}"
     what = f"{pairs} of distinct taxa ({_percent(share)}) got the distance {cap:.9g}: {reason}"
-    if share <= advice.harmless_share and found.worst_share <= 0.5:
+    are_few = share <= advice.harmless_share and found.worst_share <= 0.5
+    if are_few and (advice.expects_fragments or not found.are_of_fragments):
         monitor.note(f"{what}. So few are usual in a large family")
         return
     threshold = fragment_threshold(coverage)

@@ -23,12 +23,12 @@ def some_names(names: Sequence[str], taxa: Array) -> str:
     return f"{named} and {more:,} more" if more > 0 else named
 
 
-def fragment_threshold(coverage: Array) -> float:
+def fragment_threshold(coverage: Array, poor_below: float = _FRAGMENT_BELOW) -> float:
     """The --min-coverage that leaves out just the fragments, to two figures."""
     usual = np.percentile(coverage, _WELL_COVERED_PERCENTILE, method="higher") or coverage.max()
     if not usual:
         return 0.0
-    threshold = _FRAGMENT_BELOW * float(usual)
+    threshold = poor_below * float(usual)
     return round(threshold, 1 - math.floor(math.log10(threshold)))
 
 
@@ -57,9 +57,10 @@ def warn_of_poor_coverage(
     monitor: Monitor,
     counts_differences: bool,
     datum: str = "call",
+    poor_below: float = _FRAGMENT_BELOW,
 ) -> None:
     """Name the taxa with no data, and those that a count of differences would mislead about."""
-    threshold = fragment_threshold(coverage)
+    threshold = fragment_threshold(coverage, poor_below)
     if len(blank := np.flatnonzero(coverage == 0)) and threshold:
         monitor.warn(
             f"No usable {datum} in {some_names(names, blank)}: where such a taxon lands in a "

@@ -15,6 +15,7 @@ from ninja_py.inputs.base import Leaves, Placement
 from ninja_py.inputs.leaf_store import open_leaf_store, verify_leaf_store
 from ninja_py.jobs.workdir import BLOCKS, Workdir
 from ninja_py.jobs.workspace import Workspace
+from ninja_py.storage.durable import make_folder
 from ninja_py.storage.file_rows import FileRows
 from ninja_py.storage.rows import sweep
 from ninja_py.storage.state_file import StateReader, StateWriter
@@ -73,7 +74,7 @@ def copy_rows(
         state.add("capped", capped.astype(np.int32))
         return lambda _: store.sync()
 
-    (workspace.workdir / BLOCKS).mkdir(exist_ok=True)
+    make_folder(workspace.workdir / BLOCKS)
     with (
         workspace.monitor.phase("distances", stop - start),
         workspace.checkpoints(f"{BLOCKS}/rows-{start}.npz", save) as checkpoints,

@@ -21,6 +21,7 @@ from ninja_py.inputs.row_blocks import missing_rows
 from ninja_py.jobs.workdir import BLOCKS, READING
 from ninja_py.jobs.workspace import Workspace
 from ninja_py.sizes import MIB
+from ninja_py.storage.durable import make_folder
 from ninja_py.storage.file_rows import FileRows
 from ninja_py.storage.repeated_rows import RepeatedRows
 from ninja_py.storage.state_file import StateReader, StateWriter
@@ -87,7 +88,7 @@ def summed_rows(
         summing.run(workspace)
         if workspace.is_resumable:
             store.sync()
-            (workdir / BLOCKS).mkdir(exist_ok=True)
+            make_folder(workdir / BLOCKS)
             with StateWriter(workdir / BLOCKS / "rows-0.npz") as record:
                 record.facts.update(start=0, stop=n, digest=digest)
             workdir.delete(READING)

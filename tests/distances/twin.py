@@ -53,7 +53,7 @@ def tamura_nei(p1, p2, q, a, c, g, t, correct):
     return sum(terms)
 
 
-def distance(one, other, model, alphabet, frequencies, gamma):
+def distance(one, other, model, alphabet, frequencies=None, gamma=None):
     correct = functools.partial(corrected, gamma=gamma)
     core = "ACGT" if alphabet == "dna" else AMINO_ACIDS
     if alphabet == "dna":

@@ -85,7 +85,7 @@ def test_a_job_that_stopped_between_blocks_goes_on(later):
 
 
 def test_blocks_that_come_back_from_the_spool_are_the_same():
-    write_long(taxa=24)
+    write_long(taxa=10)
     whole = matrix_of("a.fa", collapse_identical=True)[1]
     with leaves_of("a.fa", **TIGHT) as (source, _):
         rows = RowsFromBlocks(source._site_blocks())

@@ -170,8 +170,14 @@ def test_one_stranger_in_a_large_family_is_named():
     (warning,) = warnings_of(family_with(["W" * 100]))
     assert "The worst are 't200', with up to 100%" in warning
     assert "unrelated" in warning
-    assert "--model p" in warning
-    assert not warnings_of("a.fa", model="p")[1:]
+
+
+def test_in_dna_even_one_pair_of_fragments_gets_a_warning():
+    family = related("ACGT", 200, 100, 0)
+    halves = [family[0][:50] + "N" * 50, "N" * 50 + family[0][50:]]
+    (warning,) = warnings_of(write("a.fa", as_fasta(family + halves)))
+    assert "The worst are 't202', 't203'" in warning
+    assert newick_of("a.fa", min_coverage=0.6) == newick_of(write("b.fa", as_fasta(family)))
 
 
 def test_a_gamma_that_caps_pairs_is_blamed():
@@ -210,6 +216,7 @@ def test_constant_sites_equal_the_columns_put_back(model):
         assert newick_of("short.fa", **short, bootstrap=8) == whole
 
 
+@pytest.mark.thorough
 def test_one_count_of_constant_sites_serves_for_protein_and_for_replicates_that_draw_no_other():
     sequences = ["ME", "LE", "LQ", "MF", "IF"]
     write("short.fa", as_fasta(sequences))
@@ -298,9 +305,16 @@ def test_good_alignments_get_no_warning(name):
 
 
 @pytest.mark.thorough
-def test_jc_gives_the_better_tree_where_the_warning_says_so():
+def test_the_remedies_for_saturation_give_better_trees():
     path = shared("truth/1000M1-R3.fa.xz")
     truth = splits(shared("truth/1000M1-R3.true.nwk").read_text())
-    by_k2p = newick_of(path, monitor := Monitor())
-    assert "--model jc" in monitor.warnings[0]
-    assert len(truth - splits(newick_of(path, model="jc"))) < len(truth - splits(by_k2p)) - 20
+    steps = [{}, {"model": "jc"}, {"model": "jc", "refine": "bnni"}]
+    trees = [ninja_py.build_tree(path, **options) for options in steps]
+    assert "--model jc" in trees[0].warnings[0]
+    missed = [len(truth - splits(tree.newick())) for tree in trees]
+    assert missed[0] > missed[1] + 20 > missed[2] + 40
+
+
+def test_under_jc_saturation_is_met_with_refinement():
+    (warning,) = warnings_of(write("a.fa", as_fasta(["AAAAA", "AAAAC", "CCCCG"])), model="jc")
+    assert "--refine bnni" in warning

@@ -10,7 +10,7 @@ import pytest
 
 from ninja_py.errors import InputError
 from ninja_py.monitor import Monitor
-from tests import plain
+from tests.distances import twin
 from tests.helpers import (
     COMMAND,
     as_fasta,
@@ -58,7 +58,7 @@ def test_a_replicate_is_the_tree_of_its_resampled_columns():
     words = Path("a.fa").read_text().replace(">", "").split()
     columns = np.random.RandomState(np.random.MT19937([9, 1])).randint(0, 2000, 2000)
     resampled = ["".join(letters[k] for k in columns) for letters in words[1::2]]
-    write("m", as_phylip(plain.distances(resampled, "tn93", "dna"), words[::2]))
+    write("m", as_phylip(twin.distances(resampled, "tn93", "dna"), words[::2]))
     assert_same_tree(Path("all.nwk").read_text().splitlines()[1], newick_of("m", negative="keep"))
 
 

@@ -7,7 +7,7 @@ from ninja_py.formats.trees.newick import format_tree
 from ninja_py.trees.join_table import JoinTable
 from ninja_py.trees.simulate import SHAPES, evolve, random_tree
 from ninja_py.trees.splits import splits
-from tests import plain
+from tests.distances import twin
 from tests.helpers import as_fasta, assert_same_tree, edges, newick_of, shared, write
 
 
@@ -49,7 +49,7 @@ def test_simulated_sequences_are_as_far_apart_as_their_tree_says():
     random = np.random.default_rng(3)
     tree = random_tree("yule", 3, 100_000, random)
     sequences = {name: letters.decode() for name, letters in evolve(tree, 100_000, random)}
-    measured = plain.distance(sequences["t1"], sequences["t2"], "k2p", "dna")
+    measured = twin.distance(sequences["t1"], sequences["t2"], "k2p", "dna")
     assert measured == pytest.approx(tree.lengths[:2].sum(), rel=0.05)
 
 
