@@ -77,7 +77,9 @@ def test_every_command_gives_the_same_warning(options):
     assert writing.warnings == clustering.warnings == expected
 
 
-def test_rows_that_parts_stored_are_reported_by_the_join_and_again_by_finish():
+def test_rows_that_parts_stored_are_reported_by_the_join_and_again_by_finish(monkeypatch):
+    # So that the count is exact only if the parts have saved theirs.
+    monkeypatch.setattr(capped_pairs, "_MOST_NANOSECONDS_COUNTING", 0)
     request = request_for("tree", FRAGMENTS, "t.nwk", store="zarr")
     monitors = [Monitor() for _ in run_plan(request, 3, Monitor()).all]
     for number, monitor in enumerate(monitors, 1):
