@@ -9,7 +9,7 @@ from ninja_py.errors import AuditError, InputError, Interrupted
 from ninja_py.jobs.paths import check_paths
 from ninja_py.jobs.request import Request, can_be_recalled, check_same_job, names_a_file
 from ninja_py.jobs.workdir import Workdir
-from ninja_py.jobs.workdir_choice import choose_workdir, delete_abandoned_workdirs
+from ninja_py.jobs.workdir_choice import WorkdirChoice, choose_workdir, delete_abandoned_workdirs
 from ninja_py.jobs.workspace import Workspace
 from ninja_py.monitor import Monitor
 from ninja_py.storage.durable import delete_abandoned
@@ -53,7 +53,7 @@ def workspace_for(
             is_needed = shared and workdir.has_progress
             is_useful = not choice.is_temporary and _can_resume(workdir, failure, is_resumed)
             if workdir.is_open and (is_needed or is_useful):
-                vars(failure)["how_to_go_on"] = _how_to_go_on(request, workdir.path, shared)
+                vars(failure)["how_to_go_on"] = _how_to_go_on(request, choice, shared)
             else:
                 _remove(workdir)
             raise
@@ -79,12 +79,11 @@ def _can_resume(workdir: Workdir, failure: BaseException, is_resumed: bool) -> b
     return workdir.has_plan and (workdir.has_progress or isinstance(failure, Interrupted | OSError))
 
 
-def _how_to_go_on(request: Request, workdir: Path, shared: bool) -> str:
+def _how_to_go_on(request: Request, choice: WorkdirChoice, shared: bool) -> str:
     """Advice for the message about a failure; only what will work for this job."""
-    again, path = "run the same command again", shlex.quote(str(workdir))
+    again, path = "run the same command again", shlex.quote(str(choice.path))
     if shared or not can_be_recalled(request.as_record()):
-        is_found_again = request.workdir or request.output or names_a_file(request.source)
-        return again if is_found_again else f"{again} with --workdir {path}"
+        return again if choice.is_found_again else f"{again} with --workdir {path}"
     if names_a_file(request.source):
         return f"{again}, or: ninja-py resume {path}"
     return f"send the same input to: ninja-py resume {path}"

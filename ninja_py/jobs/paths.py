@@ -38,6 +38,8 @@ def check_paths(request: Request, *also_written: Path) -> None:
     is_store = is_store and outputs[0].suffix.lower() in STORE_KINDS
     check_outputs(outputs, inputs, store=request.output if is_store else None)
     _check_workdir(choose_workdir(request).path, inputs, outputs)
+    if request.workdir:
+        _check_can_be_made(request.workdir)
 
 
 def files_read(request: Request) -> list[Path]:
@@ -102,7 +104,8 @@ def _real(path: Path) -> Path:
 
 def _is_same(one: Path, other: Path) -> bool:
     """Whether two names are one file or folder. Terminals and pipes may be shared."""
-    if one.exists() and other.exists():
+    # A stream's file may be in a folder that we may not look into, where `Path.exists` raises.
+    if os.path.exists(one) and os.path.exists(other):
         return one.samefile(other) and (one.is_file() or one.is_dir())
     return _real(one) == _real(other)
 
@@ -150,9 +153,14 @@ def _check_workdir(workdir: Path, inputs: list[Path], outputs: list[Path]) -> No
                     f"{path}: the job keeps its own {each.name} in the work directory, and "
                     "deletes it at the end; choose another name, or another --workdir"
                 )
+
+
+def _check_can_be_made(workdir: Path) -> None:
     nearest = next(each for each in (workdir, *workdir.absolute().parents) if each.exists())
     if not nearest.is_dir():
         raise InputError(
             f"{nearest}: this is a file, and the work directory needs a folder; "
             "choose another --workdir"
         )
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"{workdir}: we may not write in {nearest}; choose another --workdir")

@@ -73,7 +73,9 @@ def recorded_request(workdir: Path, changes: dict[str, Any]) -> Request:
 def can_be_recalled(record: dict[str, Any]) -> bool:
     """Whether a request's record is all that `resume` needs."""
     can_be_read_again = names_a_file(record["input"]) or record["input"] in _STANDARD_INPUT
-    return can_be_read_again and record["command"] in RESUMABLE_COMMANDS
+    # A shell's descriptor, as from >(gzip), is gone by then.
+    can_be_written_again = not (record["output"] or "").startswith("/dev/fd/")
+    return can_be_read_again and can_be_written_again and record["command"] in RESUMABLE_COMMANDS
 
 
 def difference(earlier: dict[str, Any], request: Request) -> str | None:

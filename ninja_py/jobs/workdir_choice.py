@@ -23,7 +23,9 @@ _TEMPORARY_PREFIX = ".ninja-py-"
 @dataclass(frozen=True)
 class WorkdirChoice:
     path: Path
-    # No later run could find it, so it goes however the job ends.
+    # Whether the same job, started again, would choose it again.
+    is_found_again: bool = True
+    # No later run could use it, so it goes however the job ends.
     is_temporary: bool = False
 
 
@@ -43,9 +45,11 @@ def choose_workdir(request: Request) -> WorkdirChoice:
             return WorkdirChoice(_here(f"{stem}-{_job_tag(request)}", request))
     elif request.is_command and request.command in RESUMABLE_COMMANDS:
         # A pipe's job is found by the name that its last message gives.
-        return WorkdirChoice(_here(f"input-{os.getpid()}-{secrets.token_hex(3)}", request))
+        stem = f"input-{os.getpid()}-{secrets.token_hex(3)}"
+        return WorkdirChoice(_here(stem, request), is_found_again=False)
     folder = request.workdir_parent or (Path() if _may_write_here() else tempfile.gettempdir())
-    return WorkdirChoice(Path(folder, f"{_TEMPORARY_PREFIX}{secrets.token_hex(8)}{SUFFIX}"), True)
+    path = Path(folder, f"{_TEMPORARY_PREFIX}{secrets.token_hex(8)}{SUFFIX}")
+    return WorkdirChoice(path, is_found_again=False, is_temporary=True)
 
 
 def delete_abandoned_workdirs(folder: Path) -> None:

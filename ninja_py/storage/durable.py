@@ -97,13 +97,9 @@ def make_folder(path: Path) -> None:
 def atomic_write(path: Path, sync: bool = True) -> Iterator[BinaryIO]:
     """Write under another name, and take the name `path` only once all went well.
 
-    A link is followed, and a file that is replaced passes on its permissions.
+    A link is followed, and a file that is replaced passes on its permissions. A path that a user
+    gave may be a device or a pipe, and goes through `jobs.output` instead.
     """
-    if path.exists() and not stat.S_ISREG(path.stat().st_mode):
-        # A device or a pipe, such as /dev/stdout, must not be replaced.
-        with naming(path), open(path, "wb") as file:
-            yield file
-        return
     path = Path(os.path.realpath(path))
     partial = partial_name(path)
     try:

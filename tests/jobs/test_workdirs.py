@@ -118,6 +118,8 @@ def test_resume_is_advised_only_where_it_works(namesakes, monkeypatch):
     assert "again, or: ninja-py resume m-" in stopped(printing("a/m"))
     for command in ("cluster", "classic t"):
         assert stopped(printing("b/m", command)) == "run the same command again"
+    with open("a/m") as piped:
+        assert "again with --workdir input-" in stopped(printing(f"/dev/fd/{piped.fileno()}"))
     before = leftovers()
     with open("a/m") as piped:
         monkeypatch.setattr(sys, "stdin", piped)
