@@ -192,7 +192,11 @@ class Workdir:
 
     def delete_all(self) -> None:
         """Remove what we put here, and the folder too if we made it and nothing else is in it."""
-        self.delete(*_CONTENTS, PLAN)
+        for path in filter(os.path.lexists, self._ours((*_CONTENTS, PLAN))):
+            remove(path)
+            # The job is over, so a failed sync is no reason to leave the rest behind.
+            with suppress(OSError):
+                sync_path(self.path)
         for pattern in (STATUS, owners.CLAIMS, f".{owners.CLAIMS}.*{PARTIAL_SUFFIX}", *_LOCKS):
             for path in self.path.glob(pattern):
                 remove(path)
