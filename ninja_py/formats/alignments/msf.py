@@ -49,7 +49,7 @@ def _records(stream: Stream, settings: ReadSettings) -> Records:
 
 def _stated_lengths(stream: Stream, lines: Iterator[tuple[int, bytes]]) -> dict[str, int]:
     """Read the header, up to its '//'."""
-    lengths = {}
+    lengths: dict[str, int] = {}
     for number, line in lines:
         if line.strip() == b"//":
             return lengths

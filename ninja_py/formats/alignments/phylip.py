@@ -22,12 +22,11 @@ from ninja_py.formats.text.stream import Stream
 from ninja_py.sizes import MAX_COLUMNS, MAX_TAXA, MIB
 from ninja_py.storage.durable import PARTIAL_SUFFIX, checksum, naming
 
-NAME_COLUMNS = readings.NAME_COLUMNS
-_ORDERS = {"interleaved": readings.interleaved, "sequential": readings.sequential}
+_ORDERS: dict[str, Order] = {"interleaved": readings.interleaved, "sequential": readings.sequential}
 _USUAL_NAMINGS = (readings.RELAXED, readings.STRICT)
 _ENDS_WITH_A_NUMBER = re.compile(rb"\S\s+-?\d[\d.]*([eE][-+]?\d+)?\s*$")
 _DIGIT = re.compile(rb"\d")
-_PAMLS_GENE_LENGTHS = re.compile(rb"\s*G(\s+\d+){2,}")
+_PAMLS_GENES = re.compile(rb"\s*G\s*\d[\d\s]*")
 
 
 def recognise(stream: Stream, settings: ReadSettings) -> bool:
@@ -55,7 +54,7 @@ def _records(stream: Stream, settings: ReadSettings, only: str | None) -> Record
     lines: Lines = ((number, line) for number, line in stream.lines() if line)
     shape, options = _read_header(stream, *next(lines))
     opening = _opening(lines)
-    if b"G" in options and opening and _PAMLS_GENE_LENGTHS.fullmatch(opening[0][1]):
+    if b"G" in options and opening and _PAMLS_GENES.fullmatch(opening[0][1]):
         del opening[0]
     lines = itertools.chain(opening, lines)
     as_a_line_each = _misfit_of_a_line_each(opening, shape)
@@ -142,7 +141,7 @@ def _over_several_lines(
             with naming(settings.scratch):
                 spool.write(b"%d %s\n" % entry)
         reading = _choose(stream, spooled, shape, orders)
-        for number, taxon, name, letters in reading.order(spooled(), reading.naming, shape):
+        for number, taxon, name, letters in reading.order(reading.lines(), reading.naming, shape):
             if name is not None:
                 sequences.add_taxon(name, number)
             sequences.extend(taxon, letters)
@@ -154,6 +153,7 @@ def _over_several_lines(
 class _Reading:
     """One that fits the header."""
 
+    lines: Callable[[], Lines]
     order: Order
     naming: Naming
     # Of each sequence with its name.
@@ -172,11 +172,18 @@ def _choose(
     stream: Stream, lines: Callable[[], Lines], shape: Shape, orders: list[Order]
 ) -> _Reading:
     """The reading that fits best. Raises the Misfit of the one that came furthest if none does."""
+
+    def unnumbered() -> Lines:
+        return readings.without_positions(lines())
+
     fitting, misfits = [], []
-    for namings in (_USUAL_NAMINGS, [readings.UP_TO_TWO_SPACES]):
+    # PAML's liberties are tried only if PHYLIP's own forms fail.
+    for source, namings in itertools.product(
+        (lines, unnumbered), (_USUAL_NAMINGS, [readings.UP_TO_TWO_SPACES])
+    ):
         for order, each in itertools.product(orders, namings):
             try:
-                fitting.append(_try(lines(), order, each, shape))
+                fitting.append(_try(source, order, each, shape))
             except Misfit as misfit:
                 misfits.append(misfit)
         if fitting:
@@ -193,8 +200,9 @@ def _choose(
     return best
 
 
-def _try(lines: Lines, order: Order, name_pattern: Naming, shape: Shape) -> _Reading:
-    line = sample = b""
+def _try(source: Callable[[], Lines], order: Order, name_pattern: Naming, shape: Shape) -> _Reading:
+    """The reading, or its Misfit is raised."""
+    lines, line, sample = source(), b"", b""
 
     def watched() -> Lines:
         nonlocal line
@@ -211,4 +219,6 @@ def _try(lines: Lines, order: Order, name_pattern: Naming, shape: Shape) -> _Rea
         has_digits = has_digits or _DIGIT.search(letters, 0, 100) is not None
         sample += letters[:1000] if len(sample) < 1000 else b""
     notes = readings.start_of_notes(lines, sample, shape)
-    return _Reading(order, name_pattern, tuple(checksums), notes, has_digits, indented_names)
+    return _Reading(
+        source, order, name_pattern, tuple(checksums), notes, has_digits, indented_names
+    )

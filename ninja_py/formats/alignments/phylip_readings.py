@@ -17,6 +17,8 @@ STRICT = re.compile(rb".{0,%d}\s*" % NAME_COLUMNS, re.DOTALL)
 # PAML's names may hold single spaces.
 UP_TO_TWO_SPACES = re.compile(rb"\s*\S.{0,200}?(?:  |\t|$)\s*|\s*\S+\s*")
 
+_POSITION = re.compile(rb"(?:^[\d\s]+|(?:  |\t)\d+)$")
+
 # Lines that are not blank, with their numbers.
 Lines = Iterator[tuple[int, bytes]]
 # The line's number, the taxon, its name on its first piece, and letters.
@@ -50,6 +52,13 @@ def split(line: bytes, naming: Naming) -> tuple[bytes, bytes]:
     """A line's name and its letters."""
     cut = name_length(line, naming)
     return line[:cut].strip(), line[cut:].translate(None, WHITE_SPACE)
+
+
+def without_positions(lines: Lines) -> Lines:
+    """PAML's files may count the columns, at the ends of lines or on lines of their own."""
+    for number, line in lines:
+        if rest := _POSITION.sub(b"", line).rstrip() if line[-1:].isdigit() else line:
+            yield number, rest
 
 
 def a_line_each(lines: Lines, shape: Shape) -> Iterator[tuple[int, bytes, bytes]]:

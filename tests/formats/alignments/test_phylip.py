@@ -56,10 +56,13 @@ def test_every_layout(n, columns, is_interleaved, width, group, indent, naming, 
     "content",
     [
         "3 4 G\nG 2 2 2\na\nACGT\nb\nAGGT\nc\nA-GA\n",
+        "3 4 G\nG2\n1122\na  ACGT\nb  AGGT\nc  A-GA\n",
+        "3 4\na\nAC   2\nGT   4\nb\nAG   2\nGT   4\nc\nA-   2\nGA   4\n",
+        "3 4 I\na\nb\nc\n1\nAC\n.G\n.-\n3\nGT\n..\n.A\n",
         "3 4 GC\na  ACGT\nb  AGGT\nc  A-GA\n",
     ],
 )
-def test_pamls_options(content):
+def test_pamls_options_and_counts_of_columns(content):
     assert records_of(write("a", content)) == ABC
 
 
