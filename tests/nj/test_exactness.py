@@ -24,7 +24,7 @@ TINY = {"cached_rows": 4, "heap_bytes": 1}
 
 def assert_exact(matrix, joiner):
     worst_join, worst_length = plain.replay(matrix, joiner.clusters.table())
-    assert worst_join <= 1e-6 * matrix.max()
+    assert worst_join <= 1e-6 * joiner.clusters.scale
     assert worst_length <= 1e-6 * matrix.max()
 
 
