@@ -23,6 +23,8 @@ class MethodNeeds:
     asked_by: str
     leaner: str = "--search ninja"
     bytes_per_taxon: int = 0
+    # Of n, the joined rows to have room for.
+    joined_share: float = 0
     # After the row sums, it reads leaf rows only through the row cache, which checks them.
     checks_each_row: bool = False
     # Once for its sum, and once more when it is joined.
@@ -58,11 +60,12 @@ def method_needs(options: Options, n: int) -> MethodNeeds:
     if builder := builder_of(options):
         leaner = "--method nj with --refine bnni"
         return MethodNeeds(False, 4 * n * n, by_method, leaner, builder.bytes_per_taxon(n))
-    search, is_exact = search_of(options), METHODS[options.method].is_exact
+    search, method = search_of(options), METHODS[options.method]
     return MethodNeeds(
         True,
         search.bytes_needed(n),
-        f"--search {options.search}" if is_exact else by_method,
-        checks_each_row=is_exact and not options.refine,
-        reads_each_row_twice=search.reads_each_row_twice and not options.refine,
+        f"--search {options.search}" if method.is_exact else by_method,
+        joined_share=method.joined_share,
+        checks_each_row=method.is_exact and not options.refine,
+        reads_each_row_twice=search.reads_each_row_twice,
     )

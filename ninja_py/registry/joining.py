@@ -16,6 +16,8 @@ class Method:
     # A `pipeline.method_needs.Builder`, which is given the whole matrix in memory.
     builder: Reference | None = None
     is_rooted: bool = False
+    # Of n, the most joined rows that real data keep alive at once. No data can keep over half.
+    joined_share: float = 0.1
 
     @property
     def is_exact(self) -> bool:
@@ -26,7 +28,7 @@ class Method:
 METHODS = {
     "nj": Method("nj.rules:NeighborJoining"),
     "bionj": Method("nj.rules:Bionj"),
-    "upgma": Method("nj.rules:Upgma", is_rooted=True),
+    "upgma": Method("nj.rules:Upgma", is_rooted=True, joined_share=0.3),
     "fnj": Method("nj.rules:NeighborJoining", search="nj.search.visible:VisibleSearch"),
     "stc": Method(builder="methods.stc:TripletClustering"),
 }
