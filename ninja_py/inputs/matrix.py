@@ -14,9 +14,9 @@ from ninja_py.formats.settings import ReadSettings
 from ninja_py.inputs.base import Input, InputSize, Leaves, Placement
 from ninja_py.inputs.leaf_store import bypass_cache_if_too_large, inspect_rows, open_leaf_store
 from ninja_py.inputs.matrix_loader import MatrixLoader
-from ninja_py.inputs.matrix_placeholders import placeholder_warnings
+from ninja_py.inputs.matrix_placeholders import placeholder_warnings, sample_matrix
 from ninja_py.jobs.workspace import Workspace
-from ninja_py.storage.inspection import InspectedRows, NeedsMending
+from ninja_py.storage.inspection import InspectedRows, Inspection, NeedsMending
 from ninja_py.storage.paging import paged_in_meanwhile
 from ninja_py.storage.rows import MemoryRows, RowSource, WritableRows
 from ninja_py.storage.triangle_rows import TriangleRows
@@ -52,9 +52,7 @@ class MatrixInput(Input):
         rows, names = self._reader.in_place, self._names()
         assert rows is not None
         bypass_cache_if_too_large(rows)
-        inspected = InspectedRows(
-            rows, lambda found: self._warn_of_placeholders(rows, names, found.row_maxima)
-        )
+        inspected = InspectedRows(rows, lambda found: self._warn_in_place(rows, names, found))
         return Leaves(self.name, names, inspected, "")
 
     def leaves(self, placement: Placement, workspace: Workspace) -> Leaves:
@@ -67,21 +65,32 @@ class MatrixInput(Input):
             loader.read_rows()
         for note in reader.notes:
             monitor.note(note)
-        if warning := cleaner.warning():
-            monitor.warn(f"{self.name}: {warning}")
         names = self._names()
         loader.make_symmetric(names, options)
         if loader.doubt:
             monitor.warn(f"{self.name}: --symmetrize may give a wrong tree here: {loader.doubt}")
-        if not warning:
-            self._warn_of_placeholders(store, names, loader.row_maxima())
+        self._warn_of_values(cleaner, store, names, loader.row_maxima())
         return Leaves(self.name, names, store, reader.digest(), loader.commit)
 
-    def _warn_of_placeholders(self, rows: RowSource, names: list[str], row_maxima: Array) -> None:
-        for warning in placeholder_warnings(
-            rows, names, row_maxima, self._settings.options.missing
+    def _warn_of_values(
+        self, cleaner: Cleaner, rows: RowSource, names: list[str], row_maxima: Array
+    ) -> None:
+        """Among similarities there is no point in looking for placeholders."""
+        of_similarity, missing = (
+            cleaner.warning(sample_matrix(rows)),
+            self._settings.options.missing,
+        )
+        for warning in (
+            [of_similarity]
+            if of_similarity
+            else placeholder_warnings(rows, names, row_maxima, missing)
         ):
             self._settings.monitor.warn(f"{self.name}: {warning}")
+
+    def _warn_in_place(self, rows: RowSource, names: list[str], inspection: Inspection) -> None:
+        cleaner = Cleaner(self._reader, self._settings.options)
+        cleaner.found.zero_diagonal = True
+        self._warn_of_values(cleaner, rows, names, inspection.row_maxima)
 
     def _leaves_in_place(self, threads: int) -> Leaves:
         rows = self._reader.in_place
@@ -90,7 +99,7 @@ class MatrixInput(Input):
         found = inspect_rows(rows, threads, self._settings.monitor)
         if found.is_clean and found.is_symmetric:
             names = self._names()
-            self._warn_of_placeholders(rows, names, found.row_maxima)
+            self._warn_in_place(rows, names, found)
             return Leaves(self.name, names, rows, found.digest)
         if not found.is_clean:
             self._refuse_bad_values(threads)

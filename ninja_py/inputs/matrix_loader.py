@@ -77,7 +77,7 @@ class MatrixLoader:
             for i, first, values in self._cleaner.cleaned(rows):
                 store.write_part(i, first, values[None])
                 if maxima is not None and len(values):
-                    maxima[i] = np.maximum.reduce(values)
+                    maxima[i] = values[values.argmax()]
                 if store.on_disk:
                     self._checksums[i] = checksum(values)
                 done += len(values)

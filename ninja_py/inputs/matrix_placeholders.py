@@ -74,7 +74,7 @@ def _suspects(
 ) -> tuple[dict[int, float], list[_Detour]]:
     """The taxa whose row is one huge number, with that number; and the pairs with a short cut."""
     flat: dict[int, float] = {}
-    detours: dict[frozenset[int], _Detour] = {}
+    detours: dict[tuple[int, int], _Detour] = {}
     for one in _highest(row_maxima, _ROWS_TO_READ, least_for_a_pair):
         row = _row(rows, one)
         for other in _highest(row, _PARTNERS_TO_READ, least_for_a_pair):
@@ -82,9 +82,8 @@ def _suspects(
             through = int((row + other_row).argmin())
             direct, length = float(row[other]), float(row[through] + other_row[through])
             if direct > _TIMES_TOO_LONG * length:
-                detours.setdefault(
-                    frozenset((one, other)), _Detour(*sorted((one, other)), through, direct, length)
-                )
+                pair = min(one, other), max(one, other)
+                detours[pair] = _Detour(*pair, through, direct, length)
             elif direct > least_for_a_row:
                 for taxon, values in ((one, row), (other, other_row)):
                     if _is_one_number(values, direct):
@@ -95,7 +94,7 @@ def _suspects(
 def _is_one_number(row: Array, value: float) -> bool:
     """Whether most of the row is this value, and the rest is the taxon's own few neighbours."""
     same = np.count_nonzero(row == value)
-    return 2 * same >= len(row) and np.count_nonzero(row > value / _TIMES_TOO_LONG) == same
+    return bool(2 * same >= len(row) and np.count_nonzero(row > value / _TIMES_TOO_LONG) == same)
 
 
 def _is_ultrametric(sample: Array, highest: float) -> bool:

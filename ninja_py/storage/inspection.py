@@ -48,7 +48,8 @@ class _Inspector:
 
     def look(self, first: int, rows: Array) -> bool:
         """Whether these rows are clean."""
-        self._parts.append(_project(rows.view(np.uint32), first, *self._vectors, self._highest))
+        x, y = self._vectors
+        self._parts.append(_project(rows.view(np.uint32), first, x, y, self._highest))
         return bool(self._highest[first : first + len(rows)].max() <= _HIGHEST_BITS)
 
     def result(self) -> Inspection:

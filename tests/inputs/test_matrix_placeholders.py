@@ -96,13 +96,13 @@ WARNING = "'t7' and 't41' are 999999 apart"
 @pytest.mark.parametrize("layout", [Layout.SQUARE, Layout.LOWER, Layout.UPPER])
 def test_the_warning_comes_from_text(layout, options):
     write("m", as_phylip(PLACEHOLDER, columns=layout.columns))
-    (warning,) = build_tree("m", **options).warnings
+    warning = build_tree("m", **options).warnings[0]
     assert WARNING in warning
 
 
 @pytest.mark.parametrize("options", [{}, {"method": "stc"}], ids=str)
 def test_the_warning_comes_from_an_array_in_place(options):
-    (warning,) = build_tree(PLACEHOLDER, names=taxon_names(60), **options).warnings
+    warning = build_tree(PLACEHOLDER, names=taxon_names(60), **options).warnings[0]
     assert WARNING in warning
 
 

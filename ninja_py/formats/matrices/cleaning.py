@@ -1,5 +1,6 @@
 """Checks on every value of an input, and the options that settle a refusal."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -9,12 +10,14 @@ from ninja_py.arrays import Array
 from ninja_py.errors import InputError
 from ninja_py.formats.matrices.asymmetry import ROUNDING
 from ninja_py.formats.matrices.reader import Layout, MatrixReader, Row
-from ninja_py.formats.matrices.similarity import sign_in_file_name
+from ninja_py.formats.matrices.similarity import sign_in_file_name, sign_in_values
 from ninja_py.formats.text.numbers import BLANK, TEXT
 from ninja_py.options import Options
 from ninja_py.sizes import MAX_DISTANCE
 
 _LOWEST_PERCENT_IDENTITY = 65
+# How papers and spreadsheets fill a diagonal: stars, dashes of any length, or an x.
+_CROSSED_OUT = re.compile(rb"(?:[*xX-]|\xe2\x80[\x93\x94])+")
 
 
 @dataclass
@@ -60,14 +63,26 @@ class Cleaner:
                 raise self._explain(bad, rows) from None
             yield row.index, first, row.values
 
-    def warning(self) -> str | None:
-        """Once all rows are read: why they may be similarities, if no diagonal has settled it."""
+    def warning(self, sample: Array) -> str | None:
+        """Once all rows are read: why they may be similarities, unless an option has settled it.
+
+        `sample` is the matrix of a few of the taxa.
+        """
         found, options, reader = self.found, self._options, self._reader
         if found.ignored_diagonal:
             return "the diagonal is not 0, and is ignored because of --no-similarity"
-        if options.similarity or options.no_similarity or found.zero_diagonal:
+        if options.similarity or options.no_similarity:
             return None
-        sign = reader.sign_of_similarity or sign_in_file_name(reader.source)
+        if found.zero_diagonal:
+            # scipy's squareform puts zeros there, whatever the values are.
+            sign = sign_in_values(sample)
+            return sign and (
+                f"{sign}; if they are similarities, this result is wrong: convert them to "
+                "distances. If they are distances, say so with --no-similarity"
+            )
+        sign = (
+            reader.sign_of_similarity or sign_in_file_name(reader.source) or sign_in_values(sample)
+        )
         if found.percentages and not found.others:
             sign = "these values look like percent identity, not distance"
         if sign is None:
@@ -150,7 +165,8 @@ class Cleaner:
         missing = np.isnan(values) | np.isinf(values) | (values == -1)
         for k in np.flatnonzero(bits == TEXT).tolist() if row.written else ():
             assert row.written
-            if not is_infinity(row.written(k)[0]):
+            text = row.written(k)[0]
+            if not is_infinity(text) and not (k == diagonal and _CROSSED_OUT.fullmatch(text)):
                 raise _BadValue(row, k, first + k, "is {value}, which is not a number; correct it")
             values[k] = np.inf
         wrong = ~missing & ((values < 0) | (values > MAX_DISTANCE))
@@ -185,6 +201,8 @@ class Cleaner:
         i, reader = row.index, self._reader
         side = missing[i + 1 :] if k > i else missing[:i]
         remedy = "correct it, or use --missing VALUE to give such pairs a distance"
+        if not reader.has_halves:
+            return f"check that each name is spelled one way throughout; then {remedy}"
         if reader.layout is not Layout.SQUARE or i > 1 or not side.all():
             return remedy
         other = "lower" if (k > i) != reader.is_transposed else "upper"

@@ -7,7 +7,7 @@ from ninja_py.formats.settings import ReadSettings
 from ninja_py.formats.text.fields import Dialect
 from ninja_py.formats.text.stream import Stream
 
-_OPENING = re.compile(rb" *1\r?\n *(\d{1,30})\r?\n *[\d.]+\r?\n *1\. ")
+_OPENING = re.compile(rb" *1 *\r?\n *\d{1,30} *\r?\n *[\d.]+ *\r?\n *1\. ")
 _NAME = re.compile(rb" *(\d+)\. =?(.*)")
 _OPENING_LINES = 3
 

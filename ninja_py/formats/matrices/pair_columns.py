@@ -172,6 +172,8 @@ def _has_row_numbers(pairs: PairList) -> bool:
 
 def _opens_with_a_pair(pairs: PairList) -> bool:
     first, value = pairs.rows[0], pairs.value_column
+    if any(map(first.numbers_the_columns_of, pairs.rows[1:2])):
+        return False
     if first.width <= max(*pairs.name_columns, value) or first.has_word(value):
         return False
     return BLANK not in (first.bits[0], *first.bits[list(pairs.name_columns)])

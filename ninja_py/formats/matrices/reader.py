@@ -156,7 +156,7 @@ class TextMatrixReader(MatrixReader):
                 fields.line_number,
             )
         values, odd = fields.values(lines)
-        suspect = odd > np.count_nonzero(np.isnan(values[:labels]))
+        suspect = odd > int(np.isnan(values[:labels]).sum())
         return Row(number, values[labels:], suspect, lambda k: fields.field(labels + k)), lines
 
     def _pass_over_notes(self, fields: Fields) -> None:

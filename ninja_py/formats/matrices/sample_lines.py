@@ -55,6 +55,12 @@ class Line:
     def has_any_number(self) -> bool:
         return not np.isnan(self.bits.view(np.float32)).all()
 
+    def numbers_the_columns_of(self, row: "Line") -> bool:
+        """Whether this is the header 0, 1, 2 ... that pandas and MEGA put over rows with names."""
+        if self.width < 3 or not (row.has_word(0) or row.has_word(1)):
+            return False
+        return counts_up([text for text in self.texts if text])
+
     def has_value(self, cell: int) -> bool:
         return cell < self.width and self.bits[cell] not in (BLANK, MISSING)
 
@@ -63,6 +69,11 @@ class Line:
 
     def has_number(self, cell: int) -> bool:
         return self.has_value(cell) and not self.has_word(cell)
+
+
+def counts_up(texts: list[bytes]) -> bool:
+    """Whether these are the labels that programs give by default: from 0, or from 1."""
+    return any(texts == [b"%d" % (first + k) for k in range(len(texts))] for first in (0, 1))
 
 
 def lines_of(chunk: Chunk, dialect: Dialect, margin: int = 0) -> list[Line]:

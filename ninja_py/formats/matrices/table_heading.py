@@ -34,12 +34,6 @@ def same_name(column: bytes, label: bytes) -> bool:
     return column.lower() == label.lower() or column.removeprefix(b"X") == as_identifier
 
 
-def are_row_numbers(rows: list[Line]) -> bool:
-    """Whether the rows are labelled as pandas and R do by default: counting from 0, or from 1."""
-    labels = [row.label for row in rows]
-    return any(labels == [b"%d" % (first + k) for k in range(len(rows))] for first in (0, 1))
-
-
 def _widest(below: list[Line]) -> int:
     return max(row.width for row in below[:ROWS_TO_JUDGE])
 

@@ -14,11 +14,12 @@ from ninja_py.formats.matrices.sample_lines import (
     ROWS_TO_JUDGE,
     SEMICOLON,
     Line,
+    counts_up,
     first_lines,
     likeliest_dialects,
     lines_of,
 )
-from ninja_py.formats.matrices.table_heading import are_row_numbers, read_heading
+from ninja_py.formats.matrices.table_heading import read_heading
 from ninja_py.formats.text.fields import Chunk, Dialect, parse_text
 from ninja_py.formats.text.numbers import BLANK, TEXT
 from ninja_py.formats.text.stream import Stream
@@ -81,6 +82,8 @@ def _shapes(
     lines = lines_of(chunk, dialect, margin)
     for start, first in enumerate(lines):
         above, rows = lines[start - 1] if start else None, lines[start:]
+        if above and above.numbers_the_columns_of(first):
+            above = None
         if above and (above.holds_data or (start > _MOST_TITLES and above.label[:1] != b"#")):
             return
         if not first.width:
@@ -99,7 +102,12 @@ def _shapes(
             yield _labelled_square(bare, above)
         if pairs:
             yield pairs
-        if (first.width > 1 and are_numbers) or _opens_bare_triangle(rows):
+        has_column_of_words = any(
+            all(row.has_word(k) for row in rows) for k in range(min(first.width, _CELLS_TO_JUDGE))
+        )
+        if (first.width > 1 and are_numbers and not has_column_of_words) or _opens_bare_triangle(
+            rows
+        ):
             yield bare
         if (triangle := _labelled_triangle(rows)) and not (above and above.width >= len(rows) > 2):
             yield replace(bare, labels="names", triangle=triangle)
@@ -131,7 +139,7 @@ def _labelled_square(bare: Table, above: Line | None) -> Table:
         bare,
         titles=bare.titles[:-1],
         columns=above.texts[-n:],
-        labels="row numbers" if are_row_numbers(bare.rows) else "names",
+        labels="row numbers" if counts_up([row.label for row in bare.rows]) else "names",
     )
 
 
