@@ -20,6 +20,10 @@ from ninja_py.sizes import MIB
 _GROUP_BYTES, _FEWEST_ROWS_IN_A_GROUP, _MOST_ROWS_IN_A_GROUP = 4 * MIB, 12, 32
 
 
+def rows_in_a_group(row_bytes: int) -> int:
+    return min(max(_GROUP_BYTES // row_bytes, _FEWEST_ROWS_IN_A_GROUP), _MOST_ROWS_IN_A_GROUP)
+
+
 class SiteBlock(Protocol):
     def add(self, wanted: Array, width: int, sums: Array) -> None:
         """Add tally k of the pair (`wanted[r]`, j) to `sums[r, k, j]`, for each j below `width`.
@@ -58,8 +62,7 @@ class SiteBlocks(ABC):
 
     @property
     def rows_in_a_group(self) -> int:
-        rows = _GROUP_BYTES // self.row_bytes
-        return min(max(rows, _FEWEST_ROWS_IN_A_GROUP), _MOST_ROWS_IN_A_GROUP)
+        return rows_in_a_group(self.row_bytes)
 
     def new_sums(self, rows: int) -> Array:
         return aligned_zeros((rows, self.kinds, padded(self.n)), self.dtype)

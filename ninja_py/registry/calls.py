@@ -1,7 +1,41 @@
 """The kinds, formats and models of allele profiles and genotypes."""
 
+from dataclasses import replace
+
 from ninja_py.registry.entries import Format, Kind, Model
 
-CALL_KINDS: dict[str, Kind] = {}
-CALL_FORMATS: tuple[Format, ...] = ()
-CALL_MODELS: tuple[Model, ...] = ()
+_IN = "formats.calls"
+_ARRAYS, _TABLES = f"{_IN}.genotype_arrays", f"{_IN}.profiles"
+
+CALL_KINDS = {
+    "profiles": Kind("a table of allele profiles", "inputs.profiles:ProfilesInput"),
+    "genotypes": Kind(
+        "a set of genotypes", "inputs.genotypes:GenotypesInput", takes_several_files=True
+    ),
+}
+
+_GENOTYPE_FILES = (
+    Format("vcf", "genotypes", f"{_IN}.vcf:read", f"{_IN}.vcf:recognise"),
+    Format("bcf", "genotypes", f"{_IN}.bcf:read", f"{_IN}.bcf:recognise", "binary"),
+    Format("plink", "genotypes", f"{_IN}.plink:read", f"{_IN}.plink:recognise", "binary"),
+    Format("vcf-zarr", "genotypes", f"{_ARRAYS}:open_vcf_zarr", f"{_ARRAYS}:is_vcf_zarr", "folder"),
+)
+CALL_FORMATS = (
+    *_GENOTYPE_FILES,
+    Format("profiles", "profiles", f"{_TABLES}:read", f"{_IN}.profile_shape:recognise"),
+    Format(
+        "profiles", "profiles", f"{_TABLES}:open_frame", f"{_TABLES}:is_frame_of_alleles", "object"
+    ),
+    Format(
+        "genotypes", "genotypes", f"{_ARRAYS}:open_array", f"{_ARRAYS}:is_array_of_calls", "object"
+    ),
+    # `--format genotypes` takes any of the files too.
+    *(replace(entry, name="genotypes") for entry in _GENOTYPE_FILES),
+)
+
+CALL_MODELS = (
+    Model("count", "profiles", "distances.call_models:COUNT", is_default=True),
+    Model("p", "profiles", "distances.call_models:P"),
+    Model("ibs", "genotypes", "distances.call_models:IBS", is_default=True),
+    Model("count", "genotypes", "distances.call_models:COUNT"),
+)

@@ -1,0 +1,53 @@
+"""The models of allele profiles and genotypes: the differences, or their share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ninja_py.arrays import Array
+from ninja_py.compiled.jit import kernel
+from ninja_py.compiled.simd import padded
+from ninja_py.distances.capping import count_cap
+from ninja_py.distances.site_blocks import SiteBlocks, rows_in_a_group
+
+
+@dataclass(frozen=True)
+class CallModel:
+    name: str
+    counts_differences: bool
+
+
+COUNT, P, IBS = CallModel("count", True), CallModel("p", False), CallModel("ibs", False)
+
+
+class CallBlocks(SiteBlocks):
+    """Tally 0 is the sites that both samples have, and tally 1 the differences times `unit`."""
+
+    kinds, dtype = 2, np.int64
+
+    def __init__(self, n: int, model: CallModel, most_differences: int, unit: int) -> None:
+        self.n, self._model, self._unit = n, model, unit
+        self.cap = count_cap(most_differences) if model.counts_differences else 1.0
+
+    def distances(self, wanted: Array, width: int, sums: Array, out: Array) -> None:
+        counts = self._model.counts_differences
+        _distances(sums, wanted, width, counts, float(self._unit), self.cap, out)
+
+
+def group_bytes(n: int) -> int:
+    """The sums and distances that a thread holds while it computes rows of n samples."""
+    blocks_row = CallBlocks.kinds * np.dtype(CallBlocks.dtype).itemsize * padded(n)
+    return rows_in_a_group(blocks_row) * (blocks_row + 4 * n)
+
+
+@kernel
+def _distances(
+    sums: Array, wanted: Array, width: int, counts: bool, unit: float, cap: float, out: Array
+) -> None:
+    for r in range(len(wanted)):
+        for j in range(width):
+            compared = sums[r, 0, j]
+            d = sums[r, 1, j] / (unit if counts else unit * compared)
+            out[r, j] = d if compared else cap
+        if wanted[r] < width:
+            out[r, wanted[r]] = 0

@@ -1,0 +1,119 @@
+"""Allele profiles as they were read: each allele numbered, and the rows put aside."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ninja_py.arrays import Array
+from ninja_py.compiled.jit import inline, kernel, uint64
+from ninja_py.compiled.threads import spans
+from ninja_py.distances.allele_codes import PackedProfiles
+from ninja_py.distances.call_models import CallBlocks, CallModel
+from ninja_py.sizes import MIB
+from ninja_py.storage.spool import Spool
+
+_BATCH_BYTES = 2 * MIB
+# A hash table with open addressing. Number 0 marks a free place.
+_ENTRY = np.dtype([("key", np.uint64), ("locus", np.uint32), ("number", np.uint32)])
+_FIRST_PLACES, _FULLEST = 1 << 12, 0.7
+_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+
+
+class ProfileStore:
+    """Alleles are numbered from 1 in order of appearance, across all loci; 0 is missing."""
+
+    def __init__(self, loci: int, scratch: Path) -> None:
+        self.loci, self.samples, self._alleles = loci, 0, 0
+        self._spool = Spool(scratch)
+        self._table = np.zeros(_FIRST_PLACES, _ENTRY)
+        self.locus_of_allele = np.zeros(0, np.int32)
+
+    def bytes_to_add(self, samples: int) -> int:
+        """The most memory that the table of alleles takes while so many samples are added."""
+        places = self._places_for(samples)
+        return (places * _ENTRY.itemsize if places > len(self._table) else 0) + self._table.nbytes
+
+    def add(self, keys: Array) -> None:
+        """`keys[sample, locus]` tells the alleles of a locus apart, and is 0 for a missing one."""
+        if (places := self._places_for(len(keys))) > len(self._table):
+            smaller, self._table = self._table, np.zeros(places, _ENTRY)
+            _move_entries(smaller, self._table)
+        numbers = np.empty(keys.shape, np.uint32)
+        self._alleles = _number_alleles(keys, self._table, self._alleles, numbers)
+        self._spool.append(numbers)
+        self.samples += len(keys)
+
+    def finish(self) -> None:
+        """No more samples come, so the table can go."""
+        self.locus_of_allele = np.zeros(self._alleles + 1, np.int32)
+        for start, stop in spans(0, len(self._table), MIB):
+            entries = self._table[start:stop]
+            self.locus_of_allele[entries["number"]] = entries["locus"]
+        self._table = np.zeros(0, _ENTRY)
+
+    def batches(self, samples: Array, loci: Array) -> Iterator[Array]:
+        """The alleles of these samples, which are in rising order, at these loci."""
+        is_every_locus = np.array_equal(loci, np.arange(self.loci))
+        for start, stop in spans(0, self.samples, _BATCH_BYTES // (4 * self.loci) + 1):
+            wanted = samples[slice(*np.searchsorted(samples, [start, stop]))] - start
+            if len(wanted):
+                rows = self._spool.read(4 * self.loci * start, (stop - start, self.loci), np.uint32)
+                rows = rows if len(wanted) == len(rows) else rows[wanted]
+                yield rows if is_every_locus else rows.take(loci, axis=1)
+
+    def close(self) -> None:
+        self._spool.close()
+
+    def _places_for(self, samples: int) -> int:
+        needed = int((self._alleles + samples * self.loci) / _FULLEST)
+        return 1 << needed.bit_length()
+
+
+class ProfileBlocks(CallBlocks):
+    """All loci, as one block."""
+
+    def __init__(self, packed: PackedProfiles, model: CallModel, loci: int) -> None:
+        super().__init__(len(packed.sample_starts) - 1, model, most_differences=loci, unit=1)
+        self._packed = packed
+        self.block_bytes = sum(array.nbytes for array in packed)
+
+    def __len__(self) -> int:
+        return 1
+
+    def blocks(self, first: int) -> Iterator[PackedProfiles]:
+        return iter([self._packed][first:])
+
+
+@inline
+def _place_of(table: Array, key: int, locus: int) -> int:
+    """Where the allele is in the table, or else a free place for it."""
+    last = uint64(len(table) - 1)
+    mixed = (uint64(key) * _MULTIPLIER + uint64(locus)) * _MULTIPLIER
+    place = (mixed >> uint64(32)) & last
+    while table[place].number and (table[place].key != key or table[place].locus != locus):
+        place = (place + uint64(1)) & last
+    return place
+
+
+@kernel
+def _number_alleles(keys: Array, table: Array, count: int, numbers: Array) -> int:
+    """Returns how many alleles there now are."""
+    for i in range(keys.shape[0]):
+        for locus in range(keys.shape[1]):
+            key, number = keys[i, locus], 0
+            if key:
+                entry = table[_place_of(table, key, locus)]
+                if not entry.number:
+                    count += 1
+                    entry.key, entry.locus, entry.number = key, locus, count
+                number = entry.number
+            numbers[i, locus] = number
+    return count
+
+
+@kernel
+def _move_entries(smaller: Array, table: Array) -> None:
+    for k in range(len(smaller)):
+        if smaller[k].number:
+            table[_place_of(table, smaller[k].key, smaller[k].locus)] = smaller[k]

@@ -1,0 +1,67 @@
+"""The rows of a table of text, with tabs between their cells whatever the file had."""
+
+import csv
+import itertools
+from collections.abc import Iterable, Iterator
+
+from ninja_py.formats.text.stream import Stream
+
+TAB = b"\t"
+_SEPARATORS = (TAB, b";", b",")
+
+
+def lines_of(stream: Stream) -> Iterator[bytes]:
+    """Unlike `Stream.lines`, this keeps the blank cells at the end of a line."""
+    rest = b""
+    for piece in stream.pieces():
+        *lines, rest = (rest + piece).split(b"\n")
+        stream.check_line_length(len(rest))
+        yield from lines
+    if rest:
+        yield rest
+
+
+def separator_of(lines: list[bytes]) -> bytes:
+    """The sign that most lines have most of. Cells may hold the others, but seldom a tab."""
+
+    def usual_count(separator: bytes) -> int:
+        return sorted(line.count(separator) for line in lines)[len(lines) // 2]
+
+    return TAB if usual_count(TAB) else max(_SEPARATORS, key=usual_count)
+
+
+def rows_of(lines: Iterable[bytes], separator: bytes) -> Iterator[tuple[int, bytes]]:
+    """Each row that is not blank, and the number of its last line."""
+    numbered = enumerate(lines, 1)
+    number = 0
+
+    def further_lines() -> Iterator[bytes]:
+        nonlocal number
+        for number, line in numbered:  # noqa: B007
+            yield line
+
+    for number, line in numbered:
+        row = line.removesuffix(b"\r")
+        if b'"' in row:
+            row = _unquoted(itertools.chain([row], further_lines()), separator) or row
+        elif separator != TAB:
+            row = row.replace(TAB, b" ").replace(separator, TAB)
+        if row and not row.isspace():
+            yield number, row
+
+
+def _unquoted(lines: Iterator[bytes], separator: bytes) -> bytes | None:
+    """The first row, which a quoted cell may carry over further lines; None if it never ends."""
+    # Latin-1 takes any bytes there and back.
+    reader = csv.reader(
+        (
+            line.replace(b"\r", b"").decode("latin-1") + " " * bool(k)
+            for k, line in enumerate(lines)
+        ),
+        delimiter=separator.decode(),
+    )
+    try:
+        cells = next(reader)
+    except csv.Error:
+        return None
+    return "\t".join(cell.replace("\t", " ") for cell in cells).encode("latin-1")

@@ -1,0 +1,141 @@
+"""VCF as text. It is streamed, and its records are parsed in batches, on any thread."""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ninja_py.arrays import Array
+from ninja_py.distances.genotype_slots import MAX_PLOIDY
+from ninja_py.errors import InputError
+from ninja_py.formats.calls import vcf_records as records
+from ninja_py.formats.calls.genotypes import (
+    BATCH_BYTES,
+    Genotypes,
+    Sites,
+    check_bgzip_is_whole,
+    progress_of,
+)
+from ninja_py.formats.settings import ReadSettings
+from ninja_py.formats.text.stream import Stream
+
+_FIXED_COLUMNS = 9
+
+
+def recognise(stream: Stream, settings: ReadSettings) -> bool:
+    if stream.first_lines[0].startswith((b"##fileformat=VCF", b"#CHROM\tPOS\t")):
+        return True
+    return stream.first_lines[0].startswith(b"##") and b"\n#CHROM\tPOS\t" in stream.peek(
+        BATCH_BYTES
+    )
+
+
+def read(stream: Stream, settings: ReadSettings) -> Genotypes:
+    check_bgzip_is_whole(stream)
+    chunks = _chunks(stream)
+    for first_line, text in chunks:
+        start = 0
+        for number in itertools.count(first_line):
+            if not (stop := text.find(b"\n", start) + 1):
+                break
+            line, start = text[start:stop].strip(), stop
+            if line and not line.startswith(b"##"):
+                samples = _samples(stream, line, number)
+                rest = itertools.chain([(number + 1, text[stop:])], chunks)
+                batches = _batches(stream, samples, rest)
+                return Genotypes(stream.name, samples, batches, progress_of(stream))
+    raise stream.error(
+        "the VCF ends before its #CHROM line does; it is truncated, so copy or make it again"
+    )
+
+
+def _samples(stream: Stream, line: bytes, number: int) -> list[str]:
+    if not line.startswith(b"#CHROM\t"):
+        raise stream.error(
+            "a VCF needs a #CHROM line, with tabs between its columns, before its records; "
+            "restore the header",
+            number,
+        )
+    return [stream.decode_name(name, number) for name in line.split(b"\t")[_FIXED_COLUMNS:]]
+
+
+def _chunks(stream: Stream) -> Iterator[tuple[int, bytes]]:
+    """Runs of whole lines, and the number of the first. The last may lack its line break."""
+    number, rest, has_ended = 1, b"", False
+    while not has_ended:
+        stream.check_line_length(len(rest))
+        buffer = memoryview(bytearray(len(rest) + max(BATCH_BYTES, len(rest))))
+        buffer[: len(rest)], filled = rest, len(rest)
+        while filled < len(buffer) and not has_ended:
+            count = stream.readinto(buffer[filled:])
+            filled, has_ended = filled + count, count == 0
+        text = buffer[:filled].tobytes()
+        cut = filled if has_ended else text.rfind(b"\n") + 1
+        yield number, text[:cut]
+        number += int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")))
+        rest = text[cut:]
+
+
+def _batches(
+    stream: Stream, samples: list[str], chunks: Iterator[tuple[int, bytes]]
+) -> Iterator[Callable[[], Sites]]:
+    for first_line, text in chunks:
+        if text:
+            yield functools.partial(_parse, stream, samples, first_line, text)
+
+
+def _parse(stream: Stream, samples: list[str], first_line: int, text: bytes) -> Sites:
+    is_open_ended = not text.endswith(b"\n")
+    text += b"\n" * is_open_ended
+    most_sites, ploidy = len(text) // (len(samples) + _FIXED_COLUMNS) + 1, 2
+    passes = np.empty(most_sites, np.bool_)
+    while True:
+        calls = np.empty((most_sites, len(samples), ploidy), np.int16)
+        state = records.new_state()
+        problem = records.parse_records(np.frombuffer(text, np.uint8), calls, passes, state)
+        if problem != records.NEEDS_MORE_PLOIDY or ploidy == MAX_PLOIDY:
+            break
+        ploidy *= 2
+    if problem:
+        line = text.split(b"\n", state["lines"] + 1)[state["lines"]]
+        raise _refusal(stream, problem, line, first_line + state["lines"], samples, state["sample"])
+    calls = calls[: state["sites"]]
+    if is_open_ended and len(calls) and _ends_within_a_call(text, calls[-1]):
+        raise stream.error(
+            "the file seems truncated within its last genotype; copy or make it again, or if it "
+            "is whole, end it with a line break",
+            first_line + state["lines"] - 1,
+        )
+    return Sites(calls, passes[: len(calls)], int(state["without_genotypes"]))
+
+
+def _ends_within_a_call(text: bytes, last_site: Array) -> bool:
+    """Whether the very last call is shorter than all others, as when 0/1 is cut to 0."""
+    *others, last = np.count_nonzero(last_site >= 0, axis=1).tolist()
+    return b":" not in text[text.rfind(b"\t") :] and 0 < last < min(filter(None, others), default=0)
+
+
+def _refusal(
+    stream: Stream, problem: int, line: bytes, number: int, samples: list[str], sample: int
+) -> InputError:
+    fields = line.rstrip(b"\r").split(b"\t")
+    if line.startswith(b"#"):
+        return stream.error(
+            "a header line stands among the records; give the files one by one, or join them "
+            "with bcftools concat",
+            number,
+        )
+    if len(fields) != _FIXED_COLUMNS + len(samples):
+        return stream.error(
+            f"this record has {len(fields):,} columns, but the header has "
+            f"{_FIXED_COLUMNS + len(samples):,}; the file is truncated or damaged, so copy or "
+            "make it again",
+            number,
+        )
+    shown = fields[_FIXED_COLUMNS + sample][:40].decode(errors="replace")
+    cause = {
+        records.NEEDS_MORE_PLOIDY: f"is over the limit of ploidy {MAX_PLOIDY}; leave the site out",
+        records.NO_SUCH_ALLELE: "names an allele that ALT does not list; mend the record",
+    }.get(problem, "is not a genotype such as 0/1, 1 or ./.; mend the record")
+    return stream.error(f"the call {shown!r} of {samples[sample]!r} {cause}", number)

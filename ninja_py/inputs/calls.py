@@ -1,0 +1,150 @@
+"""What allele profiles and genotypes share as inputs: their names, filters and models."""
+
+import hashlib
+from contextlib import closing
+
+import numpy as np
+
+from ninja_py.arrays import Array
+from ninja_py.distances.call_models import CallModel, group_bytes
+from ninja_py.errors import InputError
+from ninja_py.formats.names import checked_names, given_names
+from ninja_py.formats.settings import ReadSettings
+from ninja_py.formats.text.stream import Stream
+from ninja_py.inputs.base import InputSize
+from ninja_py.inputs.coverage import covered_enough, some_names, warn_of_poor_coverage
+from ninja_py.inputs.summed import SummableInput
+from ninja_py.registry.entries import load
+from ninja_py.registry.models import find_model, model_names_for
+from ninja_py.sizes import MAX_TAXA
+
+# The progress of reading is counted in these.
+PARTS_OF_A_FILE = 1000
+# Of a well-typed sample's coverage. Calls are seldom missing, unlike the letters of an alignment.
+_POORLY_TYPED_BELOW = 0.9
+
+
+class CallsInput(SummableInput):
+    """--samples acts first, then --min-site-coverage, and last --min-coverage."""
+
+    def __init__(self, source: str, kind: str, settings: ReadSettings) -> None:
+        super().__init__(settings)
+        self.name, self._kind, self._settings = source, kind, settings
+        entry = find_model(self._options.model, kind)
+        if entry is None:
+            raise InputError(
+                f"{source}: the model {self._options.model} is not for {kind}; "
+                f"choose from {', '.join(model_names_for(kind))}"
+            )
+        self.model: CallModel = load(entry.definition)
+        self.model_name = self.model.name
+
+    @property
+    def names(self) -> list[str]:
+        return self._names
+
+    @property
+    def digest(self) -> str:
+        return self._digest
+
+    def warn_of_distances(self) -> None:
+        """A share of 1 is usual among a few loci. It is amiss only if no site was compared."""
+        if np.sort(self.coverage)[:2].sum() <= 1:
+            super().warn_of_distances()
+        self._unreported = None
+
+    def _choose_samples(self, own_names: list[str]) -> tuple[list[str], Array]:
+        """The names and the places of the samples that --samples takes, in the input's order."""
+        if not 0 < len(own_names) <= MAX_TAXA:
+            raise InputError(
+                f"{self.name}: there are {len(own_names):,} samples, over the limit of {MAX_TAXA:,}"
+                if own_names
+                else f"{self.name}: there are no samples; give a file that has their {self._kind}"
+            )
+        names = given_names(self.name, own_names, self._settings)
+        places = np.arange(len(names))
+        if self._options.samples:
+            listed = self._listed_samples(self._options.samples, set(names))
+            places = np.flatnonzero([name in listed for name in names])
+            names = [names[i] for i in places]
+        return checked_names(self.name, names, self._options.duplicate_names == "rename"), places
+
+    def _listed_samples(self, path: str, known: set[str]) -> set[str]:
+        def sample_on(line: str) -> str:
+            """PLINK's lists have a family and an individual on each line."""
+            words = line.split()
+            spellings = [line, "_".join(words), words[1]] if len(words) == 2 else [line]
+            return next((name for name in spellings if name in known), line)
+
+        with closing(Stream(path, self._monitor)) as stream:
+            lines = [stream.decode_name(line.strip(), number) for number, line in stream.lines()]
+        listed = [sample_on(line) for line in lines if line]
+        if not listed:
+            raise InputError(f"{path}: --samples names nobody; list the samples, one a line")
+        if len(unknown := np.flatnonzero([name not in known for name in listed])):
+            raise InputError(
+                f"{path}: {self.name} has no sample {some_names(listed, unknown)}; correct the "
+                f"list, with one name a line, such as {min(known)!r}"
+            )
+        return set(listed)
+
+    def _enough_called(self, called: Array, samples: int) -> Array:
+        """Which sites --min-site-coverage keeps, given how many samples have each."""
+        return called / samples >= (self._options.min_site_coverage or 0)
+
+    def _report_site_filter(self, kept: int, left_out: int, sites: str) -> None:
+        least = self._options.min_site_coverage
+        if left_out and not kept:
+            raise InputError(
+                f"{self.name}: --min-site-coverage {least:g} leaves none of the {left_out:,} "
+                f"{sites}; lower it"
+            )
+        if left_out:
+            self._monitor.warn(
+                f"--min-site-coverage {least:g} left out {left_out:,} of "
+                f"{kept + left_out:,} {sites}"
+            )
+
+    def _keep_samples(
+        self, names: list[str], coverage: Array, groups: Array, content: bytes
+    ) -> Array:
+        """Settle the taxa, and return the places of the distinct ones among these samples.
+
+        Identical samples have one number in `groups`. `content` is a digest of all their calls.
+        """
+        if not coverage.any():
+            raise InputError(f"{self.name}: no sample has any call; check the step that made it")
+        least = self._options.min_coverage
+        kept = np.flatnonzero(covered_enough(self.name, names, coverage, least, self._monitor))
+        self._names = [names[i] for i in kept]
+        # Two samples with no calls are not known to be alike.
+        groups = np.where(coverage > 0, groups, -1 - np.arange(len(groups)))[kept]
+        _, firsts, which = np.unique(groups, return_index=True, return_inverse=True)
+        self.row_of = np.argsort(np.argsort(firsts))[which].astype(np.uint32)
+        distinct = kept[np.sort(firsts)]
+        self.coverage = coverage[distinct]
+
+        digest = hashlib.sha256(content + kept.tobytes() + "\n".join(self._names).encode())
+        self._digest = f"{self._kind}-{self.model.name}-{digest.hexdigest()[:32]}"
+        counts = self.model.counts_differences
+        warn_of_poor_coverage(
+            self._names, coverage[kept], self._monitor, counts, poor_below=_POORLY_TYPED_BELOW
+        )
+        return distinct
+
+    def _size_of(self, sites: str, held_bytes: int, nanoseconds_per_pair: float) -> InputSize:
+        taxa, distinct, collapses = (
+            len(self.names),
+            len(self.coverage),
+            self._options.collapse_identical,
+        )
+        return InputSize(
+            f"{self._kind} of {taxa:,} samples ({distinct:,} distinct) at {sites}; "
+            f"model {self.model.name}",
+            taxa=distinct if collapses else taxa,
+            distinct=distinct,
+            name_bytes=sum(map(len, self.names)) + 200 * taxa * collapses,
+            held_bytes=held_bytes + self._settings.threads * group_bytes(distinct),
+            is_triangle=True,
+            nanoseconds_per_pair=nanoseconds_per_pair,
+        )

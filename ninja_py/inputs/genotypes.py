@@ -1,0 +1,188 @@
+"""Genotypes as an input: one file, or several that are chromosomes."""
+
+import os
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ninja_py.arrays import Array
+from ninja_py.compiled.threads import ordered_map
+from ninja_py.distances.genotype_slots import EncodedSites, encode_bed, encode_calls
+from ninja_py.distances.genotype_store import Choice, GenotypeBlocks, GenotypeStore
+from ninja_py.distances.site_blocks import RowsFromBlocks
+from ninja_py.errors import InputError
+from ninja_py.formats.calls.genotypes import BATCH_BYTES, Genotypes, Sites
+from ninja_py.formats.recognise import recognise
+from ninja_py.formats.settings import ReadSettings
+from ninja_py.inputs.calls import PARTS_OF_A_FILE, CallsInput
+from ninja_py.inputs.summed import summed_size
+from ninja_py.monitor import Monitor
+from ninja_py.registry.entries import load
+from ninja_py.registry.formats import KINDS
+from ninja_py.sizes import MAX_COLUMNS, RUNTIME_BYTES
+
+# A batch as text, as calls, and as slots.
+_BYTES_PER_READING_THREAD = 12 * BATCH_BYTES
+
+
+@dataclass
+class _Records:
+    """How many have been read. Those that are seldom called are among the first two kinds."""
+
+    passed: int = 0
+    failed: int = 0
+    without_genotypes: int = 0
+    seldom_called: int = 0
+
+
+class GenotypesInput(CallsInput):
+    def __init__(self, _: Any, first: Genotypes, settings: ReadSettings) -> None:
+        super().__init__(first.source, "genotypes", settings)
+        names, places = self._choose_samples(first.samples)
+        self._store = GenotypeStore(len(names), settings.scratch)
+        settings.stack.callback(lambda: self._store.close())
+        self._records = _Records()
+        room = settings.memory // _BYTES_PER_READING_THREAD
+        self._reading_threads = max(min(settings.threads, room), 1)
+        with self._monitor.phase("reading", PARTS_OF_A_FILE * (1 + len(settings.more_sources))):
+            for number, file in enumerate(self._files(first)):
+                self._read(file, _places_in(file, first)[places], number)
+        self._report_sites()
+        with self._monitor.phase("comparing the samples", self._store.sites):
+            called, groups = self._store.census(self._monitor.advance)
+        coverage = called / self._store.sites
+        self._samples = self._keep_samples(names, coverage, groups, self._store.digest)
+        self._take(self._store.every_slot(), self._store.most_differences)
+
+    def _resample_columns(self, random: np.random.RandomState) -> None:
+        store = self._store
+        self._take(store.resampled(random), store.sites * store.highest_ploidy)
+
+    def _site_blocks(self) -> GenotypeBlocks | None:
+        return self._new_blocks() if self.size.must_be_stored else None
+
+    def _distinct_rows(self, monitor: Monitor) -> RowsFromBlocks:
+        blocks = self._new_blocks()
+        if not self.size.must_be_stored:
+            with monitor.phase("packing", len(blocks)):
+                blocks.hold(self._reading_threads, monitor.advance)
+        return RowsFromBlocks(blocks)
+
+    def _new_blocks(self) -> GenotypeBlocks:
+        return GenotypeBlocks(
+            self._store, self._choice, self._samples, self.model, self._most_differences
+        )
+
+    def _take(self, choice: Choice, most_differences: int) -> None:
+        """Use these slots: held whole if that takes at most half of the memory, or else summed."""
+        self._choice, self._most_differences = choice, most_differences
+        blocks, sites = self._new_blocks(), f"{self._store.sites:,} sites"
+        is_held = blocks.packed_bytes <= max(
+            (self._settings.budget - RUNTIME_BYTES) // 2, blocks.block_bytes
+        )
+        # A replicate has a choice of its own.
+        held_bytes = blocks.choice_bytes * (4 if self._options.bootstrap else 1)
+        held_bytes += blocks.packed_bytes * is_held + self._settings.threads * blocks.thread_bytes
+        size = self._size_of(sites, held_bytes, blocks.nanoseconds_per_pair)
+        self.size = size if is_held else summed_size(size, blocks)
+
+    def _files(self, first: Genotypes) -> Iterator[Genotypes]:
+        """Each is open only for its turn, as there may be thousands."""
+        more = self._settings.more_sources
+        paths = Counter(os.path.realpath(path) for path in (first.source, *more))
+        if twice := [path for path in more if paths[os.path.realpath(path)] > 1]:
+            raise InputError(f"{twice[0]}: this file is given twice; give each chromosome once")
+        yield first
+        for path in more:
+            with ExitStack() as stack:
+                settings = replace(self._settings, stack=stack)
+                found, source = recognise(path, settings)
+                if found.kind != "genotypes":
+                    raise InputError(
+                        f"{path}: this is not genotypes, as {first.source} is, but seems to be "
+                        f"{KINDS[found.kind].description}; give only the chromosomes' files, and "
+                        "name the output with -o"
+                    )
+                yield load(found.reader)(source, settings)
+
+    def _read(self, file: Genotypes, places: Array, number: int) -> None:
+        counts_alleles = self.model.counts_differences
+        takes_all = np.array_equal(places, np.arange(len(file.samples)))
+
+        def encode(batch: Callable[[], Sites]) -> tuple[Sites, EncodedSites]:
+            sites = batch()
+            if sites.is_bed:
+                encoded = encode_bed(sites.values, len(file.samples), places, counts_alleles)
+            else:
+                calls = sites.values if takes_all else sites.values.take(places, axis=1)
+                encoded = encode_calls(calls, counts_alleles)
+            return sites, encoded
+
+        with closing(ordered_map(encode, file.batches, self._reading_threads)) as batches:
+            for sites, encoded in batches:
+                self._add(sites, encoded)
+                if self._store.sites > MAX_COLUMNS:
+                    raise InputError(
+                        f"{file.source}: there are over {MAX_COLUMNS:,} sites, which is the limit; "
+                        "keep only the variable ones, or thin them"
+                    )
+                self._monitor.advance(int(PARTS_OF_A_FILE * (number + file.progress())))
+
+    def _add(self, sites: Sites, encoded: EncodedSites) -> None:
+        """Records that failed FILTER are kept only until one is found that did not."""
+        records, samples = self._records, self._store.samples
+        passes = np.ones(len(encoded.called), np.bool_) if sites.passes is None else sites.passes
+        if passes.any() and records.failed and not records.passed:
+            self._store.close()
+            self._store, records.seldom_called = GenotypeStore(samples, self._settings.scratch), 0
+        records.passed += int(passes.sum())
+        records.failed += int((~passes).sum())
+        records.without_genotypes += sites.without_genotypes
+        is_taken = passes | (not records.passed)
+        is_called = self._enough_called(encoded.called, samples)
+        records.seldom_called += int((is_taken & ~is_called).sum())
+        self._store.add(encoded, is_taken & is_called)
+
+    def _report_sites(self) -> None:
+        records, monitor = self._records, self._monitor
+        failed, without = records.failed, records.without_genotypes
+        total = records.passed + failed + without
+        if without == total:
+            raise InputError(
+                f"{self.name}: no record has GT; call the genotypes first, as by bcftools call"
+                if total
+                else f"{self.name}: there are no sites; check the step that made the file"
+            )
+        if not records.passed:
+            monitor.warn(
+                f"None of the {failed:,} records has PASS or . under FILTER, so that column was "
+                "taken for a label, and all were used. If they did fail, do not trust the result"
+            )
+        elif failed:
+            monitor.counts["records_that_failed_filter"] = failed
+            # Some failures are usual.
+            say = monitor.warn if 2 * failed > total else monitor.note
+            say(f"Left out {failed:,} of {total:,} records, which failed FILTER")
+        if without:
+            monitor.warn(f"Left out {without:,} of {total:,} records, which have no GT")
+        self._report_site_filter(self._store.sites, records.seldom_called, "sites")
+
+
+def _places_in(file: Genotypes, first: Genotypes) -> Array:
+    """Where each of the first file's samples is in this one."""
+    if file.samples == first.samples:
+        return np.arange(len(first.samples))
+    place_of = {name: place for place, name in enumerate(file.samples)}
+    if len(place_of) == len(file.samples) and sorted(place_of) == sorted(first.samples):
+        return np.array([place_of[name] for name in first.samples])
+    odd = sorted(set(place_of) ^ set(first.samples))
+    example = f" ({odd[0]!r} is in only one of them)" if odd else ""
+    raise InputError(
+        f"{file.source}: its samples are not those of {first.source}{example}. Several files are "
+        "taken as chromosomes of the same samples; merge files of different samples first, with "
+        "bcftools merge or plink --merge-list"
+    )

@@ -1,0 +1,90 @@
+"""Allele profiles as an input."""
+
+import hashlib
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from ninja_py.arrays import Array
+from ninja_py.distances.allele_codes import AlleleCensus
+from ninja_py.distances.profile_store import ProfileBlocks, ProfileStore
+from ninja_py.distances.site_blocks import RowsFromBlocks
+from ninja_py.errors import ResourceError
+from ninja_py.formats.calls.profiles import Profiles
+from ninja_py.formats.settings import ReadSettings
+from ninja_py.inputs.calls import PARTS_OF_A_FILE, CallsInput
+from ninja_py.monitor import Monitor
+from ninja_py.sizes import RUNTIME_BYTES, format_size
+
+
+class ProfilesInput(CallsInput):
+    def __init__(self, _: Any, profiles: Profiles, settings: ReadSettings) -> None:
+        super().__init__(profiles.source, "profiles", settings)
+        store = ProfileStore(len(profiles.loci), settings.scratch)
+        self._store = settings.stack.enter_context(closing(store))
+        with self._monitor.phase("reading", PARTS_OF_A_FILE):
+            names, samples = self._choose_samples(self._read(profiles))
+            self._loci = self._choose_loci(samples)
+            self._samples = samples[self._keep_samples(names, *self._census(samples))]
+            self._count_alleles(self._loci)
+
+    def _resample_columns(self, random: np.random.RandomState) -> None:
+        count = len(self._loci)
+        self._count_alleles(self._loci[np.sort(random.randint(0, count, count))])
+
+    def _distinct_rows(self, monitor: Monitor) -> RowsFromBlocks:
+        with monitor.phase("packing", len(self._samples)):
+            packed = self._alleles.pack(monitor.advance)
+        return RowsFromBlocks(ProfileBlocks(packed, self.model, len(self._loci)))
+
+    def _read(self, profiles: Profiles) -> list[str]:
+        """Fill the store, and return every sample's name."""
+        names, budget = [], self._settings.budget
+        for some_names, keys in profiles.batches:
+            # A small table is among the readers' buffers.
+            if (needed := self._store.bytes_to_add(len(keys))) > max(
+                budget - RUNTIME_BYTES, 2 * self._settings.memory
+            ):
+                raise ResourceError(
+                    f"{self.name}: the alleles of its first {len(names):,} samples need "
+                    f"{format_size(RUNTIME_BYTES + needed)} of memory, but the job may use "
+                    f"{format_size(budget)}; raise --memory"
+                )
+            names += some_names
+            self._store.add(keys)
+            self._monitor.advance(int(PARTS_OF_A_FILE * profiles.progress()))
+        self._store.finish()
+        return names
+
+    def _choose_loci(self, samples: Array) -> Array:
+        loci = np.arange(self._store.loci)
+        if not self._options.min_site_coverage:
+            return loci
+        called = np.zeros(len(loci), np.int64)
+        for batch in self._store.batches(samples, loci):
+            self._monitor.stop_if_requested()
+            called += np.count_nonzero(batch, axis=0)
+        kept = loci[self._enough_called(called, len(samples))]
+        self._report_site_filter(len(kept), len(loci) - len(kept), "loci")
+        return kept
+
+    def _census(self, samples: Array) -> tuple[Array, Array, bytes]:
+        """Each sample's coverage, a number that only identical samples share, and a digest."""
+        numbers: dict[bytes, int] = {}
+        called, groups = [], []
+        for batch in self._store.batches(samples, self._loci):
+            self._monitor.stop_if_requested()
+            for row in batch:
+                called.append(np.count_nonzero(row))
+                groups.append(numbers.setdefault(hashlib.sha256(row).digest()[:16], len(numbers)))
+        digest = hashlib.sha256(b"".join(numbers) + np.array(groups).tobytes()).digest()
+        return np.array(called) / len(self._loci), np.array(groups), digest
+
+    def _count_alleles(self, loci: Array) -> None:
+        store, samples = self._store, self._samples
+        self._alleles = census = AlleleCensus(
+            lambda: store.batches(samples, loci), len(samples), store.locus_of_allele, loci
+        )
+        held_bytes = census.packed_bytes + store.locus_of_allele.nbytes
+        self.size = self._size_of(f"{len(loci):,} loci", held_bytes, census.nanoseconds_per_pair)
