@@ -25,7 +25,7 @@ from ninja_py.scheduling.parts import Part, Parts, as_ranges, check_can_be_share
 from ninja_py.scheduling.records import read_record, write_record
 from ninja_py.scheduling.site import Site
 from ninja_py.sizes import GIB, format_size
-from ninja_py.storage.durable import atomic_write
+from ninja_py.storage.durable import atomic_write, make_folder
 
 FINISH = "finish"
 # The machine that plans is not the one that runs, so its memory says nothing.
@@ -104,7 +104,7 @@ def _send(
 ) -> list[str]:
     """Send whatever is neither done nor in the queue; return a line about each step."""
     workdir, memory, said = workspace.workdir, int(_HEADROOM * budget.memory), []
-    (workdir / SLURM).mkdir(exist_ok=True)
+    make_folder(workdir / SLURM)
     with workdir.taking_turns(SUBMIT_LOCK, workspace.monitor.stop_if_requested):
         jobs = sent_jobs(workdir)
         # The queue before the parts: one that ends in between is then seen to be done.

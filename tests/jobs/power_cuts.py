@@ -116,7 +116,7 @@ def _restore(path, content):
 def cut_power(name, command, *arguments, stride=1, result=content_of):
     """Cut the power at every `stride`th sync of a command whose output is `name`, and at its end.
 
-    Returns at how many of those the synced work alone was enough to go on from. `result` reads the
+    Returns after how many cuts the synced work alone was enough to go on from. `result` reads the
     output. The job runs in this process, which must do all of its syncing.
     """
     folder = Path("job").absolute()
@@ -136,11 +136,14 @@ def cut_power(name, command, *arguments, stride=1, result=content_of):
         run(disk.sync)
         disk.look()
     expected, draw, resumed = result(output), random.Random(0), 0
-    last = len(disk.moments) - 1
+    last, tried = len(disk.moments) - 1, []
     for number in [*range(0, last, stride), last]:
         # No sync follows the clearing up, so at the end much is in doubt.
         for loss in LOSSES + ("at random",) * (_DRAWS_AT_THE_END if number == last else 0):
             image = disk.after_a_cut(disk.moments[number], loss, draw)
+            if (loss, image) in tried and number < last:
+                continue
+            tried.append((loss, image))
             shutil.rmtree(folder)
             _restore(folder, image)
             context = f"sync {number} of {last} loses {loss}, and leaves {_listing(folder)}"
