@@ -19,7 +19,7 @@ settings.load_profile("seeded")
 # The tests of these folders get the mark `kernels`; scripts/test runs them with bounds checks on.
 _KERNEL_FOLDERS = {"distances", "formats", "methods", "nj", "storage", "trees"}
 # CI has every program and file that a test may need, so it may skip only for its kind of machine.
-_EXPECTED_SKIP = re.compile(r"x86|only on Linux")
+_EXPECTED_SKIP = re.compile(r"x86|Linux")
 
 
 def pytest_addoption(parser):

@@ -6,7 +6,6 @@ from typing import Annotated, Any
 import typer
 
 from ninja_py.cli.build import make_request
-from ninja_py.cli.display import printable
 from ninja_py.cli.parameters import (
     Quiet,
     Sources,
@@ -16,6 +15,7 @@ from ninja_py.cli.parameters import (
     with_options,
 )
 from ninja_py.cli.running import running
+from ninja_py.jobs.terminal import printable
 from ninja_py.options import OUTPUT, RESOURCES, Scope, option_names
 
 _SLURM = "Slurm"

@@ -104,7 +104,8 @@ class Parts:
                     facts = state.facts
                     if facts.get("is_final"):
                         return None
-                    figures += [facts.get(key, 0) for key in ("passes", "progress", "symmetric")]
+                    # Each kind of state counts in its own way: joins, rows, passes, rounds.
+                    figures += [fact for fact in facts.values() if isinstance(fact, int)]
                     figures.append(facts.get("bookmark", {}).get("rows", 0))
         return figures
 

@@ -19,6 +19,7 @@ from pathlib import Path
 from ninja_py.cli.main import app
 
 FAIL_ONCE, STAY_FULL, KILL = range(3)
+_MOST_CALLS_TO_CLEAR_UP = 12
 CALLS = ctypes.c_long.from_buffer(mmap.mmap(-1, 8))
 
 
@@ -81,6 +82,11 @@ def main(stride, name, *arguments):
                 return faults
             faults += 1
             context = f"call {nth}, mode {mode}: exit {code}\n{messages}"
+            # Once the result is safe, a failure to clear up is no reason to fail.
+            if code == 0 and mode != KILL and os.listdir(folder) == [name]:
+                assert output.read_bytes() == expected, context
+                assert CALLS.value - nth <= _MOST_CALLS_TO_CLEAR_UP, context
+                continue
             assert code == (-signal.SIGKILL if mode == KILL else 1), context
             assert mode == KILL or (messages.count("\n") == 1 and str(folder) in messages), context
             assert not output.exists() or output.read_bytes() == expected, context

@@ -9,7 +9,7 @@ import pytest
 
 from ninja_py.errors import OptionError, SchedulerError
 from ninja_py.jobs.request import Request, recorded_request
-from ninja_py.jobs.workdir import Workdir
+from ninja_py.jobs.workdir import TREE, Workdir
 from ninja_py.monitor import Monitor
 from ninja_py.options import Options
 from ninja_py.scheduling.batch_job import count_start, run_batch_job
@@ -68,6 +68,18 @@ def test_restarts_that_save_nothing_are_given_up():
         start()
     run_part(recorded_request(WORKDIR, {}), 2, Monitor())
     start()
+
+
+def test_each_saved_step_of_a_refinement_counts_as_progress():
+    commands_for(refine="bnni")
+    parts, seen = Parts(Workdir(WORKDIR)), []
+
+    def look(progress):
+        if (progress.phase, progress.done, progress.seconds_left) == ("refining", 0, None):
+            seen.append((Path(WORKDIR, TREE).stat().st_mtime_ns, *parts.progress(parts.all[0])))
+
+    run_part(recorded_request(WORKDIR, {}), 1, Monitor(look))
+    assert len({figures[1:] for figures in seen}) == len(set(seen)) > 2
 
 
 def test_restarts_of_the_finish_are_given_up_too(monkeypatch):
