@@ -60,6 +60,13 @@ def _tree(session: Session, source: Path, *options: object, **settings: object) 
     return run_ninja(arguments, session.folder, **settings)
 
 
+def _numbers(session: Session, taxa: int) -> Path:
+    """A file of names for a matrix that has none."""
+    path = session.folder / "numbers.txt"
+    path.write_text("".join(f"{number}\n" for number in range(taxa)))
+    return path
+
+
 def _compile(session: Session) -> None:
     """No timed run should pay for compiling."""
     small = session.alignment("outbreak", 3500)
@@ -72,8 +79,11 @@ def _compile(session: Session) -> None:
 
 def _cost(session: Session, name: str, taxa: int, form: str) -> None:
     alignment = session.alignment(name, taxa)
+    names = () if form == "FASTA" else ("--names", _numbers(session, taxa))
     with nullcontext(alignment) if form == "FASTA" else session.matrix(alignment, form) as source:
-        nj, bnni, spr = (tree_errors.ours(session, source, way)[0] for way in tree_errors.OURS)
+        nj, bnni, spr = (
+            tree_errors.ours(session, source, way, *names)[0] for way in tree_errors.OURS
+        )
     session.record(
         "Refining in 4G: seconds of the whole run",
         input=f"{name}, {taxa:,}, {form}",
@@ -104,8 +114,9 @@ def _length(session: Session, name: str, taxa: int) -> None:
 
 
 def _upgma_beside_scipy(session: Session, taxa: int) -> None:
-    with session.matrix(session.alignment("simulated", taxa), "npy") as matrix:
-        ours = _tree(session, matrix, "--method", "upgma")
+    alignment = session.alignment("simulated", taxa)
+    with session.matrix(alignment, "npy") as matrix:
+        ours = _tree(session, matrix, "--method", "upgma", "--names", _numbers(session, taxa))
         theirs = run([sys.executable, "-c", _SCIPY, matrix], session.folder)
     session.record(
         "UPGMA from a .npy file, beside scipy's average linkage",

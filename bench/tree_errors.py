@@ -24,7 +24,7 @@ _TABLE = "Error against time, on simulated data"
 # A run, and its tree unless it was stopped.
 Outcome = tuple[Run, str | None]
 
-_our_outcomes: dict[tuple[Path, tuple[str, ...]], Outcome] = {}
+_our_outcomes: dict[tuple[Path, tuple[object, ...]], Outcome] = {}
 
 
 def main(session: Session) -> None:
@@ -45,7 +45,7 @@ def main(session: Session) -> None:
         draw(session.tables[_TABLE], session.folder / "errors.png")
 
 
-def ours(session: Session, source: Path, method: str, *options: str) -> Outcome:
+def ours(session: Session, source: Path, method: str, *options: object) -> Outcome:
     """Run once in 4G. Two tables want the largest runs, so each is remembered."""
     key = source, (*OURS[method], *options)
     if key not in _our_outcomes:

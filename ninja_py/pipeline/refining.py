@@ -15,6 +15,8 @@ from ninja_py.storage.state_file import StateReader
 from ninja_py.trees.join_table import JoinTable
 
 _FEWEST_LEAVES_TO_REARRANGE = 4
+# Packing the data of some leaves anew takes this many times their size, indexes included.
+_COPIES_OF_A_SUBSET = 5
 
 
 def join_and_refine(
@@ -62,11 +64,13 @@ def _first_tree(
 
 
 def _settings(plan: Plan) -> Settings:
-    options = plan.task.options
+    options, size = plan.task.options, plan.task.size
+    copied = _COPIES_OF_A_SUBSET * size.held_bytes if plan.placement.place == "computed" else 0
     assert options.refine is not None
     return Settings(
         load(REFINEMENTS[options.refine]),
         plan.threads,
         plan.placement.spare_bytes,
         start_has_balanced_length=options.method == "nj" and options.start_tree is None,
+        copied_bytes_per_leaf=copied // size.distinct,
     )

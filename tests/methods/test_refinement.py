@@ -197,6 +197,19 @@ def test_every_source_of_rows_gives_the_same_distances_among_some_leaves(options
         assert np.array_equal(leaves.rows.among(some), matrix[np.ix_(some, some)])
 
 
+def test_with_no_room_to_copy_a_pieces_data_its_rows_are_read():
+    class WithoutRoom(MemoryRows):
+        def among(self, leaves):
+            raise MemoryError
+
+    matrix, start = noise(200), poor_tree(200)
+    settings = Settings(BNNI, 2, 1000, scheme=TINY_PIECES, copied_bytes_per_leaf=100)
+    refiner = Refiner(start, WithoutRoom(matrix), settings)
+    while not refiner.is_done:
+        refiner.step(lambda _: None)
+    assert np.array_equal(refiner.table.children, refined(start, matrix, BNNI).children)
+
+
 def test_one_text_from_any_source_of_rows_and_any_budget():
     names, matrix = matrix_of(simulated("outbreak", 1700, 300))
     expected = newick_of("a.fa", refine="bnni", threads=1)

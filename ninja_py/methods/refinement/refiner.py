@@ -11,7 +11,7 @@ from ninja_py.methods.refinement.hung_tree import HungTree
 from ninja_py.methods.refinement.lengths import balanced_lengths
 from ninja_py.methods.refinement.rounds import Rounds, Scheme, shorten_in_memory
 from ninja_py.methods.refinement.searches import Refinement
-from ninja_py.storage.rows import RowSource
+from ninja_py.storage.rows import LowerRows, RowSource
 from ninja_py.storage.scale import scale_of
 from ninja_py.storage.state_file import StateReader, StateWriter
 from ninja_py.trees.join_table import JoinTable
@@ -29,6 +29,8 @@ class Settings(NamedTuple):
     # NJ's branch lengths sum to the tree's balanced length, which then need not be measured.
     start_has_balanced_length: bool = False
     scheme: Scheme = Scheme()
+    # What `among` takes for each leaf, where it copies the data that rows are computed from.
+    copied_bytes_per_leaf: int = 0
 
 
 class Refiner:
@@ -42,6 +44,7 @@ class Refiner:
         refinement, self._is_small = settings.refinement, rows.n <= settings.scheme.whole
         self._searches = (refinement.of_a_small_tree,) if self._is_small else refinement.of_pieces
         self._least_gain = _LEAST_GAIN * scale_of(rows)
+        self._piece_rows, self._piece_threads = _within_memory(rows, settings)
         self._rounds = Rounds.begin(HungTree.from_table(table))
         self._stage = self.passes = self.interchanges = 0
         # The start is known to be at least this long.
@@ -84,23 +87,17 @@ class Refiner:
             self._rounds = Rounds(tree, state["pending"], facts["rounds"], facts["swaps_of_stage"])
 
     def _search_whole(self) -> None:
-        tree, distances = self._rounds.tree, self._rows.among(np.arange(self._rows.n))
+        tree, distances = self._rounds.tree, self._piece_rows.among(np.arange(self._rows.n))
         made = self._searches[self._stage](tree, distances, self._least_gain)
         self._rounds = Rounds(tree, np.zeros_like(self._rounds.is_pending), 1, made)
 
     def _search_pieces(self, on_progress: Callable[[int], None]) -> None:
-        settings, scheme, search = (
-            self._settings,
-            self._settings.scheme,
-            self._searches[self._stage],
-        )
+        scheme, search = self._settings.scheme, self._searches[self._stage]
         shorten = functools.partial(
             shorten_in_memory, search=search, least_gain=self._least_gain, scheme=scheme
         )
-        # One thread works in what is set aside for passes over the rows.
-        threads = min(settings.threads, 1 + settings.spare_bytes // scheme.bytes_per_thread)
         self._rounds = self._rounds.after_another(
-            self._rows, scheme.large, shorten, threads, on_progress
+            self._piece_rows, scheme.large, shorten, self._piece_threads, on_progress
         )
 
     def _end_stage(self, on_progress: Callable[[int], None]) -> None:
@@ -124,3 +121,14 @@ class Refiner:
         self._stage += 1
         if not self.is_done:
             self._rounds = Rounds.begin(HungTree.from_table(self.table))
+
+
+def _within_memory(rows: RowSource, settings: Settings) -> tuple[RowSource, int]:
+    """Where pieces get their distances from, and how many are worked on at once."""
+    copied = settings.copied_bytes_per_leaf * min(rows.n, settings.scheme.large.borders)
+    if copied > settings.spare_bytes:
+        # These give the same values by reading row after row, which copies nothing.
+        rows, copied = LowerRows(rows), 0
+    # The first thread's tables take the place of the buffers for passes over the rows.
+    more = (settings.spare_bytes - copied) // (settings.scheme.bytes_per_thread + copied)
+    return rows, min(settings.threads, 1 + more)
