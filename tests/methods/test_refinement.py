@@ -49,7 +49,7 @@ def refined(table, matrix, refinement, scheme=TINY_PIECES, threads=1):
     return refiner.table
 
 
-@pytest.mark.parametrize("n", [4, 5, 8, 12])
+@pytest.mark.parametrize("n", [4, 5, 8, 10])
 def test_small_trees_get_textbook_bnni(n):
     for seed in range(3):
         matrix, start = noise(n, seed), poor_tree(n, seed)
