@@ -3,7 +3,6 @@
 import functools
 import weakref
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +13,9 @@ from ninja_py.distances.columns import Columns
 from ninja_py.distances.models import Model, Parameters
 from ninja_py.distances.packing import Packed, SparseColumns, pack
 from ninja_py.distances.row_kernels import (
+    Scratches,
     WantedRows,
     finishing_kernel,
-    scratch_for,
     summing_kernel,
 )
 from ninja_py.distances.site_blocks import SiteBlocks
@@ -36,14 +35,13 @@ def blocks_of(columns: Columns, tallies: Tallies) -> list[Columns]:
     return columns.blocks(min(1 << (max(fitting, _NARROWEST).bit_length() - 1), _WIDEST))
 
 
-@dataclass(frozen=True)
 class _Block:
-    packed: Packed
-    model: Model
+    def __init__(self, packed: Packed, model: Model) -> None:
+        self._packed, self._kernel = packed, summing_kernel(model)
+        self._scratches = Scratches(packed)
 
     def add(self, wanted: Array, width: int, sums: Array) -> None:
-        scratch = scratch_for(self.packed, wanted)
-        summing_kernel(self.model)(self.packed, wanted, width, sums, scratch)
+        self._kernel(self._packed, wanted, width, sums, self._scratches.for_rows(wanted))
 
 
 class ColumnBlocks(SiteBlocks):

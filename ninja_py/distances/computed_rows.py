@@ -6,13 +6,14 @@ from ninja_py.arrays import Array
 from ninja_py.distances.capping import CappedRows
 from ninja_py.distances.models import Model, Parameters
 from ninja_py.distances.packing import Packed, subset
-from ninja_py.distances.row_kernels import WantedRows, row_kernel, scratch_for
+from ninja_py.distances.row_kernels import Scratches, WantedRows, row_kernel
 
 
 class ComputedRows(CappedRows):
     def __init__(self, packed: Packed, model: Model, parameters: Parameters) -> None:
         super().__init__(len(packed.sparse.sequence_starts) - 1, float(parameters.cap))
         self._packed, self._model, self._parameters = packed, model, parameters
+        self._kernel, self._scratches = row_kernel(model), Scratches(packed)
 
     def read(self, first: int, out: Array) -> None:
         places = np.arange(len(out))
@@ -32,6 +33,5 @@ class ComputedRows(CappedRows):
 
     def _compute(self, sequences: Array, out: Array, places: Array, width: int) -> None:
         wanted = WantedRows(sequences, width, out, places, np.zeros(len(sequences), np.int64))
-        scratch = scratch_for(self._packed, sequences)
-        row_kernel(self._model)(self._packed, self._parameters, wanted, scratch)
+        self._kernel(self._packed, self._parameters, wanted, self._scratches.for_rows(sequences))
         self.capped[sequences] = wanted.capped

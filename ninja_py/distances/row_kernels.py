@@ -4,6 +4,7 @@ They are made for one model at a time, so that a run compiles only what it uses.
 """
 
 import functools
+import threading
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -52,14 +53,21 @@ class Scratch(NamedTuple):
     cursors: Array
 
 
-def scratch_for(packed: Packed, sequences: Array) -> Scratch:
-    dense, sparse = packed
-    group_bytes = max(dense.planes[0].nbytes + dense.letters[0].nbytes, 1)
-    tile = min(max(_TILE_BYTES // group_bytes, 4) * LANES, _WIDEST_TILE)
-    entries = (sparse.sequence_starts[sequences + 1] - sparse.sequence_starts[sequences]).sum()
-    return Scratch(
-        aligned_zeros((len(sparse.own), tile), sparse.own.dtype), np.empty(entries, np.int64)
-    )
+class Scratches:
+    """Hands out scratch for one packed alignment. Each thread keeps its tallies between calls."""
+
+    def __init__(self, packed: Packed) -> None:
+        dense, sparse = packed
+        group_bytes = max(dense.planes[0].nbytes + dense.letters[0].nbytes, 1)
+        tile = min(max(_TILE_BYTES // group_bytes, 4) * LANES, _WIDEST_TILE)
+        self._shape, self._dtype = (len(sparse.own), tile), sparse.own.dtype
+        self._entries = np.diff(sparse.sequence_starts)
+        self._local = threading.local()
+
+    def for_rows(self, sequences: Array) -> Scratch:
+        if not hasattr(self._local, "tallies"):
+            self._local.tallies = aligned_zeros(self._shape, self._dtype)
+        return Scratch(self._local.tallies, np.empty(self._entries[sequences].sum(), np.int64))
 
 
 @functools.cache

@@ -309,11 +309,11 @@ def test_good_alignments_get_no_warning(name):
 @pytest.mark.thorough
 def test_the_remedies_for_saturation_give_better_trees():
     path = shared("truth/1000M1-R3.fa.xz")
-    truth = splits(shared("truth/1000M1-R3.true.nwk").read_text())
+    truth = set(edges(shared("truth/1000M1-R3.true.nwk").read_text()))
     steps = [{}, {"model": "jc"}, {"model": "jc", "refine": "bnni"}]
     trees = [ninja_py.build_tree(path, **options) for options in steps]
     assert "--model jc" in trees[0].warnings[0]
-    missed = [len(truth - splits(tree.newick())) for tree in trees]
+    missed = [len(truth - set(edges(tree.newick()))) for tree in trees]
     assert missed[0] > missed[1] + 20 > missed[2] + 40
 
 
