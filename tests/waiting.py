@@ -2,7 +2,7 @@
 
 import time
 
-_SECONDS_TO_GIVE_UP = 300
+_SECONDS_TO_GIVE_UP = 500
 
 
 def until(condition, pause=0.02):

@@ -29,7 +29,11 @@ def assert_within(megabytes, taxa, *arguments, environment=None):
     with open("log", "w") as log:
         job = psutil.Popen(command, stderr=log, env={**os.environ, **(environment or {})})
     seen = []
-    until(lambda: seen.append(resident_bytes(job)) or job.poll() is not None, pause=0.05)
+    try:
+        until(lambda: seen.append(resident_bytes(job)) or job.poll() is not None, pause=0.05)
+    finally:
+        if job.poll() is None:
+            job.kill()
     assert job.returncode == 0, Path("log").read_text()
     assert Path("t.nwk").read_text().count(",") == taxa - 1
     reported = json.loads(Path("r.json").read_text())["peak_memory"]

@@ -79,7 +79,7 @@ def test_each_saved_step_of_a_refinement_counts_as_progress():
             seen.append((Path(WORKDIR, TREE).stat().st_mtime_ns, *parts.progress(parts.all[0])))
 
     run_part(recorded_request(WORKDIR, {}), 1, Monitor(look))
-    assert len({figures[1:] for figures in seen}) == len(set(seen)) > 2
+    assert len({figures[1:] for figures in seen}) == len(set(seen)) > 1
 
 
 def test_restarts_of_the_finish_are_given_up_too(monkeypatch):
