@@ -12,7 +12,7 @@ import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import inline, int64, kernel, uint64
-from ninja_py.compiled.simd import LANES, popcount
+from ninja_py.compiled.simd import LANES, popcount, prefetch
 from ninja_py.distances.bit_counts import (
     ROWS_AT_ONCE,
     TILE_SAMPLES,
@@ -30,6 +30,8 @@ _OVER_ZERO, _OVER_ONE, _UNCALLED, _ROWS_PER_SLOT = 1, 2, 3, 3
 # A sample's lists: the rows that take 2 off a pair's differences, those that take 1 off, and
 # those that show where neither is called.
 _TWICE, _ONCE, _NEITHER, _LISTS = 0, 1, 2, 3
+# Fewer samples than this list only a part of a tile.
+_FEWEST_ROWS_TO_FETCH_AHEAD = 4
 _LOW_BITS = np.uint64(0x5555555555555555)
 
 
@@ -162,6 +164,13 @@ def _list_rows(block: PlaneBlock, wanted: Array, lists: Array, lengths: Array) -
         lengths[r, _TWICE], lengths[r, _ONCE], lengths[r, _NEITHER] = twices, onces, neithers
 
 
+@inline
+def _fetch_share(rows: Array, share: int, shares: int) -> None:
+    """The lists jump about in a tile, and memory is far quicker when it is read in order."""
+    for row in range(len(rows) * share // shares, len(rows) * (share + 1) // shares):
+        prefetch(rows[uint64(row)], 0)
+
+
 @kernel
 def _add_tallies(
     block: PlaneBlock, wanted: Array, width: int, lists: Array, lengths: Array, scratch: Scratch,
@@ -171,6 +180,8 @@ def _add_tallies(
     for start in range(0, width, TILE_SAMPLES):
         rows = block.tiles[start // TILE_SAMPLES]
         for r in range(len(wanted)):
+            if start + TILE_SAMPLES < width and len(wanted) >= _FEWEST_ROWS_TO_FETCH_AHEAD:
+                _fetch_share(block.tiles[start // TILE_SAMPLES + 1], r, len(wanted))
             clear(excess)
             clear(neither)
             for k in range(_LISTS):

@@ -17,7 +17,7 @@ from ninja_py.distances.capping import CappedRows
 from ninja_py.sizes import MIB
 
 # Rows go through the packed data in groups, which shares the cost of fetching it from memory.
-_GROUP_BYTES, _FEWEST_ROWS_IN_A_GROUP, _MOST_ROWS_IN_A_GROUP = 4 * MIB, 12, 32
+_GROUP_BYTES, _FEWEST_ROWS_IN_A_GROUP, _MOST_ROWS_IN_A_GROUP = 8 * MIB, 12, 64
 
 
 def rows_in_a_group(row_bytes: int) -> int:
