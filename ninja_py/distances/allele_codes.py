@@ -14,7 +14,7 @@ from numba.extending import intrinsic
 
 from ninja_py.arrays import Array, aligned_zeros
 from ninja_py.compiled.jit import inline, int64, kernel, uint64
-from ninja_py.compiled.simd import LANES, convert, lane_sum, load_whole
+from ninja_py.compiled.simd import LANES, convert, lane_sum, load_whole, prefetch
 from ninja_py.distances.bit_counts import (
     ROWS_AT_ONCE,
     TILE_SAMPLES,
@@ -176,13 +176,17 @@ def _counted_down(totals: Any) -> int:
 
 
 @inline
-def _count_matches(own: Array, codes: Array, j: int) -> tuple[int, int, int, int]:
-    """The common alleles that one sample shares with each of the four from j."""
+def _count_matches(own: Array, codes: Array, j: int, ahead: Array) -> tuple[int, int, int, int]:
+    """The common alleles that one sample shares with each of the four from j.
+
+    The row `ahead` is fetched from memory meanwhile.
+    """
     first = second = third = fourth = 0
     for start in range(0, len(own), _LANES_PER_SUM):
         a = b = c = d = convert(_ALL_BITS, np.uint32)
         for at in range(start, min(start + _LANES_PER_SUM, len(own)), LANES):
             ours = load_whole(own, at)
+            prefetch(ahead, at)
             a = _count_down_if_equal(a, ours, load_whole(codes[uint64(j)], at))
             b = _count_down_if_equal(b, ours, load_whole(codes[uint64(j + 1)], at))
             c = _count_down_if_equal(c, ours, load_whole(codes[uint64(j + 2)], at))
@@ -221,7 +225,8 @@ def _take_off_matches(
 ) -> None:
     for j in range(0, width, _SAMPLES_AT_ONCE):
         for r in range(len(wanted)):
-            matches = _count_matches(own[r], packed.codes, j)
+            ahead = min(j + _SAMPLES_AT_ONCE + r % _SAMPLES_AT_ONCE, len(packed.codes) - 1)
+            matches = _count_matches(own[r], packed.codes, j, packed.codes[ahead])
             for k in range(_SAMPLES_AT_ONCE):
                 sums[r, 1, uint64(j + k)] -= matches[k]
     for r in range(len(wanted)):

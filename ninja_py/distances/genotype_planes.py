@@ -6,7 +6,7 @@ and of y are known beforehand, so a sample pays only for the slots at which it i
 their rows, and those are added up for all other samples at once.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -81,7 +81,7 @@ class PlaneBlock(NamedTuple):
 
 
 @inline
-def _low_bits_together(word: int) -> int:
+def _low_bits_together(word: Any) -> Any:
     """Bits 0, 2, 4 and so on, as bits 0, 1, 2."""
     word &= _LOW_BITS
     word = (word | word >> uint64(1)) & uint64(0x3333333333333333)
@@ -164,13 +164,6 @@ def _list_rows(block: PlaneBlock, wanted: Array, lists: Array, lengths: Array) -
         lengths[r, _TWICE], lengths[r, _ONCE], lengths[r, _NEITHER] = twices, onces, neithers
 
 
-@inline
-def _fetch_share(rows: Array, share: int, shares: int) -> None:
-    """The lists jump about in a tile, and memory is far quicker when it is read in order."""
-    for row in range(len(rows) * share // shares, len(rows) * (share + 1) // shares):
-        prefetch(rows[uint64(row)], 0)
-
-
 @kernel
 def _add_tallies(
     block: PlaneBlock, wanted: Array, width: int, lists: Array, lengths: Array, scratch: Scratch,
@@ -181,7 +174,10 @@ def _add_tallies(
         rows = block.tiles[start // TILE_SAMPLES]
         for r in range(len(wanted)):
             if start + TILE_SAMPLES < width and len(wanted) >= _FEWEST_ROWS_TO_FETCH_AHEAD:
-                _fetch_share(block.tiles[start // TILE_SAMPLES + 1], r, len(wanted))
+                # The lists jump about in a tile, and memory is far quicker when read in order.
+                next_tile = block.tiles[start // TILE_SAMPLES + 1]
+                for row in range(len(rows) * r // len(wanted), len(rows) * (r + 1) // len(wanted)):
+                    prefetch(next_tile[uint64(row)], 0)
             clear(excess)
             clear(neither)
             for k in range(_LISTS):

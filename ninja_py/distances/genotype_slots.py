@@ -104,7 +104,7 @@ def take_samples(codes: Array, places: Array) -> Array:
     taken = np.empty((len(codes), code_bytes(len(places))), np.uint8)
     # Where 32 samples follow one another, their word is moved whole.
     breaks = np.append(np.diff(places) != 1, np.ones(-len(places) % 32 + 1, np.bool_))
-    is_a_run = ~breaks.reshape(-1, 32)[:, :31].any(axis=1)
+    is_a_run = breaks.reshape(-1, 32)[:, :31].sum(axis=1) == 0
     _take_samples(codes.view(np.uint64), places, is_a_run, taken.view(np.uint64))
     return taken
 

@@ -40,7 +40,8 @@ class ProfilesInput(CallsInput):
 
     def _read(self, profiles: Profiles) -> list[str]:
         """Fill the store, and return every sample's name."""
-        names, budget = [], self._settings.budget
+        names: list[str] = []
+        budget = self._settings.budget
         for some_names, keys in profiles.batches:
             # A small table is among the readers' buffers.
             if (needed := self._store.bytes_to_add(len(keys))) > max(

@@ -5,7 +5,7 @@ from dataclasses import replace
 from ninja_py.registry.entries import Format, Kind, Model
 
 _IN = "formats.calls"
-_ARRAYS, _TABLES = f"{_IN}.genotype_arrays", f"{_IN}.profiles"
+_ARRAYS, _FRAMES = f"{_IN}.genotype_arrays", f"{_IN}.profile_objects"
 
 CALL_KINDS = {
     "profiles": Kind("a table of allele profiles", "inputs.profiles:ProfilesInput"),
@@ -22,10 +22,8 @@ _GENOTYPE_FILES = (
 )
 CALL_FORMATS = (
     *_GENOTYPE_FILES,
-    Format("profiles", "profiles", f"{_TABLES}:read", f"{_IN}.profile_shape:recognise"),
-    Format(
-        "profiles", "profiles", f"{_TABLES}:open_frame", f"{_TABLES}:is_frame_of_alleles", "object"
-    ),
+    Format("profiles", "profiles", f"{_IN}.profiles:read", f"{_IN}.profile_shape:recognise"),
+    Format("profiles", "profiles", f"{_FRAMES}:read", f"{_FRAMES}:recognise", "object"),
     Format(
         "genotypes", "genotypes", f"{_ARRAYS}:open_array", f"{_ARRAYS}:is_array_of_calls", "object"
     ),

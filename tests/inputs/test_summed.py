@@ -21,7 +21,7 @@ from tests.helpers import leaves_of, matrix_of, newick_of
 
 SAMPLES, SITES, REPEATS = 90, 5120, 24
 # Twice the packed data would not fit.
-SMALL = "331M"
+SMALL = "345M"
 
 
 def write_long(stem, dosages):

@@ -43,25 +43,20 @@ def rows_of(lines: Iterable[bytes], separator: bytes) -> Iterator[tuple[int, byt
     for number, line in numbered:
         row = line.removesuffix(b"\r")
         if b'"' in row:
-            row = _unquoted(itertools.chain([row], further_lines()), separator) or row
+            row = _unquoted(itertools.chain([row], further_lines()), separator)
         elif separator != TAB:
             row = row.replace(TAB, b" ").replace(separator, TAB)
         if row and not row.isspace():
             yield number, row
 
 
-def _unquoted(lines: Iterator[bytes], separator: bytes) -> bytes | None:
-    """The first row, which a quoted cell may carry over further lines; None if it never ends."""
+def _unquoted(lines: Iterator[bytes], separator: bytes) -> bytes:
+    """The first row, which a quoted cell may carry over further lines."""
     # Latin-1 takes any bytes there and back.
-    reader = csv.reader(
-        (
-            line.replace(b"\r", b"").decode("latin-1") + " " * bool(k)
-            for k, line in enumerate(lines)
-        ),
-        delimiter=separator.decode(),
-    )
+    text = (line.replace(b"\r", b"").decode("latin-1") for line in lines)
     try:
-        cells = next(reader)
+        cells = next(csv.reader(text, delimiter=separator.decode()))
     except csv.Error:
-        return None
+        # The reader refuses this, as a row of one cell.
+        return b"a quote that is never closed"
     return "\t".join(cell.replace("\t", " ") for cell in cells).encode("latin-1")

@@ -47,6 +47,7 @@ def open_vcf_zarr(path: Path, settings: ReadSettings) -> Genotypes:
         names = _as_text(samples[: MAX_TAXA + 1].tolist())
         if calls.ndim != 3 or calls.shape[1] != len(names):
             raise ValueError(f"{_CALLS} has the shape {calls.shape} for {len(names):,} samples")
+        _warn_of_absent_chunks(path, calls, settings)
         is_failure = None
         if filters is not None and filter_ids is not None:
             is_failure = ~np.isin(_as_text(filter_ids[:].tolist()), ["PASS", "."])
@@ -58,6 +59,16 @@ def open_vcf_zarr(path: Path, settings: ReadSettings) -> Genotypes:
             return calls[start:stop], ~(filters[start:stop] & is_failure).any(axis=1)
 
     return _in_batches(str(path), names, calls.shape, calls.chunks[0], read, settings)
+
+
+def _warn_of_absent_chunks(path: Path, calls: Any, settings: ReadSettings) -> None:
+    """zarr reads them as the fill value, which may be honest or may stand for lost data."""
+    absent = calls.nchunks - calls.nchunks_initialized
+    if absent > 0 and (calls.fill_value or 0) >= 0:
+        settings.monitor.warn(
+            f"{path}: {absent:,} of the {calls.nchunks:,} chunks of {_CALLS} are absent, and were "
+            "read as reference calls; if the store was not copied whole, copy it again"
+        )
 
 
 def is_array_of_calls(source: Any, settings: ReadSettings) -> bool:
@@ -120,7 +131,7 @@ def _in_batches(
 def _unmasked(values: Any) -> Array:
     """A plain array in which what was masked, or NaN, is uncalled."""
     if np.ma.isMaskedArray(values):
-        return values.astype(np.float32).filled(UNCALLED)
+        return np.ma.filled(values.astype(np.float32), UNCALLED)
     values = np.asarray(values)
     return np.where(np.isnan(values), UNCALLED, values) if values.dtype.kind == "f" else values
 

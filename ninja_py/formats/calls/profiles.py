@@ -1,16 +1,14 @@
-"""Tables of allele profiles: a sample a row, a locus a row, `mlst`'s lines, or a data frame."""
+"""Tables of allele profiles: a sample a row, a locus a row, or `mlst`'s lines."""
 
 import itertools
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.threads import spans
-from ninja_py.errors import InputError
 from ninja_py.formats.calls.allele_labels import UnknownCode, keys_of
 from ninja_py.formats.calls.cells import TAB, lines_of, rows_of
 from ninja_py.formats.calls.genotypes import progress_of
@@ -27,7 +25,7 @@ from ninja_py.formats.text.stream import Stream
 from ninja_py.storage.spool import Spool
 
 _CELLS_IN_A_BATCH, _MOST_ROWS_IN_A_BATCH = 1 << 18, 4096
-_NOT_AN_ALLELE = "is neither an allele nor a code for a missing one"
+NOT_AN_ALLELE = "is neither an allele nor a code for a missing one"
 
 Rows = Iterator[tuple[int, bytes]]
 
@@ -65,7 +63,7 @@ def _chosen(headings: list[str], is_locus: Array) -> list[str]:
     return list(itertools.compress(headings, is_locus))
 
 
-def _rows_in_a_batch(columns: int) -> int:
+def rows_in_a_batch(columns: int) -> int:
     return min(_CELLS_IN_A_BATCH // columns + 1, _MOST_ROWS_IN_A_BATCH)
 
 
@@ -73,7 +71,7 @@ def _batches(
     stream: Stream, headings: list[str], is_locus: Array, rows: Rows
 ) -> Iterator[tuple[list[str], Array]]:
     is_wanted, tabs = np.append(False, is_locus), len(headings) - 1
-    while batch := list(itertools.islice(rows, _rows_in_a_batch(len(headings)))):
+    while batch := list(itertools.islice(rows, rows_in_a_batch(len(headings)))):
         names, lines = [], []
         for number, row in batch:
             names.append(stream.decode_name(row.partition(TAB)[0].strip(), number))
@@ -95,7 +93,7 @@ def _batches(
                 f", or if that is no locus, use --ignore-columns {','.join([*others, heading])!r}"
             )
             raise stream.error(
-                f"{code.text!r}, for {names[code.row]!r} in column {heading!r}, {_NOT_AN_ALLELE}; "
+                f"{code.text!r}, for {names[code.row]!r} in column {heading!r}, {NOT_AN_ALLELE}; "
                 f"correct it{'' if headings[0] == TRANSPOSED_CORNER else remedy}",
                 batch[code.row][0],
             ) from None
@@ -145,66 +143,8 @@ def _read_transposed(
 
     def batches() -> Iterator[tuple[list[str], Array]]:
         nonlocal done
-        for first, done in spans(0, len(samples), 4 * _rows_in_a_batch(len(loci))):
+        for first, done in spans(0, len(samples), 4 * rows_in_a_batch(len(loci))):
             columns = [spool.read(at + 8 * first, (done - first,), np.uint64) for at in starts]
             yield samples[first:done], np.stack(columns, axis=1)
 
     return Profiles(stream.name, _chosen(loci, is_locus), batches(), lambda: done / len(samples))
-
-
-def is_frame_of_alleles(source: Any, settings: ReadSettings) -> bool:
-    """A frame that cannot be a matrix, and has a sign that it does not hold dosages either."""
-    if not _is_frame(source) or source.shape[0] == source.shape[1] or not source.size:
-        return False
-    if set(map(str, source.columns)) & set(map(str, source.index)) and _is_labelled(source):
-        return False
-    cells = [_as_cell(value) for value in source.iloc[:24].to_numpy(object).ravel()]
-    return not all(cell in (b"0", b"1", b"2", b"nan", b"<NA>", b"-1", b"-9") for cell in cells)
-
-
-def open_frame(source: Any, settings: ReadSettings) -> Profiles:
-    """A data frame with the names as its index, or an array, with a sample a row."""
-    name = "the data frame" if _is_frame(source) else "the array"
-    table = source if _is_frame(source) else np.asarray(source, object)
-    if len(table.shape) != 2 or not table.size:
-        raise InputError(f"{name}: profiles need a sample a row and a locus a column")
-    index, columns = (table.index, table.columns) if _is_frame(table) else map(range, table.shape)
-    samples, headings, done = list(map(str, index)), list(map(str, columns)), 0
-
-    def cells(start: int, stop: int) -> list[list[bytes]]:
-        part = table.iloc[start:stop].to_numpy(object) if _is_frame(table) else table[start:stop]
-        return [list(map(_as_cell, row)) for row in part.tolist()]
-
-    is_locus = choose_loci(name, headings, list(zip(*cells(0, 24), strict=True)), settings)
-    loci = _chosen(headings, is_locus)
-
-    def batches() -> Iterator[tuple[list[str], Array]]:
-        nonlocal done
-        for first, done in spans(0, len(samples), _rows_in_a_batch(len(headings))):
-            try:
-                yield (
-                    samples[first:done],
-                    keys_of(list(map(TAB.join, cells(first, done))), is_locus),
-                )
-            except UnknownCode as code:
-                raise InputError(
-                    f"{name}: {code.text!r}, for {samples[first + code.row]!r} in column "
-                    f"{loci[code.column]!r}, {_NOT_AN_ALLELE}; correct it, or use ignore_columns"
-                ) from None
-
-    return Profiles(name, loci, batches(), lambda: done / len(samples))
-
-
-def _is_frame(source: Any) -> bool:
-    return hasattr(source, "columns") and hasattr(source, "iloc")
-
-
-def _is_labelled(frame: Any) -> bool:
-    return list(frame.index) != list(range(len(frame)))
-
-
-def _as_cell(value: Any) -> bytes:
-    if isinstance(value, int) or (isinstance(value, float) and value.is_integer()):
-        return b"%d" % value
-    text = value if isinstance(value, bytes) else str(value).encode()
-    return text.replace(TAB, b" ").replace(b"\n", b" ")

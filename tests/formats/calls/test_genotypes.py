@@ -242,6 +242,8 @@ def test_a_bed_needs_its_companions():
 
 def test_a_damaged_or_pickled_store_is_refused():
     store = Path(write_vcf_zarr(ODD_SITES))
+    (store / "call_genotype/0.1.0").unlink()
+    assert "1 of the 2 chunks" in distance_matrix(store).warnings[0]
     write(store / "call_genotype/0.0.0", b"rubbish")
     with pytest.raises(InputError, match="cannot be read"):
         matrix_of(store)

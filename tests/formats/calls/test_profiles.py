@@ -2,15 +2,20 @@
 
 import gzip
 import hashlib
+from contextlib import ExitStack, suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from ninja_py import distance_matrix
 from ninja_py.errors import InputError
+from ninja_py.formats.recognise import recognise
+from ninja_py.formats.settings import ReadSettings
 from ninja_py.monitor import Monitor
+from ninja_py.options import Options
 from tests.distances.plain_calls import as_table, profile_distances, random_profiles
-from tests.helpers import matrix_of, taxon_names, write
+from tests.helpers import matrix_of, shared, taxon_names, write
 
 ALLELES = random_profiles(30, 12, missing=0.04)
 NAMES = taxon_names(len(ALLELES))
@@ -146,6 +151,12 @@ def test_bad_tables_are_refused(content, message):
         read(content)
 
 
+def test_a_quote_that_is_never_closed_loses_no_samples():
+    table = as_table(random_profiles(300, 300)).replace("t40\t", '"t40\t')
+    with pytest.raises(InputError, match="never closed"):
+        read(table)
+
+
 def test_a_sample_that_mlst_could_not_type_is_named():
     names, matrix, _, warnings = read("x.fa\t-\t-\n" + as_mlst())
     assert names == ["x.fa", *NAMES]
@@ -179,6 +190,17 @@ def test_a_table_with_no_sign_of_its_maker_is_read_aloud():
         assert read(table, model="p", format="profiles")[3] == []
 
 
+@pytest.mark.parametrize("folder", ["layouts", "trouble", "refused", "public"])
+def test_no_sample_of_another_format_is_taken_for_profiles(folder):
+    taken = []
+    for path in filter(Path.is_file, shared(folder).rglob("*")):
+        with ExitStack() as stack, suppress(InputError):
+            settings = ReadSettings(Options(), Monitor(), Path(), stack, 1 << 30, 1)
+            if recognise(str(path), settings)[0].kind == "profiles":
+                taken.append(path.name)
+    assert taken == ["allele-profiles.tsv"] * (folder == "trouble")
+
+
 def test_numbered_samples_of_numbered_loci():
     table = as_table(ALLELES, "ST", names=[str(k) for k in range(30)]).replace("locus", "")
     assert np.array_equal(read(table)[1], EXPECTED)
@@ -192,6 +214,7 @@ def test_data_frames_and_arrays():
         found = distance_matrix(source)
         assert found.names == NAMES
         assert np.array_equal(found.matrix, EXPECTED)
+    assert distance_matrix(frame.reset_index()).names == NAMES
     found = distance_matrix(ALLELES[:12], names=NAMES[:12], format="profiles")
     assert np.array_equal(found.matrix, EXPECTED[:12, :12])
     with pytest.raises(InputError, match="'what', for 't29' in column 'g0'"):
