@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike
 from ninja_py.arrays import Array, aligned_zeros
 from ninja_py.compiled.simd import padded
 from ninja_py.compiled.threads import spans
-from ninja_py.distances.capping import CappedRows
+from ninja_py.distances.rows_on_demand import RowsOnDemand
 from ninja_py.sizes import MIB
 
 # Rows go through the packed data in groups, which shares the cost of fetching it from memory.
@@ -68,23 +68,12 @@ class SiteBlocks(ABC):
         return aligned_zeros((rows, self.kinds, padded(self.n)), self.dtype)
 
 
-class RowsFromBlocks(CappedRows):
+class RowsFromBlocks(RowsOnDemand):
     """Rows computed whenever they are wanted, which is quick if the blocks are all in memory."""
 
     def __init__(self, blocks: SiteBlocks) -> None:
         super().__init__(blocks.n, blocks.cap)
         self._blocks = blocks
-
-    def read(self, first: int, out: Array) -> None:
-        places = np.arange(len(out))
-        self._compute(first + places, out, places, self.n)
-
-    def read_lower(self, first: int, out: Array) -> None:
-        places = np.arange(len(out))
-        self._compute(first + places, out, places, first + len(out))
-
-    def gather(self, wanted: Array, out: Array, places: Array) -> None:
-        self._compute(wanted.astype(np.int64), out, places, self.n)
 
     def _compute(self, wanted: Array, out: Array, places: Array, width: int) -> None:
         blocks = self._blocks

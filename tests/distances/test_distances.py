@@ -60,7 +60,7 @@ def test_every_kind_of_column_from_every_source_of_rows(model, alphabet):
 def test_any_small_alignment(model, alphabet, data, columns):
     sequence = st.text(LETTERS[alphabet], min_size=columns, max_size=columns)
     sequences = ["A" * columns, *data.draw(st.lists(sequence, max_size=4))]
-    assert_like_the_twin(sequences, model, alphabet)
+    assert_like_the_twin(sequences, model, alphabet, dots="gap")
 
 
 @pytest.mark.parametrize(("model", "alphabet"), [("k2p", "dna"), ("scoredist", "protein")])

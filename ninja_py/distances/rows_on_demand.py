@@ -1,0 +1,25 @@
+"""The ways to read rows that are computed whenever they are wanted, as one call."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from ninja_py.arrays import Array
+from ninja_py.distances.capping import CappedRows
+
+
+class RowsOnDemand(CappedRows):
+    @abstractmethod
+    def _compute(self, wanted: Array, out: Array, places: Array, width: int) -> None:
+        """Put the first `width` distances of row `wanted[k]` at the start of `out[places[k]]`."""
+
+    def read(self, first: int, out: Array) -> None:
+        places = np.arange(len(out))
+        self._compute(first + places, out, places, self.n)
+
+    def read_lower(self, first: int, out: Array) -> None:
+        places = np.arange(len(out))
+        self._compute(first + places, out, places, first + len(out))
+
+    def gather(self, wanted: Array, out: Array, places: Array) -> None:
+        self._compute(wanted.astype(np.int64, copy=False), out, places, self.n)
