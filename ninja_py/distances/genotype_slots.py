@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ninja_py.arrays import Array
-from ninja_py.compiled.jit import kernel, uint64
+from ninja_py.compiled.jit import inline, kernel, uint64
 from ninja_py.compiled.simd import popcount
 
 MAX_PLOIDY = 16
@@ -82,7 +82,9 @@ def encode_calls(calls: Array, counts_alleles: bool) -> EncodedSites:
             recipes = _recipes(group // 2, has_many_alleles, counts_alleles)
             for number, (weight, table) in enumerate(recipes):
                 codes = np.zeros((len(where), code_bytes(samples)), np.uint8)
-                _fill_slots(calls, ploidy, where.copy(), alleles.copy(), table, codes)
+                _fill_slots(
+                    calls, ploidy, where.copy(), alleles.copy(), table, codes.view(np.uint64)
+                )
                 slots.append(Slots(SlotKind(weight, is_first and not number), where, codes))
     return EncodedSites(np.count_nonzero(ploidy, axis=1), ploidy.max(axis=1, initial=0), slots)
 
@@ -143,19 +145,30 @@ def _tables(levels: list[int], steps: int) -> Iterator[Array]:
 def _describe_sites(calls: Array, ploidy: Array, ploidies: Array, is_seen: Array) -> None:
     """Each call's ploidy, 0 if it is missing; and each site's ploidies and alleles."""
     for site in range(calls.shape[0]):
-        found = 0
-        for sample in range(calls.shape[1]):
-            count, is_whole = 0, True
-            for k in range(calls.shape[2]):
-                count += calls[site, sample, k] >= 0
-                is_whole &= calls[site, sample, k] != UNCALLED
-            count *= is_whole
-            ploidy[site, sample] = count
-            found |= 1 << count
-            for k in range(calls.shape[2] if count else 0):
-                if calls[site, sample, k] >= 0:
-                    is_seen[site, uint64(calls[site, sample, k])] = True
-        ploidies[site] = found & ~1
+        # With a constant width the compiler unrolls the loops over a call.
+        if calls.shape[2] == 2:
+            ploidies[site] = _describe_site(calls[site], 2, ploidy[site], is_seen[site])
+        else:
+            ploidies[site] = _describe_site(
+                calls[site], calls.shape[2], ploidy[site], is_seen[site]
+            )
+
+
+@inline
+def _describe_site(calls: Array, width: int, ploidy: Array, is_seen: Array) -> int:
+    ploidies = 0
+    for sample in range(len(calls)):
+        count, is_whole = 0, True
+        for k in range(width):
+            count += calls[sample, k] >= 0
+            is_whole &= calls[sample, k] != UNCALLED
+        ploidy[sample] = count * is_whole
+        ploidies |= 1 << count * is_whole
+        if is_whole:
+            for k in range(width):
+                if calls[sample, k] >= 0:
+                    is_seen[uint64(calls[sample, k])] = True
+    return ploidies & ~1
 
 
 @kernel
@@ -163,13 +176,25 @@ def _fill_slots(
     calls: Array, ploidy: Array, sites: Array, alleles: Array, table: Array, codes: Array
 ) -> None:
     for slot in range(len(sites)):
-        site, allele = uint64(sites[slot]), alleles[slot]
-        for sample in range(calls.shape[1]):
-            dosage = 0
-            for k in range(calls.shape[2]):
-                dosage += calls[site, sample, k] == allele
-            code = table[ploidy[site, sample], uint64(dosage)]
-            codes[slot, sample >> 2] |= code << 2 * (sample & 3)
+        site, words = sites[slot], codes[slot]
+        if calls.shape[2] == 2:
+            _fill_slot(calls[site], 2, ploidy[site], alleles[slot], table, words)
+        else:
+            _fill_slot(calls[site], calls.shape[2], ploidy[site], alleles[slot], table, words)
+
+
+@inline
+def _fill_slot(
+    calls: Array, width: int, ploidy: Array, allele: int, table: Array, words: Array
+) -> None:
+    for w in range(len(words)):
+        word = uint64(0)
+        for place in range(min(32, len(calls) - 32 * w)):
+            sample, dosage = uint64(32 * w + place), 0
+            for k in range(width):
+                dosage += calls[sample, k] == allele
+            word |= uint64(table[ploidy[sample], uint64(dosage)]) << uint64(2 * place)
+        words[w] = word
 
 
 @kernel

@@ -126,7 +126,7 @@ def test_soynam_equals_plink_as_bed_vcf_and_bcf(every):
     pytest.importorskip("cyvcf2")
     *_, fam = (unpacked(f"genotypes/soynam.{ending}.xz") for ending in ("bed", "bim", "fam"))
     write("some", "".join(fam.read_text().splitlines(keepends=True)[::every]))
-    plink = "plink1.9", "--memory", 500, "--threads", 1, "--out", "s"
+    plink = "plink1.9", "--memory", 2000, "--threads", 1, "--out", "s"
     run(*plink, "--bfile", "soynam", "--keep", "some", "--make-bed", "--recode", "vcf-iid")
     run(*plink, "--bfile", "s", "--distance", "square", "bin", "1-ibs", "flat-missing")
     run("bcftools", "view", "-Ob", "-o", "s.bcf", "s.vcf")

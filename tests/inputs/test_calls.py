@@ -24,7 +24,7 @@ from tests.distances.plain_calls import (
     random_dosages,
     write_plink,
 )
-from tests.helpers import edges, leaves_of, newick_of, ninja, taxon_names, write
+from tests.helpers import edges, leaves_of, newick_of, ninja, taxon_names, thorough, write
 
 NAMES = taxon_names(24)
 
@@ -54,7 +54,7 @@ class Plink(Genotypes):
         return write_plink("a", values)
 
 
-@pytest.fixture(params=[Profiles, Genotypes, Plink])
+@pytest.fixture(params=[Profiles, Genotypes, thorough(Plink)])
 def kind(request):
     return request.param()
 

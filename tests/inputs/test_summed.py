@@ -1,10 +1,12 @@
 """Genotypes that are larger than the budget give the same bits, however they are interrupted."""
 
+import random
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from ninja_py import build_tree
 from ninja_py.errors import Interrupted, WorkdirError
 from ninja_py.formats.trees.newick import format_tree
 from ninja_py.inputs.base import Placement
@@ -17,7 +19,8 @@ from ninja_py.options import Options
 from ninja_py.pipeline.tree import run_tree
 from ninja_py.tools.clustering import run_cluster
 from tests.distances.plain_calls import dosage_distances, random_dosages, write_plink
-from tests.helpers import leaves_of, matrix_of, newick_of
+from tests.helpers import leaves_of, matrix_of, newick_of, ninja
+from tests.jobs.kills import kill_and_resume
 
 SAMPLES, SITES, REPEATS = 90, 5120, 24
 # Twice the packed data would not fit.
@@ -99,6 +102,23 @@ def test_a_stopped_job_keeps_the_blocks_that_it_had_summed(bed, dosages):
         run_tree(request(write_long("changed", dosages)), StopsAfter(1))
     with pytest.raises(WorkdirError, match="has changed"):
         run_tree(request(write_long("changed", dosages[:, ::-1])), Monitor())
+
+
+@pytest.mark.thorough
+def test_chromosomes_that_are_killed_while_they_are_summed(bed, dosages):
+    options = [write_plink("other", dosages), "--memory", "347M"]
+    expected = newick_of("other.bed")
+    kills = kill_and_resume(bed, options, expected, random.Random(1), ["distances"], 3)
+    assert kills["distances"]
+
+
+@pytest.mark.thorough
+def test_a_job_in_parts_leaves_the_summing_to_its_join(bed, dosages):
+    files = bed, write_plink("other", dosages[::-1])
+    ninja("plan", *files, "-o", "t.nwk", "--workdir", "work", "--parts", 2, "--memory", "347M")
+    ninja("part", "work", 1)
+    ninja("finish", "work")
+    assert Path("t.nwk").read_text() == build_tree(files).newick()
 
 
 @pytest.mark.parametrize("rows", [(1000, 7, 30), (7, 30, 1000)])

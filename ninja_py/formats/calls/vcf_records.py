@@ -78,6 +78,13 @@ def _parse_record(
         return at, 0 if columns == calls.shape[1] else WRONG_COLUMNS
     site, passed[state.sites] = calls[state.sites], passes
     for sample in range(len(site)):
+        if (
+            not key
+            and sample < len(site) - 1
+            and _is_plain_diploid(text, at, alleles, site[sample])
+        ):
+            at += 4
+            continue
         at, problem = _parse_call(text, at, key, min(alleles, _MOST_ALLELES), site[sample])
         at = _field_end(text, at)
         if not problem and (_byte(text, at) == _NEWLINE) != (sample == len(site) - 1):
@@ -108,6 +115,18 @@ def _place_of_genotype(text: Array, start: int, stop: int) -> int:
         if is_key and text[at] == _G and text[at + 1] == _T:
             return _count(text, start, at, _COLON)
     return -1
+
+
+@inline
+def _is_plain_diploid(text: Array, at: int, alleles: int, call: Array) -> bool:
+    """Read a call such as 0/1 that a tab follows, with no branch on its alleles."""
+    if len(call) != 2 or at + 3 >= len(text):
+        return False
+    first, second = _byte(text, at) - _ZERO, _byte(text, at + 2) - _ZERO
+    sign, digits = _byte(text, at + 1), uint64(min(alleles, 10))
+    call[0], call[1] = first, second
+    is_pair = ((sign == _SLASH) | (sign == _BAR)) & (_byte(text, at + 3) == _TAB)
+    return is_pair & (uint64(first) < digits) & (uint64(second) < digits)
 
 
 @inline
