@@ -1,7 +1,5 @@
-import inspect
 import signal
 import time
-from dataclasses import fields
 from pathlib import Path
 
 import h5py
@@ -12,7 +10,6 @@ import zarr
 from scipy.spatial.distance import squareform
 
 import ninja_py
-from ninja_py import api
 from ninja_py.options import Options
 from tests.helpers import (
     as_phylip,
@@ -112,7 +109,7 @@ def test_distances_in_memory_or_to_a_file():
         ([[0, 1], [2, 0]], {}, ninja_py.InputError, "not symmetric"),
         (np.zeros((2, 3)), {}, ninja_py.InputError, "not a distance matrix"),
         (noise(3), {"names": ["a"]}, ninja_py.InputError, "1 names"),
-        (noise(3), {"method": "upgma"}, ninja_py.OptionError, "choose from nj"),
+        (noise(3), {"method": "ml"}, ninja_py.OptionError, "choose from nj"),
         (noise(3), {"thread": 1}, ninja_py.OptionError, "no option 'thread'"),
         (noise(3), {"memory": "1M"}, ninja_py.ResourceError, "at least"),
         (object(), {}, ninja_py.OptionError, "a path, or an array"),
@@ -124,9 +121,22 @@ def test_typed_exceptions(source, options, kind, message):
         ninja_py.build_tree(source, **options)
 
 
-def test_the_api_has_every_option_of_the_command():
-    offered = {
-        *api._TreeOptions.__annotations__,
-        *inspect.signature(ninja_py.build_tree).parameters,
-    }
-    assert {field.name for field in fields(Options)} <= offered
+def test_the_api_takes_every_option_of_the_command():
+    defaults = Options().as_record()
+    assert (
+        ninja_py.build_tree(noise(5), **defaults).newick() == ninja_py.build_tree(noise(5)).newick()
+    )
+
+
+def test_names_may_be_bytes():
+    assert ninja_py.build_tree(noise(2), names=np.array([b"a", "é".encode()])).names == ["a", "é"]
+    with pytest.raises(ninja_py.OptionError, match="not UTF-8"):
+        ninja_py.build_tree(noise(2), names=[b"a", b"\xff"])
+
+
+def test_a_tree_is_not_written_over_its_input():
+    text = "2\na\nb 1\n"
+    tree = ninja_py.build_tree(source := write("m.phy", text))
+    with pytest.raises(ninja_py.NinjaError, match="as an input"):
+        tree.write(source)
+    assert source.read_text() == text

@@ -19,8 +19,6 @@ from ninja_py.storage.rows import sweep_bytes
 _BYTES_PER_TAXON = 1200
 _FEWEST_ROWS = 32
 _LEAST_HEAP_BYTES, _MOST_HEAP_BYTES = 2 * MIB, 256 * MIB
-# Of n: real data keep under a tenth as many joined rows alive, and none can keep over half.
-_USUAL_JOINED_SHARE = 0.1
 # What a stored distance costs to write once and read twice on an ordinary disk.
 _NANOSECONDS_PER_STORED_PAIR = 12.0
 # The same for one kept in memory, once the matrix is so large that paging it in counts.
@@ -197,7 +195,7 @@ def _matrix_bytes(task: Task) -> int:
 
 
 def _joined_bytes(task: Task) -> int:
-    return int(_USUAL_JOINED_SHARE * task.size.taxa) * task.row_bytes if task.joins_rows else 0
+    return int(task.method.joined_share * task.size.taxa) * task.row_bytes if task.method else 0
 
 
 def _heap_bytes(task: Task, spare: int) -> int:

@@ -77,9 +77,9 @@ def test_leaves_catch_up_in_lanes_as_they_do_alone(count, joins):
 def test_a_small_cache_fetches_each_leaf_once_and_ahead_of_time():
     n = 4000
     matrix = join(example("yule", n), cached_rows=240, threads=2).matrix
-    assert matrix.joined_reads > 500
-    assert matrix.leaf_reads < 1.05 * n
-    assert matrix.prefetched > 0.95 * n
+    assert matrix.counts()["joined_row_reads"] > 500
+    assert matrix.counts()["leaf_row_reads"] < 1.05 * n
+    assert matrix.counts()["leaf_rows_prefetched"] > 0.95 * n
 
 
 def test_paging_in_changes_no_value():
