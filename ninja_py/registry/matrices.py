@@ -20,6 +20,13 @@ MATRIX_FORMATS = (
     ),
     Format("table", "matrix", f"{_IN}.tables:read_table"),
     Format("pairs", "matrix", f"{_IN}.tables:read_pairs"),
+    Format(
+        None,
+        "matrix",
+        f"{_IN}.objects:open_object",
+        f"{_IN}.objects:is_frame_of_distances",
+        "object",
+    ),
     Format("zarr", "matrix", f"{_IN}.stores:open_zarr", medium="folder"),
 )
 # What a source of each medium is taken for when nothing recognises it.

@@ -36,6 +36,7 @@ def test_they_keep_their_names(kind):
     [
         (scipy.sparse.csr_array(MATRIX), "sparse"),
         (scipy.sparse.dok_matrix(MATRIX), "sparse"),
+        (FRAME.stack().reset_index(), "list of pairs"),
         (FRAME.rename(columns={"7": "x"}), "'7' is on only one"),
         (FRAME.astype("Float64").mask(MATRIX[0, 1] == FRAME), "'11' and '7' is missing"),
         (FRAME.astype(object).replace(0, "same"), "only numbers"),
