@@ -43,6 +43,7 @@ def plink(session: Session) -> None:
 
 
 def large(session: Session) -> None:
+    """At full size its matrix is stored, which takes 40 GB of disk."""
     _record_alone(session, _simulated(session, "profiles", session.taxa or 100_000, 3002))
 
 

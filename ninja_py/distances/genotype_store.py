@@ -21,7 +21,7 @@ _MOST_SLOTS_IN_A_BLOCK, _FEWEST_SLOTS_IN_A_BLOCK = 4096, 512
 _BLOCK_BYTES, _PIECE_BYTES = 32 * MIB, 2 * MIB
 _DRAWS_AT_ONCE = 1 << 18
 # Measured costs a pair, in nanoseconds, with allele frequencies as on a SNP array.
-_NANOSECONDS_PER_BLOCK, _NANOSECONDS_PER_SLOT = 5.0, 0.003
+_NANOSECONDS_PER_BLOCK, _NANOSECONDS_PER_SLOT = 5.0, 0.005
 
 # For each kind, the numbers of the slots to take, in rising order. A replicate repeats some.
 Choice = dict[SlotKind, Array]

@@ -31,7 +31,9 @@ def recognise(stream: Stream, settings: ReadSettings) -> bool:
 
 def read(stream: Stream, settings: ReadSettings) -> Genotypes:
     if not recognise(stream, settings):
-        raise stream.error("this is not a BCF file; leave --format out")
+        raise stream.error(
+            f"this is not what --format {settings.options.format} reads; leave it out"
+        )
     try:
         import cyvcf2
     except ImportError:

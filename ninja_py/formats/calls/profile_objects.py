@@ -20,7 +20,7 @@ _DOSAGES = {b"0", b"1", b"2", b"nan", b"<NA>", b"None", b"-1", b"-9"}
 
 
 def recognise(source: Any, settings: ReadSettings) -> bool:
-    """A data frame of alleles that could be neither a matrix nor dosages."""
+    """A data frame of alleles that could not be a matrix."""
     if not _is_frame(source) or source.shape[0] == source.shape[1]:
         return False
     names, table = _names_and_table(source)
@@ -30,7 +30,12 @@ def recognise(source: Any, settings: ReadSettings) -> bool:
     table = table.iloc[:, :_COLUMNS_TO_JUDGE]
     columns = _first_columns(table)
     loci = list(itertools.compress(columns, likely_loci(list(map(str, table.columns)), columns)))
-    return len(loci) >= _FEWEST_LOCI and not set().union(*loci) <= _DOSAGES
+    if len(loci) >= _FEWEST_LOCI and set().union(*loci) <= _DOSAGES:
+        raise InputError(
+            "the data frame: its values could be alleles or dosages; say which with "
+            'format="profiles" or format="genotypes"'
+        )
+    return len(loci) >= _FEWEST_LOCI
 
 
 def read(source: Any, settings: ReadSettings) -> Profiles:

@@ -91,8 +91,10 @@ def recognise(stream: Stream, settings: ReadSettings) -> bool:
     shape = find_shape(stream)
     if shape is None or shape.is_mlst:
         return shape is not None
-    if not shape.rows or len(shape.headings) < 2:
+    if len(shape.headings) < 2:
         return False
+    if not shape.rows:
+        return bool(_TYPING_CORNER.fullmatch(shape.headings[0]))
     judged = shape.headings[1:_COLUMNS_TO_JUDGE]
     if not (loci := int(likely_loci(judged, shape.columns(len(judged))).sum())):
         return False

@@ -259,6 +259,8 @@ def test_arrays_of_dosages():
     masked = np.ma.masked_less(DOSAGES, 0) * 1
     for source in (DOSAGES, with_nan, masked, DOSAGES.tolist(), pandas.DataFrame(with_nan, NAMES)):
         assert np.array_equal(distance_matrix(source, format="genotypes").matrix, EXPECTED)
+    with pytest.raises(InputError, match="alleles or dosages"):
+        distance_matrix(pandas.DataFrame(with_nan, NAMES))
     with pytest.raises(InputError, match=r"0.5 is not a dosage"):
         distance_matrix(DOSAGES / 2, format="genotypes")
     with pytest.raises(InputError, match="whole numbers from 0"):

@@ -142,9 +142,10 @@ def test_the_remedy_for_a_late_word_gives_the_right_distances():
         (as_table(ALLELES * 0), "no sample has any call"),
         (gzip.compress(as_table(ALLELES).encode())[:-20], "truncated"),
         (as_mlst() + "x\tsaureus\t5\tarcC(1)\n", "line 31: the schemes 'ecoli' and 'saureus'"),
+        ("FILE\ta\tb\n", "there are no samples"),
         (as_mlst()[:-9], "line 30: .*truncated"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_bad_tables_are_refused(content, message):
     with pytest.raises(InputError, match=message):
