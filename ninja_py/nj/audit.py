@@ -15,8 +15,8 @@ from ninja_py.storage.scale import scale_of
 
 # What "exact" means, as a share of the matrix's scale.
 TOLERANCE = 1e-6
-# Means of unequal huge distances are rounded to float32. In trials, that moved a δ by up to 1e-10
-# of the largest distance, which passes the tolerance from here on.
+# Means of unequal huge distances are rounded to float32. Among 300 taxa that moves a δ by up to
+# 1e-10 of the largest distance, which passes the tolerance from here on.
 _MOST_TIMES_SCALE = 1e4
 
 

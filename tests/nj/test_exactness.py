@@ -24,7 +24,8 @@ TINY = {"cached_rows": 4, "heap_bytes": 1}
 
 def assert_exact(matrix, joiner):
     worst_join, worst_length = plain.replay(matrix, joiner.clusters.table())
-    assert worst_join <= 1e-6 * joiner.clusters.scale
+    # Means of distances beyond the scale are rounded to float32.
+    assert worst_join <= max(1e-6 * joiner.clusters.scale, 1e-7 * matrix.max())
     assert worst_length <= 1e-6 * matrix.max()
 
 
