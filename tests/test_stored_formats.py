@@ -23,9 +23,9 @@ def test_a_distance_store_opens(version, store):
     assert_same_tree(newick_of(store), Path("nj.nwk").read_text())
 
 
-@pytest.mark.parametrize(
-    ("work", "source", "options", "expected"),
-    [
+# The sample's folder, the job that it is of, and the file with that job's tree.
+SINCE_VERSION = {
+    1: [
         ("reading", "m.phy", {}, "nj"),
         ("joining", "a.fa", {}, "nj"),
         ("bionj", "m.phy", {"method": "bionj"}, "bionj"),
@@ -33,6 +33,24 @@ def test_a_distance_store_opens(version, store):
         ("refining", "a.fa", {"refine": "bnni"}, "bnni"),
         ("parts", "a.fa", {"bootstrap": 4}, "bootstrap"),
     ],
+    2: [
+        ("upgma", "a.fa", {"method": "upgma"}, "upgma"),
+        ("wide", "a.fa", {"layout": "2n"}, "nj"),
+        ("profiles", "p.tsv", {}, "profiles"),
+        ("regrafting", "a.fa", {"refine": "spr"}, "spr"),
+    ],
+}
+
+
+@pytest.mark.parametrize(
+    ("version", "work", "source", "options", "expected"),
+    [
+        (version, *case)
+        for since, cases in SINCE_VERSION.items()
+        for version in range(since, FORMAT_VERSION + 1)
+        for case in cases
+    ],
+    indirect=["version"],
 )
 def test_a_work_directory_goes_on(version, work, source, options, expected):
     Path(work).rename("tree.nwk.ninja-work")

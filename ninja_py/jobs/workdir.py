@@ -19,7 +19,7 @@ from ninja_py.storage.backends import BACKENDS, remove
 from ninja_py.storage.durable import PARTIAL_SUFFIX, atomic_write, checksum, make_folder, sync_path
 from ninja_py.storage.state_file import damaged
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SUFFIX = ".ninja-work"
 
 PLAN, LOCK, STATUS = "ninja-plan.json", "ninja.lock", "ninja-status.json"
