@@ -107,6 +107,7 @@ def _from_frame(frame: Any) -> tuple[Array, list[str]]:
             raise OptionError(
                 "a data frame needs the same labels on its rows and its columns, but "
                 + (f"{odd[0]!r} is on only one of them" if odd else "some are repeated")
+                + '; if it is no matrix, use format="profiles" or format="genotypes"'
             )
         frame = frame.iloc[:, [place[name] for name in names]]
     if all(isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in frame.dtypes):

@@ -91,5 +91,6 @@ def _unknown(stream: Stream) -> InputError:
     start = opening.split(b"\n")[0][:40].decode(errors="replace")
     return stream.error(
         f"this is not an alignment or a matrix that we know (it starts {start!r}); a table needs "
-        "the same names on its rows and columns, and a list of pairs two names and a number a line"
+        "the same names on its rows and columns, and a list of pairs two names and a number a "
+        "line. For a table of alleles, use --format profiles"
     )
