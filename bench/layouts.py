@@ -1,6 +1,7 @@
 """The paper's matrix of 2n columns, beside the default layout and NINJA itself.
 
-NINJA_JAR names NINJA's jar, and NINJA_SECONDS how long it may run (default: to its end).
+NINJA_JAR names NINJA's jar, and NINJA_SECONDS how long it may run (default: to its end). It is
+given the matrix as text, because it would take half an hour to compute one from the alignment.
 """
 
 import os
@@ -16,7 +17,6 @@ from ninja_py.sizes import format_size
 _CASES = {
     "default, `--store zarr`": ["--store", "zarr"],
     "2n with the gate": ["--layout", "2n"],
-    "2n with the gate, HDF5": ["--layout", "2n", "--store", "hdf5"],
     "the paper's algorithm": ["--layout", "2n", "--admit", "all"],
 }
 _MEMORY_MEGABYTES = 512
@@ -24,6 +24,8 @@ _SECONDS_TO_REPEAT = 30
 
 
 def main(session: Session) -> None:
+    # No timed run should pay for compiling.
+    _ours(session, session.alignment("simulated", 5000), "345M", ["--layout", "2n", "--audit", "1"])
     for name in filter(session.has, ("simulated", "flu-h3")):
         if session.wants("table", name):
             _table(session, name, session.alignment(name, session.taxa or 20_000))
@@ -44,7 +46,8 @@ def _table(session: Session, name: str, source: Path) -> None:
         lengths.append(tree_length(session.folder / "ninja.nwk"))
         _record(session, "Layouts", name, label, median(runs), f"{lengths[-1] / lengths[0]:.5f}")
     if jar := os.environ.get("NINJA_JAR"):
-        measured, output = _ninja_itself(session, jar, source), session.folder / "peer.nwk"
+        with session.matrix(source, "square") as matrix:
+            measured, output = _ninja_itself(session, jar, matrix), session.folder / "peer.nwk"
         length = "-" if measured.was_stopped else f"{tree_length(output) / lengths[0]:.5f}"
         _record(session, "Layouts", name, "NINJA 1.2.2", measured, length)
     else:
@@ -72,7 +75,7 @@ def _ninja_itself(session: Session, jar: str, source: Path) -> Run:
     limit = float(os.environ.get("NINJA_SECONDS", 0)) or None
     scratch = Path(tempfile.mkdtemp(dir=session.folder))
     java = ["java", "-server", f"-Xmx{_MEMORY_MEGABYTES}m", "-jar", jar]
-    options = ["--method", "extmem", "--alph_type", "d", "--tmp_dir", scratch]
+    options = ["--method", "extmem", "--in_type", "d", "--tmp_dir", scratch]
     try:
         command = [*java, *options, "--in", source, "--out", "peer.nwk"]
         return run(command, session.folder, limit, cold=(source, scratch))

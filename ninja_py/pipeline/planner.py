@@ -100,8 +100,7 @@ def make_plan(task: Task, machine: Machine) -> Plan:
         rows_are_checked_later=task.method is not None and task.method.checks_each_row,
     )
     heap_bytes = _heap_bytes(task, spare)
-    buffer_bytes = int(task.layout.buffer_share * (spare - heap_bytes))
-    cached_rows = (spare - heap_bytes - buffer_bytes) // task.row_bytes
+    buffer_bytes, cached_rows = _buffer_and_cache(task, spare - heap_bytes, threads)
     is_resumable = _is_worth_saving(task, place, cached_rows)
     disk = _disk_bytes(task, place) + _spilled_heap_bytes(task, heap_bytes)
     if disk > machine.free_disk and (is_resumable or task.output_bytes):
@@ -201,6 +200,17 @@ def _joined_bytes(task: Task) -> int:
 def _heap_bytes(task: Task, spare: int) -> int:
     usual = min(max(spare // 8, _LEAST_HEAP_BYTES), _MOST_HEAP_BYTES)
     return max(usual, min(spare // 2, 4 * GIB)) if task.options.admit == "all" else usual
+
+
+def _buffer_and_cache(task: Task, room: int, threads: int) -> tuple[int, int]:
+    """The bytes of the layout's buffer, if it has one, and the rows that the cache holds."""
+    n = task.size.taxa
+    if task.layout.buffer_share:
+        # Neither fills until the rows are summed, which frees the copies of the sweep's blocks.
+        busy = sweep_bytes(n, threads) + fetching_bytes(n, threads)
+        room += max(_thread_bytes(task, threads) - busy, 0)
+    buffer_bytes = int(task.layout.buffer_share * room)
+    return buffer_bytes, (room - buffer_bytes) // task.row_bytes
 
 
 def _disk_bytes(task: Task, place: Place) -> int:

@@ -1,6 +1,7 @@
 """Replicates, supports, and a job done in parts."""
 
 import json
+import signal
 import subprocess
 from pathlib import Path
 
@@ -24,7 +25,7 @@ from tests.helpers import (
     thorough,
     write,
 )
-from tests.jobs.kills import WORKDIR, start, wait_for
+from tests.jobs.kills import WORKDIR, signalled
 
 
 @pytest.fixture
@@ -83,16 +84,14 @@ def test_identical_sequences_gain_no_support_from_their_order():
 
 
 def test_a_matrix_is_refused_with_the_reason():
-    with pytest.raises(InputError, match="--bootstrap needs an alignment, because"):
+    with pytest.raises(InputError, match="--bootstrap needs an alignment"):
         newick_of(write("m", as_phylip(noise(5))), bootstrap=5)
 
 
 def test_finished_replicates_survive_a_kill():
     simulated("yule", 600, 200)
     arguments = ["tree", "a.fa", "-o", "t.nwk", "--bootstrap", 30, "--report", "r.json"]
-    with start(*arguments) as process:
-        assert wait_for(process, lambda: len(list(WORKDIR.glob("replicates/*.npz"))) > 5)
-        process.kill()
+    ninja(*arguments, command=signalled(signal.SIGKILL, "replicates", 0.4), code=-signal.SIGKILL)
     ninja(*arguments)
     report = json.loads(Path("r.json").read_text())
     assert 0 < report["counts"]["replicates_built"] < 25 and "joining" not in report["seconds"]

@@ -7,10 +7,12 @@ from hypothesis import strategies as st
 from ninja_py.errors import ResourceError
 from ninja_py.inputs.base import InputSize
 from ninja_py.jobs.budget import Budget
+from ninja_py.nj.rows.matrix import fetching_bytes
 from ninja_py.options import Options
 from ninja_py.pipeline.method_needs import method_needs
 from ninja_py.pipeline.planner import Machine, Task, make_plan
-from ninja_py.sizes import GIB, MIB
+from ninja_py.sizes import GIB, MIB, RUNTIME_BYTES
+from ninja_py.storage.rows import sweep_bytes
 
 
 def plan_for(taxa, memory, disk=10_000 * GIB, threads=8, cost=None, in_place=False, **options):
@@ -51,7 +53,8 @@ def test_a_plan_never_gives_out_more_than_the_budget(taxa, memory, threads, cost
     except ResourceError:
         assume(False)
     shared_out = plan.heap_bytes + plan.buffer_bytes + plan.cached_rows * 4 * taxa
-    assert shared_out <= plan.placement.spare_bytes < memory
+    in_threads = sweep_bytes(taxa, plan.threads) + fetching_bytes(taxa, plan.threads)
+    assert shared_out <= max(plan.placement.spare_bytes, memory - RUNTIME_BYTES - in_threads)
     assert plan.expected_memory <= memory
     assert plan.cached_rows >= 4 and 1 <= plan.threads <= threads
 

@@ -38,10 +38,10 @@ def test_matrices_that_are_nearly_all_zeros():
 
 def test_sampling_neither_disturbs_an_inspection_nor_lets_a_bad_value_through():
     matrix = noise(50)
-    rows = InspectedRows(MemoryRows(matrix))
+    rows = InspectedRows(MemoryRows(matrix), lambda _: None)
     assert scale_of(rows) == scale_of(MemoryRows(matrix))
     list(sweep(rows, lambda *_: None, 1))
     assert rows.digest() == inspect(MemoryRows(matrix), 1, lambda _: None).digest
     matrix[0, 1] = np.nan
     with pytest.raises(NeedsMending):
-        scale_of(InspectedRows(MemoryRows(matrix)))
+        scale_of(InspectedRows(MemoryRows(matrix), lambda _: None))
