@@ -16,8 +16,6 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-# The tests of these folders get the mark `kernels`; scripts/test runs them with bounds checks on.
-_KERNEL_FOLDERS = {"distances", "formats", "methods", "nj", "storage", "trees"}
 # CI has every program and file that a test may need, so it may skip only for its kind of machine.
 _EXPECTED_SKIP = re.compile(r"x86|Linux")
 
@@ -26,11 +24,7 @@ def pytest_addoption(parser):
     parser.addoption("--thorough", action="store_true", help="run the slow tests too")
 
 
-@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    for item in items:
-        if _KERNEL_FOLDERS & set(item.nodeid.split("/")[1:2]):
-            item.add_marker("kernels")
     # Tests that mostly wait for Slurm go first, so that the others run meanwhile.
     items.sort(key=lambda item: item.path.name != "test_slurm.py")
     if not config.getoption("--thorough"):

@@ -169,3 +169,8 @@ def assert_same_tree(newick, expected, tolerance=1e-6):
 def leftovers():
     """Everything in the current folder."""
     return sorted(path.name for path in Path().iterdir())
+
+
+def first_run():
+    """The environment of a run that compiles everything as it would for a user."""
+    return {"NUMBA_CACHE_DIR": str(Path("empty-cache").absolute()), "NUMBA_BOUNDSCHECK": "0"}

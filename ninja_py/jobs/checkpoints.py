@@ -12,6 +12,8 @@ from ninja_py.storage.state_file import StateWriter
 
 # Adds a consistent state, and returns the slow rest of the work: writing and syncing rows.
 Save = Callable[[StateWriter], Callable[[StateWriter], None]]
+# After a save that held the job up for long, as one of all pairs does, the next waits its turn.
+_SECONDS_OF_A_SLOW_SAVE, _WORK_PER_SAVE = 3.0, 10
 
 
 @dataclass
@@ -76,6 +78,9 @@ class Checkpoints:
             state = stack.enter_context(StateWriter(self._path))
             rest = self._save(state)
             closing = stack.pop_all()
+        held_up = time.monotonic() - self._last_save.time
+        if held_up > _SECONDS_OF_A_SLOW_SAVE:
+            self._last_save.time += max(_WORK_PER_SAVE * held_up - self._seconds, 0)
 
         def finish() -> float:
             """Returns the processor time that it took from the job's other threads."""

@@ -22,7 +22,10 @@ from ninja_py.storage.durable import checksum, naming, read_scratch, scratch_fil
 ENTRY = np.dtype([("key", "f4"), ("d", "f4"), ("i", "u4"), ("j", "u4")], align=True)
 
 _BLOCKS_PER_BUFFER = 4
-_RUNS_PER_LEVEL = 8
+# Each level rewrites every entry, so large buffers merge many runs at once.
+_FEWEST_RUNS_PER_LEVEL, _MOST_RUNS_PER_LEVEL, _ENTRIES_PER_MERGED_RUN = 8, 64, 48
+# Small blocks are handled in groups of about this many entries, since each call to numpy costs.
+_ENTRIES_PER_GROUP = 1 << 16
 
 
 @inline
@@ -89,6 +92,10 @@ class ArrayHeaps:
         self.runs_written, self.bytes_written, self.levels = np.zeros((3, count), np.int64)
         self._capacity = capacity
         self._block_size = capacity // _BLOCKS_PER_BUFFER
+        self._runs_per_level = min(
+            max(capacity // _ENTRIES_PER_MERGED_RUN, _FEWEST_RUNS_PER_LEVEL), _MOST_RUNS_PER_LEVEL
+        )
+        self._blocks_per_group = max(min(_ENTRIES_PER_GROUP // self._block_size, capacity // 16), 1)
         self._runs: list[list[_Run]] = [[] for _ in range(count)]
         self._keep = keep
         self._folder = folder
@@ -112,23 +119,22 @@ class ArrayHeaps:
         runs = self._runs[heap]
         if runs:
             run = min(runs, key=lambda run: run.blocks[0].first_key)
-            block = self._take(run.blocks.popleft())
+            block = self._take([run.blocks.popleft()])
             self._runs[heap] = [run for run in runs if run.blocks]
             held = self.buffers[heap, : self.sizes[heap]]
-            self._set_buffer(heap, _by_key(np.concatenate([held, block])))
+            self._set_buffer(heap, _by_key(_joined(held, block)))
 
     def entries(self) -> Iterator[Array]:
         """Every wanted entry of every heap, a batch at a time, leaving them in place."""
         for heap, runs in enumerate(self._runs):
             if self.sizes[heap]:
                 yield self._keep(self.buffers[heap, : self.sizes[heap]])
-            for run in runs:
-                yield from (self._keep(self._read(block)) for block in run.blocks)
+            yield from map(self._read, self._in_groups(_blocks_of(runs)))
 
     def drain(self) -> Iterator[Array]:
         """Empty every heap at once; the batches may be pushed again as they come."""
         held = [self._keep(self.buffers[h, : self.sizes[h]]) for h in np.flatnonzero(self.sizes)]
-        blocks = [block for runs in self._runs for run in runs for block in run.blocks]
+        blocks = [block for runs in self._runs for block in _blocks_of(runs)]
         self._runs = [[] for _ in self._runs]
         self.sizes[:] = 0
         self.floors[:] = self.heads[:] = np.inf
@@ -136,7 +142,7 @@ class ArrayHeaps:
         def batches() -> Iterator[Array]:
             while held:
                 yield held.pop()
-            yield from map(self._take, blocks)
+            yield from map(self._take, self._in_groups(blocks))
 
         return batches()
 
@@ -146,7 +152,7 @@ class ArrayHeaps:
 
     def _set_buffer(self, heap: int, entries: Array) -> None:
         """A sorted array is a binary heap already."""
-        self.buffers[heap, : len(entries)] = entries
+        self.buffers[heap, : len(entries)].view(np.uint8)[:] = entries.view(np.uint8)
         self.sizes[heap] = len(entries)
         floor = min((run.blocks[0].first_key for run in self._runs[heap]), default=np.inf)
         self.floors[heap] = floor
@@ -160,27 +166,30 @@ class ArrayHeaps:
             self.bytes_written[heap] += ENTRY.itemsize * sum(block.size for block in blocks)
             self.levels[heap] = max(self.levels[heap], level + 1)
         peers = [run for run in self._runs[heap] if run.level == level]
-        if len(peers) == _RUNS_PER_LEVEL:
+        if len(peers) == self._runs_per_level:
             self.merges += 1
             self._runs[heap] = [run for run in self._runs[heap] if run.level != level]
             self._add_run(heap, level + 1, self._merged(peers))
 
     def _merged(self, runs: list[_Run]) -> Iterator[Array]:
         """The runs' entries in order. What lies below every unread block is final."""
+        groups = self._in_groups(sorted(_blocks_of(runs), key=lambda block: block.first_key))
+        floors = [group[0].first_key for group in groups[1:]] + [np.inf]
         waiting = np.empty(0, ENTRY)
-        while runs:
-            run = min(runs, key=lambda run: run.blocks[0].first_key)
-            waiting = _by_key(np.concatenate([waiting, self._take(run.blocks.popleft())]))
-            runs = [run for run in runs if run.blocks]
-            floor = min((run.blocks[0].first_key for run in runs), default=np.inf)
+        for group, floor in zip(groups, floors, strict=True):
+            waiting = _by_key(_joined(waiting, self._take(group)))
             final = np.searchsorted(waiting["key"], np.float32(floor), side="right")
             yield waiting[:final]
             waiting = waiting[final:]
 
+    def _in_groups(self, blocks: list[_Block]) -> list[list[_Block]]:
+        size = self._blocks_per_group
+        return [blocks[first : first + size] for first in range(0, len(blocks), size)]
+
     def _in_blocks(self, batches: Iterable[Array]) -> Iterator[Array]:
         rest = np.empty(0, ENTRY)
         for batch in batches:
-            rest = np.concatenate([rest, batch])
+            rest = _joined(rest, batch)
             while len(rest) >= self._block_size:
                 yield rest[: self._block_size]
                 rest = rest[self._block_size :]
@@ -197,7 +206,11 @@ class ArrayHeaps:
             write_at(self._file.fileno(), raw, place * self._block_size * ENTRY.itemsize)
         return _Block(place, len(entries), float(entries["key"][0]), checksum(raw))
 
-    def _read(self, block: _Block) -> Array:
+    def _read(self, blocks: list[_Block]) -> Array:
+        """The wanted entries of these blocks."""
+        return self._keep(_joined(*map(self._read_block, blocks)))
+
+    def _read_block(self, block: _Block) -> Array:
         assert self._file is not None
         offset = block.place * self._block_size * ENTRY.itemsize
         raw = read_scratch(self._file, self._folder, block.size * ENTRY.itemsize, np.uint8, offset)
@@ -206,12 +219,22 @@ class ArrayHeaps:
                 f"{self._folder}: a heap run came back damaged from this disk; "
                 "check the disk, then run the command again"
             )
-        return raw.view(ENTRY)
+        return raw
 
-    def _take(self, block: _Block) -> Array:
-        entries = self._keep(self._read(block))
-        self._free_places.append(block.place)
+    def _take(self, blocks: list[_Block]) -> Array:
+        """Like `_read`, and their places on disk are free again."""
+        entries = self._read(blocks)
+        self._free_places += [block.place for block in blocks]
         return entries
+
+
+def _blocks_of(runs: list[_Run]) -> list[_Block]:
+    return [block for run in runs for block in run.blocks]
+
+
+def _joined(*parts: Array) -> Array:
+    """As bytes, because numpy copies records one field at a time."""
+    return np.concatenate([part.view(np.uint8) for part in parts]).view(ENTRY)
 
 
 def _by_key(entries: Array) -> Array:

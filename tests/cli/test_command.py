@@ -22,6 +22,7 @@ from tests.helpers import (
     COMMAND,
     as_fasta,
     as_phylip,
+    first_run,
     leftovers,
     matrix_of,
     newick_of,
@@ -188,20 +189,16 @@ def test_a_terminal_gets_progress_bars_with_the_time_left():
 
 
 def test_a_first_run_with_a_second_compiler_gives_the_same_tree(alignment):
-    cache = Path("empty-cache").absolute()
-    done = ninja("tree", alignment, "--threads", 2, environment={"NUMBA_CACHE_DIR": str(cache)})
+    done = ninja("tree", alignment, "--threads", 2, environment=first_run())
     assert done.stdout == newick_of(alignment)
     # A second file would mean that the helper compiled for other types than the job has.
-    assert len(list(cache.rglob("join_until-*"))) == 1
+    assert len(list(Path("empty-cache").rglob("join_until-*"))) == 1
 
 
 @pytest.mark.thorough
 def test_flu_within_512m_on_a_first_run_that_compiles():
-    cache = Path("empty-cache").absolute()
     arguments = ["--memory", "512M", "-o", "flu.nwk", "--report", "r.json", "--audit", 1]
-    done = ninja(
-        "tree", shared("real/flu-h3.fa.gz"), *arguments, environment={"NUMBA_CACHE_DIR": str(cache)}
-    )
+    done = ninja("tree", shared("real/flu-h3.fa.gz"), *arguments, environment=first_run())
     assert done.stderr.count("Compiling") == 1
     report = json.loads(Path("r.json").read_text())
     assert report["peak_memory"] < 512 << 20

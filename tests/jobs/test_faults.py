@@ -44,7 +44,7 @@ def test_sigkill_in_each_phase_ends_in_the_identical_tree(source, store):
         thorough("t.nwk tree a.fa --store hdf5"),
         thorough("t.nwk tree lower.phy --store zarr"),
         "t.nwk tree lower.phy --store hdf5",
-        "t.nwk tree rounded.phy --store zarr",
+        thorough("t.nwk tree rounded.phy --store zarr"),
         "d.phy dist lower.phy",
     ],
 )

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from ninja_py.sizes import MIB
-from tests.helpers import COMMAND, simulated, taxon_names, write
+from tests.helpers import COMMAND, first_run, simulated, taxon_names, write
 from tests.waiting import until
 
 
@@ -43,8 +43,7 @@ def assert_within(megabytes, taxa, *arguments, environment=None):
 
 
 def test_an_alignment_on_a_first_run_that_compiles():
-    cold = {"NUMBA_CACHE_DIR": str(Path("empty-cache").absolute())}
-    assert_within(512, 20_000, simulated("yule", 20_000, 200), environment=cold)
+    assert_within(512, 20_000, simulated("yule", 20_000, 200), environment=first_run())
     assert "Compiling" in Path("log").read_text()
 
 

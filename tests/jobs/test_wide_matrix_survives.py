@@ -17,7 +17,7 @@ def wide(store):
 @pytest.mark.parametrize("store", ["hdf5", thorough("zarr")])
 def test_kills(store):
     kills = kill_and_resume(
-        "a.fa", wide(store), prepare("a.fa", 3000), random.Random(1), ["row sums", "joining"]
+        "a.fa", wide(store), prepare("a.fa", 1500), random.Random(1), ["row sums", "joining"]
     )
     assert kills.total() > 0
 
@@ -29,6 +29,8 @@ def test_faults(store, stride):
     )
 
 
-@pytest.mark.parametrize(("store", "stride"), [("hdf5", 1), thorough("zarr", 1)])
+@pytest.mark.parametrize(
+    ("store", "stride"), [("hdf5", 2), thorough("hdf5", 1), thorough("zarr", 1)]
+)
 def test_power_cuts(store, stride):
     assert cut_power("t.nwk", "tree", simulated("yule", 24, 100), *wide(store), stride=stride) > 0

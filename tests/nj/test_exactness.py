@@ -54,7 +54,7 @@ def test_on_disk_with_tiny_caches_the_joins_are_exact_and_the_same(kind, store):
 
 
 @pytest.mark.parametrize(
-    "kind", [kind if kind in ("yule", "noise", "few-values") else thorough(kind) for kind in KINDS]
+    "kind", [kind if kind == "few-values" else thorough(kind) for kind in KINDS]
 )
 def test_the_papers_search_on_heaps_that_merge_over_several_levels(kind):
     matrix = example(kind, 60 if kind.startswith("all") else 170)

@@ -147,3 +147,21 @@ def test_the_command_reports_flushes_and_spills_within_a_small_budget():
     counts = json.loads(Path("r.json").read_text())["counts"]
     assert counts["buffer_flushes"] >= 2 and counts["joins_audited"] == 2
     assert {"bin_pair_heap_runs", "candidate_heap_bytes"} <= set(counts)
+
+
+def test_the_papers_algorithm_goes_on_from_amid_the_filling_of_its_heaps(monkeypatch):
+    def stop(progress):
+        monitor._next_update = 0
+        if progress.phase == "row sums":
+            seen.append(progress.done)
+            # The second pass over the rows is the one that fills them.
+            monitor.stop_requested = 100 in seen and 20 < progress.done < 100
+
+    seen = []
+    monkeypatch.setattr("ninja_py.storage.rows._BLOCK_BYTES", 4000)
+    write("m.phy", as_phylip(noise(100).round(3)))
+    with pytest.raises(Interrupted):
+        newick_of("m.phy", monitor := Monitor(stop), layout="2n", admit="all")
+    with StateReader(WORKDIR / "joins.npz") as state:
+        assert 0 < state.facts["leaves_admitted"] < len(state["leaf_sums"]) == 100
+    assert newick_of("m.phy", layout="2n", admit="all") == newick_of("m.phy", admit="all")

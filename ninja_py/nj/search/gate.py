@@ -6,6 +6,9 @@ beat the best admitted pair δ* as long as every slack w_i - u_i is at least δ*
 slack is less, the row is read again and its reach widened.
 """
 
+from collections.abc import Generator
+from contextlib import closing
+
 import numpy as np
 
 from ninja_py.arrays import Array, aligned_zeros, record
@@ -20,6 +23,7 @@ from ninja_py.nj.search.base import Search, SearchSettings
 from ninja_py.nj.search.filters import PairArrays, find_best, lower_to_best, note_join, push_staged
 from ninja_py.nj.search.reach import Gate, note_least_slack, set_reaches, stage_leaves, widen
 from ninja_py.storage.array_heap import ENTRY
+from ninja_py.storage.rows import sweep
 from ninja_py.storage.state_file import StateReader, StateWriter
 
 # ε, as a share of the scale. It keeps identical sequences from being admitted pair
@@ -51,6 +55,7 @@ class GatedSearch(Search):
         self._horizon = np.inf
         self._guessed_t = self._guess_row_sums()
         self._pairs.rebuild(self._guessed_t)
+        self._has_true_bins, self._leaves_admitted = False, 0
 
     def _guess_row_sums(self) -> Array:
         """Row sums from a sample of rows, which saves a whole pass over the matrix.
@@ -74,14 +79,32 @@ class GatedSearch(Search):
         set_reaches(rows, first, self._guessed_t, u_factor, smallest, self._gate.reach)
 
     def add_leaves(self, first: int, rows: Array) -> None:
+        if self.settings.admit is not None:
+            self._admit_leaves(first, rows)
+
+    def prepare(self) -> Generator[int, None, None]:
+        """If all pairs are admitted, it is here: sorting them into their true bins just once."""
+        if self._leaves_admitted == self.clusters.n:
+            return
+        self._pairs.rebuild(self.clusters.t)
+        self._has_true_bins, threads = True, self.settings.threads
+        blocks = sweep(self.matrix.leaves, lambda *_: None, threads, self._leaves_admitted)
+        with closing(blocks):
+            for first, rows, _ in blocks:
+                self._admit_leaves(first, rows)
+                yield self._leaves_admitted
+
+    def _admit_leaves(self, first: int, rows: Array) -> None:
         gate, staged, done = self._gate, self._pairs.arrays.staged, 0
         while done < len(rows):
             done, count = stage_leaves(rows, first, done, gate, staged)
             self._pairs.admit(staged[:count])
+        self._leaves_admitted = first + len(rows)
 
     def start(self) -> None:
         self._gate.state["epsilon"] = _EPSILON * self.clusters.scale
-        self._pairs.rebuild(self.clusters.t)
+        if not self._has_true_bins:
+            self._pairs.rebuild(self.clusters.t)
         note_least_slack(self._gate, self.clusters.arrays)
 
     def join_some(self, most: int) -> None:
@@ -107,6 +130,7 @@ class GatedSearch(Search):
 
     def save(self, state: StateWriter) -> None:
         state.add("reach", self._gate.reach[: self.clusters.live].copy())
+        state.facts["leaves_admitted"] = self._leaves_admitted
         state.add("quotas", self._gate.quotas)
         # Format 1 has a hint for each leaf here. Infinity stands for none.
         state.add("nearest", np.full(self.clusters.n, np.inf))
@@ -116,6 +140,8 @@ class GatedSearch(Search):
     def restore(self, state: StateReader) -> None:
         self._gate.reach[: self.clusters.live] = state["reach"]
         self._gate.quotas[:] = state["quotas"]
+        # Format 1 admitted each leaf as it was summed.
+        self._leaves_admitted = state.facts.get("leaves_admitted", len(state["leaf_sums"]))
         for batch in state.parts("admitted"):
             self._pairs.admit(batch.astype(ENTRY))
 
