@@ -1,7 +1,7 @@
 """The paper's matrix of 2n columns, beside the default layout and NINJA itself.
 
-NINJA_JAR names NINJA's jar, and NINJA_SECONDS how long it may run (default: to its end). It is
-given the matrix as text, because it would take half an hour to compute one from the alignment.
+NINJA_JAR names NINJA's jar. It is given the matrix as text, because it would take half an hour to
+compute one. NINJA_PEER_SECONDS is how long it, or a run of the paper's algorithm, may take.
 """
 
 import os
@@ -20,7 +20,8 @@ _CASES = {
     "the paper's algorithm": ["--layout", "2n", "--admit", "all"],
 }
 _MEMORY_MEGABYTES = 512
-_SECONDS_TO_REPEAT = 30
+# No further run is made once so much time is spent on a case.
+_SECONDS_TO_REPEAT = 25
 
 
 def main(session: Session) -> None:
@@ -38,18 +39,23 @@ def tree_length(path: Path) -> float:
 
 
 def _table(session: Session, name: str, source: Path) -> None:
-    lengths = []
+    limit, lengths = float(os.environ.get("NINJA_PEER_SECONDS", 0)) or None, []
+
+    def record(label: str, measured: Run, output: str) -> None:
+        length = "-"
+        if not measured.was_stopped:
+            lengths.append(tree_length(session.folder / output))
+            length = f"{lengths[-1] / lengths[0]:.5f}"
+        _record(session, "Layouts", name, label, measured, length)
+
     for label, options in _CASES.items():
-        runs = [_ours(session, source, f"{_MEMORY_MEGABYTES}M", options)]
-        while len(runs) < session.repeats and runs[0].seconds < _SECONDS_TO_REPEAT:
-            runs.append(_ours(session, source, f"{_MEMORY_MEGABYTES}M", options))
-        lengths.append(tree_length(session.folder / "ninja.nwk"))
-        _record(session, "Layouts", name, label, median(runs), f"{lengths[-1] / lengths[0]:.5f}")
+        runs: list[Run] = []
+        while len(runs) < session.repeats and sum(r.seconds for r in runs) < _SECONDS_TO_REPEAT:
+            runs.append(_ours(session, source, f"{_MEMORY_MEGABYTES}M", options, limit))
+        record(label, median(runs), "ninja.nwk")
     if jar := os.environ.get("NINJA_JAR"):
         with session.matrix(source, "square") as matrix:
-            measured, output = _ninja_itself(session, jar, matrix), session.folder / "peer.nwk"
-        length = "-" if measured.was_stopped else f"{tree_length(output) / lengths[0]:.5f}"
-        _record(session, "Layouts", name, "NINJA 1.2.2", measured, length)
+            record("NINJA 1.2.2", _ninja_itself(session, jar, matrix, limit), "peer.nwk")
     else:
         print("missing peer: set NINJA_JAR")
 
@@ -65,14 +71,15 @@ def _largest(session: Session, source: Path) -> None:
     _record(session, "The largest", "simulated", label, measured, same)
 
 
-def _ours(session: Session, source: Path, memory: str, options: list[str]) -> Run:
+def _ours(
+    session: Session, source: Path, memory: str, options: list[str], limit: float | None = None
+) -> Run:
     arguments = [source, "--memory", memory, "--threads", session.threads, *options]
     cold = source, session.folder / "ninja.nwk.ninja-work"
-    return run_ninja(arguments, session.folder, cold=cold)
+    return run_ninja(arguments, session.folder, cold=cold, limit=limit)
 
 
-def _ninja_itself(session: Session, jar: str, source: Path) -> Run:
-    limit = float(os.environ.get("NINJA_SECONDS", 0)) or None
+def _ninja_itself(session: Session, jar: str, source: Path, limit: float | None) -> Run:
     scratch = Path(tempfile.mkdtemp(dir=session.folder))
     java = ["java", "-server", f"-Xmx{_MEMORY_MEGABYTES}m", "-jar", jar]
     options = ["--method", "extmem", "--in_type", "d", "--tmp_dir", scratch]
