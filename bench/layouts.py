@@ -35,7 +35,9 @@ def main(session: Session) -> None:
 
 
 def tree_length(path: Path) -> float:
-    return sum(map(float, re.findall(r":([-+.\de]+)(?=[,);])", path.read_text(), re.I)))
+    """With negative branches as 0, which is how NINJA writes them."""
+    lengths = re.findall(r":([-+.\de]+)(?=[,);])", path.read_text(), re.I)
+    return sum(max(float(length), 0) for length in lengths)
 
 
 def _table(session: Session, name: str, source: Path) -> None:
@@ -75,6 +77,7 @@ def _ours(
     session: Session, source: Path, memory: str, options: list[str], limit: float | None = None
 ) -> Run:
     arguments = [source, "--memory", memory, "--threads", session.threads, *options]
+    arguments += ["--negative", "keep"]
     cold = source, session.folder / "ninja.nwk.ninja-work"
     return run_ninja(arguments, session.folder, cold=cold, limit=limit)
 
