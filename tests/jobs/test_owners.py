@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -103,6 +104,8 @@ def test_a_job_that_was_taken_for_dead_stops_and_deletes_nothing():
         if progress.phase == "joining":
             for claim in WORK.glob(owners.CLAIMS):
                 claim.unlink()
+            # A job looks at its claim once a heartbeat, and these joins take less.
+            time.sleep(2 * owners.SECONDS_BETWEEN_BEATS)
 
     with pytest.raises(WorkdirError, match="taken over by another job"):
         newick_of(
