@@ -24,7 +24,7 @@ from ninja_py.distances.bit_counts import (
     place_of,
     tiles_bytes,
 )
-from ninja_py.distances.genotype_slots import SlotKind
+from ninja_py.distances.genotype_slots import LOW_BITS, SlotKind
 
 _OVER_ZERO, _OVER_ONE, _UNCALLED, _ROWS_PER_SLOT = 1, 2, 3, 3
 # A sample's lists: the rows that take 2 off a pair's differences, those that take 1 off, and
@@ -32,7 +32,6 @@ _OVER_ZERO, _OVER_ONE, _UNCALLED, _ROWS_PER_SLOT = 1, 2, 3, 3
 _TWICE, _ONCE, _NEITHER, _LISTS = 0, 1, 2, 3
 # Fewer samples than this list only a part of a tile.
 _FEWEST_ROWS_TO_FETCH_AHEAD = 4
-_LOW_BITS = np.uint64(0x5555555555555555)
 
 
 def planes_bytes(samples: int, slots: int) -> int:
@@ -83,7 +82,7 @@ class PlaneBlock(NamedTuple):
 @inline
 def _low_bits_together(word: Any) -> Any:
     """Bits 0, 2, 4 and so on, as bits 0, 1, 2."""
-    word &= _LOW_BITS
+    word &= LOW_BITS
     word = (word | word >> uint64(1)) & uint64(0x3333333333333333)
     word = (word | word >> uint64(2)) & uint64(0x0F0F0F0F0F0F0F0F)
     word = (word | word >> uint64(4)) & uint64(0x00FF00FF00FF00FF)
@@ -97,7 +96,7 @@ def _fill(codes: Array, first: int, block: PlaneBlock) -> None:
         words, before = codes[k], _ROWS_PER_SLOT * (first + k)
         lacking = ones = twos = 0
         for word in words:
-            low, high = word & _LOW_BITS, word >> uint64(1) & _LOW_BITS
+            low, high = word & LOW_BITS, word >> uint64(1) & LOW_BITS
             lacking += int64(popcount(low & ~high))
             ones += int64(popcount(high & ~low))
             twos += int64(popcount(high & low))

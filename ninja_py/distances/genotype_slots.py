@@ -29,7 +29,8 @@ UNCALLED, PAST_THE_PLOIDY = -1, -2
 UNIT = 2 * math.lcm(*range(1, MAX_PLOIDY + 1))
 
 _CODE_OF_VALUE, _MISSING_CODE = (0b00, 0b10, 0b11), 0b01
-_LOW_BITS = np.uint64(0x5555555555555555)
+# Of each two-bit code in a word.
+LOW_BITS = np.uint64(0x5555555555555555)
 
 
 class SlotKind(NamedTuple):
@@ -220,5 +221,5 @@ def _count_missing(codes: Array, missing: Array) -> None:
     for site in range(len(codes)):
         count = uint64(0)
         for word in codes[site]:
-            count += popcount(word & ~(word >> uint64(1)) & _LOW_BITS)
+            count += popcount(word & ~(word >> uint64(1)) & LOW_BITS)
         missing[site] = count

@@ -1,18 +1,11 @@
-"""The kinds, formats and models of allele profiles and genotypes."""
+"""The formats and models of allele profiles and genotypes."""
 
 from dataclasses import replace
 
-from ninja_py.registry.entries import Format, Kind, Model
+from ninja_py.registry.entries import Format, Model
 
 _IN = "formats.calls"
 _ARRAYS, _FRAMES = f"{_IN}.genotype_arrays", f"{_IN}.profile_objects"
-
-CALL_KINDS = {
-    "profiles": Kind("a table of allele profiles", "inputs.profiles:ProfilesInput"),
-    "genotypes": Kind(
-        "a set of genotypes", "inputs.genotypes:GenotypesInput", takes_several_files=True
-    ),
-}
 
 _GENOTYPE_FILES = (
     Format("vcf", "genotypes", f"{_IN}.vcf:read", f"{_IN}.vcf:recognise"),
