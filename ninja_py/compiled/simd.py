@@ -5,6 +5,7 @@ Python's arithmetic, bit and comparison operators; a scalar beside a vector is s
 lanes. `load` and `store` stop at the end of the array, so loops need no tail.
 """
 
+import itertools
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -131,7 +132,10 @@ def prefetch(_: Any, array: Any, start: Any) -> Any:
 
 @intrinsic
 def transpose(_: Any, source: Any, rows: Any, at: Any, target: Any, columns: Any, to: Any) -> Any:
-    """`target[columns[c] + to + r] = source[rows[r] + at + c]`, for 16 values of r and of c."""
+    """`target[columns[c] + to + r] = source[rows[r] + at + c]`, for 16 values of r and of c.
+
+    The values are 32 bits wide. Of equal `columns`, the last one stands.
+    """
     if not all(map(is_flat, (source, rows, target, columns))):
         return None
 
@@ -146,19 +150,49 @@ def transpose(_: Any, source: Any, rows: Any, at: Any, target: Any, columns: Any
                 start = builder.load(builder.gep(listed, [I32(lane)]))
                 yield builder.bitcast(builder.gep(entries, [start]), base.type)
 
-        vectors, half = [builder.load(pointer, align=1) for pointer in pointers(0)], LANES // 2
-        zipped = [lane // 2 + lane % 2 * LANES for lane in range(LANES)]
-        orders = [constant_lanes(lane + shift for lane in zipped) for shift in (0, half)]
-        for _ in range(LANES.bit_length() - 1):
-            vectors = [
-                builder.shuffle_vector(vectors[k], vectors[k + half], order)
-                for k in range(half)
-                for order in orders
-            ]
-        for vector, pointer in zip(vectors, pointers(3), strict=True):
-            builder.store(vector, pointer, align=1)
+        if has_feature(context, "avx512f"):
+            _transpose_whole(builder, list(pointers(0)), list(pointers(3)))
+        else:
+            _transpose_in_parts(builder, list(pointers(0)), list(pointers(3)))
 
     return types.none(source, rows, at, target, columns, to), emit
+
+
+def _transpose_whole(builder: Any, sources: list[Any], targets: list[Any]) -> None:
+    vectors, half = [builder.load(pointer, align=1) for pointer in sources], LANES // 2
+    zipped = [lane // 2 + lane % 2 * LANES for lane in range(LANES)]
+    orders = [constant_lanes(lane + shift for lane in zipped) for shift in (0, half)]
+    for _ in range(LANES.bit_length() - 1):
+        vectors = [
+            builder.shuffle_vector(vectors[k], vectors[k + half], order)
+            for k in range(half)
+            for order in orders
+        ]
+    for vector, pointer in zip(vectors, targets, strict=True):
+        builder.store(vector, pointer, align=1)
+
+
+def _transpose_in_parts(builder: Any, sources: list[Any], targets: list[Any]) -> None:
+    """Two 4 x 4 blocks at a time, since narrower registers shuffle quickly only within 4 lanes."""
+    element = sources[0].type.pointee.element
+
+    def part(pointer: Any, lanes: int, number: int) -> Any:
+        parts = builder.bitcast(pointer, ir.VectorType(element, lanes).as_pointer())
+        return builder.gep(parts, [I32(number)])
+
+    def shuffle(one: Any, other: Any, order: list[int]) -> Any:
+        return builder.shuffle_vector(one, other, constant_lanes([*order, *(k + 4 for k in order)]))
+
+    for quarter, half in itertools.product(range(4), range(2)):
+        fours = [builder.load(part(row, 4, quarter), align=1) for row in sources[8 * half :][:8]]
+        a, b, c, d = (shuffle(fours[k], fours[k + 4], [0, 1, 2, 3]) for k in range(4))
+        columns = [
+            shuffle(shuffle(a, b, zipped), shuffle(c, d, zipped), order)
+            for zipped in ([0, 8, 1, 9], [2, 10, 3, 11])
+            for order in ([0, 1, 8, 9], [2, 3, 10, 11])
+        ]
+        for column, target in zip(columns, targets[4 * quarter :], strict=False):
+            builder.store(column, part(target, 8, half), align=1)
 
 
 def padded(count: int) -> int:
@@ -192,6 +226,14 @@ def reinterpret(_: Any, value: Any, dtype: Any) -> Any:
 def lane_numbers(_: Any) -> Any:
     """0, 1, ... 15."""
     return VectorType(types.int32)(), lambda *_: constant_lanes(range(LANES))
+
+
+@intrinsic
+def lane_of(_: Any, vector: Any, lane: Any) -> Any:
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        return builder.extract_element(*values)
+
+    return vector.dtype(vector, lane), emit
 
 
 @intrinsic

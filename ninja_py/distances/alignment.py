@@ -16,16 +16,15 @@ import numpy as np
 from isal import isal_zlib
 
 from ninja_py.arrays import Array
-from ninja_py.compiled.jit import kernel
 from ninja_py.compiled.threads import spans
 from ninja_py.distances.alphabets import (
     BLANK_SYMBOLS,
     GAP_SIGNS,
     LETTER_KINDS,
     NOT_A_SYMBOL,
-    SYMBOL_OF_BYTE,
     SYMBOLS,
 )
+from ninja_py.distances.symbols import as_symbols, count_symbols
 from ninja_py.errors import InputError
 from ninja_py.sizes import MAX_COLUMNS, MAX_TAXA, MIB
 from ninja_py.storage.durable import PARTIAL_SUFFIX, naming
@@ -85,19 +84,27 @@ class Alignment:
         """Columns `start..stop` of the distinct sequences, as symbols, a few rows at a time."""
         stripes = -(-self.columns // STRIPE_COLUMNS)
         wanted = range(start // STRIPE_COLUMNS, -(-stop // STRIPE_COLUMNS))
-        skipped, first = start % STRIPE_COLUMNS, 0
+        first = 0
         for batch, height in enumerate(map(len, self._counts_by_batch)):
-            pieces = [self._piece(batch * stripes + k).reshape(height, -1) for k in wanted]
-            changes = np.hstack(pieces) if len(pieces) > 1 else pieces[0]
+            rows = np.empty((height, stop - start), np.uint8)
+            for stripe in wanted:
+                origin = stripe * STRIPE_COLUMNS
+                size = height * min(self.columns - origin, STRIPE_COLUMNS)
+                changes = self._piece(batch * stripes + stripe, size).reshape(height, -1)
+                left, right = max(start, origin), min(stop, origin + STRIPE_COLUMNS)
+                np.bitwise_xor(
+                    changes[:, left - origin : right - origin],
+                    self._reference[left:right],
+                    out=rows[:, left - start : right - start],
+                )
             is_kept = self._is_kept[first : first + height]
             first += height
-            rows = changes[:, skipped : skipped + stop - start] ^ self._reference[start:stop]
             yield rows if is_kept.all() else rows[is_kept]
 
     def close(self) -> None:
         self._spool.close()
 
-    def _piece(self, number: int) -> Array:
+    def _piece(self, number: int, size: int) -> Array:
         start, end = self._piece_ends[number : number + 2]
         if self._piece_ends[-1] > _SPOOL_BYTES:
             # Forked processes share a file's position, so it is not used.
@@ -105,13 +112,14 @@ class Alignment:
         else:
             self._spool.seek(start)
             compressed = self._spool.read(end - start)
-        return np.frombuffer(isal_zlib.decompress(compressed), np.uint8)
+        # A buffer that had to grow would be copied.
+        return np.frombuffer(isal_zlib.decompress(compressed, bufsize=size + 1), np.uint8)
 
     def _read(self, records: Iterable[tuple[str, bytes]], blanks_differ: bool) -> Array:
         """Spool the distinct sequences, and set the digest. Returns each taxon's sequence."""
         numbers: dict[bytes, int] = {}
         sequence_of = []
-        batch: list[bytes] = []
+        batch: list[bytes | bytearray] = []
         for name, letters in records:
             # The `*` that ends a protein stands in no column of its own, if others lack it.
             if not self.names:
@@ -120,7 +128,7 @@ class Alignment:
                 letters = letters.removesuffix(b"*")
             elif len(letters) == self.columns - 1 and first_has_stop:
                 letters += b"*"
-            symbols = letters.translate(SYMBOL_OF_BYTE)
+            symbols = as_symbols(letters)
             self._check(name, letters, symbols)
             self.names.append(name)
             known, key = len(numbers), hashlib.sha256(symbols).digest()[:16]
@@ -142,7 +150,7 @@ class Alignment:
         self.digest = hashlib.sha256(b"".join(numbers) + numbered.tobytes()).digest()
         return numbered
 
-    def _check(self, name: str, letters: bytes, symbols: bytes) -> None:
+    def _check(self, name: str, letters: bytes, symbols: bytes | bytearray) -> None:
         place = f"{self._source}: sequence {len(self.names) + 1}, {name!r},"
         if NOT_A_SYMBOL in symbols:
             column = symbols.index(NOT_A_SYMBOL)
@@ -166,12 +174,12 @@ class Alignment:
         if len(self.names) == MAX_TAXA:
             raise InputError(f"{place} is past the limit of {MAX_TAXA:,} taxa")
 
-    def _spool_batch(self, batch: list[bytes]) -> None:
+    def _spool_batch(self, batch: list[bytes | bytearray]) -> None:
         rows = np.frombuffer(b"".join(batch), np.uint8).reshape(-1, self.columns)
         if not self._reference.size:
             self._reference = np.frombuffer(batch[0], np.uint8)
         counts = np.zeros((len(rows), SYMBOLS), np.int64)
-        _count_symbols(rows, counts)
+        count_symbols(rows, counts)
         self.symbol_counts += counts.sum(axis=0)
         self._counts_by_batch.append((counts @ LETTER_KINDS.T).astype(np.int32))
         with naming(self._scratch):
@@ -180,11 +188,3 @@ class Alignment:
                 self._spool.write(isal_zlib.compress(changes.data, 1))
                 self._piece_ends.append(self._spool.tell())
             self._spool.flush()
-
-
-@kernel
-def _count_symbols(rows: Array, counts: Array) -> None:
-    for i in range(rows.shape[0]):
-        own = counts[i]
-        for column in range(rows.shape[1]):
-            own[rows[i, column]] += 1

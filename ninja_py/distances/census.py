@@ -7,7 +7,8 @@ import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import kernel
-from ninja_py.compiled.simd import LANES, padded
+from ninja_py.compiled.simd import LANES, convert, lane_of, load_whole, padded
+from ninja_py.distances.alphabets import SYMBOLS
 from ninja_py.distances.columns import Columns
 from ninja_py.distances.tallies import Tallies
 
@@ -16,6 +17,7 @@ _NANOSECONDS_PER_PAIR = 3.0
 _NANOSECONDS_PER_WORD = 1.0
 _NANOSECONDS_PER_LETTER = 0.1
 _NANOSECONDS_PER_ENTRY = 5.0
+_ROWS_PER_BYTE_COUNT = 255
 
 
 class Variation(NamedTuple):
@@ -38,9 +40,10 @@ class ColumnCensus:
         missing = tallies.alphabet.missing
         counts = np.zeros((columns.count, missing + 2), np.int32)
         for batch in columns.batches():
-            _count_codes(batch, self.codes, counts)
+            _count_codes(batch, self.codes, missing, counts)
         self.variation = _variation(counts[:, :missing])
         self.consensus = counts.argmax(axis=1).astype(np.uint8)
+        self.commonest_letters = counts[:, :missing].argmax(axis=1).astype(np.uint8)
         # The sequences that do not have the consensus.
         self.differing = n - counts.max(axis=1)
 
@@ -52,10 +55,21 @@ class ColumnCensus:
         self.gapless_words = len(gapless) // 64
         self.dense = np.concatenate([gapless, np.flatnonzero(is_dense & has_gaps)])
         self.sparse = np.flatnonzero(~is_dense & (self.differing > 0))
-        # The tallies of the consensus with itself, over all that the dense loops do not count.
-        others = np.bincount(self.consensus[~is_dense], minlength=32)
-        self.baseline = np.diagonal(tallies.weights, axis1=1, axis2=2) @ others
-        self.baseline[0] += 64 * self.gapless_words + sum(columns.constant)
+
+        def tallies_of_consensus(is_counted: Array) -> Array:
+            """With itself, over these columns and the constant ones that were taken out."""
+            letters = np.bincount(self.consensus[is_counted], minlength=32)
+            totals = np.diagonal(tallies.weights, axis1=1, axis2=2) @ letters
+            totals[0] += sum(columns.constant)
+            return totals
+
+        # All that the dense loops do not count.
+        self.baseline = tallies_of_consensus(~is_dense)
+        self.baseline[0] += 64 * self.gapless_words
+
+        is_constant = ~is_dense & (self.differing == 0)
+        self.varying_columns_with_gaps = int(np.count_nonzero(has_gaps & ~is_constant))
+        self.tallies_of_constant_columns = tallies_of_consensus(is_constant)
 
         groups, words = -(-n // LANES), -(-len(self.dense) // 64)
         self.planes_shape = (groups, words, tallies.alphabet.bits + 1, LANES)
@@ -63,7 +77,7 @@ class ColumnCensus:
         dense_bytes = 8 * math.prod(self.planes_shape) + math.prod(self.letters_shape)
         sparse_bytes = 8 * int(self.differing[self.sparse].sum()) + 40 * n
         # With this census, and the places of the columns' lists.
-        self.packed_bytes = dense_bytes + sparse_bytes + 13 * len(counts) + 17 * len(self.sparse)
+        self.packed_bytes = dense_bytes + sparse_bytes + 14 * len(counts) + 17 * len(self.sparse)
         shares = self.differing[self.sparse] / n
         self.nanoseconds_per_pair = (
             _NANOSECONDS_PER_PAIR
@@ -104,7 +118,23 @@ def _variation(core_counts: Array) -> Variation:
 
 
 @kernel
-def _count_codes(rows: Array, codes: Array, counts: Array) -> None:
-    for i in range(rows.shape[0]):
-        for column in range(rows.shape[1]):
+def _count_codes(rows: Array, codes: Array, missing: int, counts: Array) -> None:
+    """Where there are enough rows, 16 columns are counted at once, one symbol after another."""
+    height, width = rows.shape
+    in_vectors = width - width % LANES if height >= LANES else 0
+    for first in range(0, height, _ROWS_PER_BYTE_COUNT):
+        last = min(first + _ROWS_PER_BYTE_COUNT, height)
+        for start in range(0, in_vectors, LANES):
+            for lane in range(LANES):
+                counts[start + lane, missing] += last - first
+            for symbol in range(SYMBOLS):
+                if codes[symbol] != missing:
+                    found = convert(0, np.uint8)
+                    for i in range(first, last):
+                        found += convert(load_whole(rows[i], start) == symbol, np.uint8)
+                    for lane in range(LANES):
+                        counts[start + lane, codes[symbol]] += lane_of(found, lane)
+                        counts[start + lane, missing] -= lane_of(found, lane)
+    for i in range(height):
+        for column in range(in_vectors, width):
             counts[column, codes[rows[i, column]]] += 1

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ninja_py.arrays import Array, aligned_zeros
-from ninja_py.compiled.jit import kernel
-from ninja_py.compiled.simd import LANES, padded
+from ninja_py.compiled.jit import kernel, uint64
+from ninja_py.compiled.simd import LANES, lane_bits, load_whole, padded
 from ninja_py.distances.census import ColumnCensus
 from ninja_py.distances.tallies import DenseColumns
 
@@ -63,8 +63,9 @@ def pack(census: ColumnCensus, on_progress: Callable[[int], None]) -> Packed:
         by_column=np.empty(column_starts[-1], np.uint32),
     )
     column_ends, first = column_starts[:-1].copy(), 0
+    picked = np.zeros(padded(len(census.dense)), np.uint8)
     for batch in census.columns.batches():
-        _pack_dense(batch, first, census.codes, missing, census.dense, planes, letters)
+        _pack_dense(batch, first, census.codes, missing, census.dense, planes, letters, picked)
         _pack_sparse(batch, first, census.codes, census.sparse, column_ends, weights, sparse)
         first += len(batch)
         on_progress(first)
@@ -124,20 +125,26 @@ def _corrections(weights: Array) -> Array:
 
 @kernel
 def _pack_dense(
-    rows: Array, first: int, codes: Array, missing: int, dense: Array, planes: Array, letters: Array
-) -> None:
-    """Set the bits of the sequences from number `first` on, for the columns listed in `dense`."""
+    rows: Array, first: int, codes: Array, missing: int, dense: Array, planes: Array,
+    letters: Array, picked: Array,
+) -> None:  # fmt: skip
+    """Set the bits of the sequences from number `first` on, for the columns listed in `dense`.
+
+    `picked` is scratch for one sequence's codes in those columns.
+    """
     bits = planes.shape[2] - 1
     for row in range(len(rows)):
-        group, lane = divmod(first + row, LANES)
+        (group, lane), symbols = divmod(first + row, LANES), rows[row]
         for k in range(len(dense)):
-            code = np.int64(codes[rows[row, dense[k]]])
-            word = planes[group, k >> 6]
-            for plane in range(bits):
-                word[plane, lane] |= np.uint64((code >> plane & 1) << (k & 63))
-            word[bits, lane] |= np.uint64(np.int64(code < missing) << (k & 63))
-            if letters.shape[1]:
-                letters[group, k * LANES + lane] = code
+            picked[k] = codes[symbols[uint64(dense[k])]]
+        for k in range(0, len(dense), LANES):
+            word, some = planes[group, k >> 6], load_whole(picked, k)
+            listed = (1 << min(len(dense) - k, LANES)) - 1
+            for plane in range(bits + 1):
+                ones = lane_bits((some & (1 << plane)) != 0 if plane < bits else some < missing)
+                word[plane, lane] |= uint64(ones & listed) << uint64(k & 63)
+        for k in range(len(dense) if letters.shape[1] else 0):
+            letters[group, k * LANES + lane] = picked[k]
 
 
 @kernel
@@ -155,7 +162,7 @@ def _pack_sparse(
     for row in range(len(rows)):
         i = first + row
         for column in range(len(columns)):
-            code, usual = codes[rows[row, columns[column]]], sparse.consensus[column]
+            code, usual = codes[rows[row, uint64(columns[column])]], sparse.consensus[column]
             if code != usual:
                 sparse.by_sequence[end] = column << CODE_BITS | code
                 sparse.by_column[column_ends[column]] = i << CODE_BITS | code

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
+from ninja_py.distances.alphabets import GAP, SYMBOL_OF_BYTE, SYMBOLS
+from ninja_py.distances.symbols import as_symbols, count_symbols
 from ninja_py.errors import InputError
 from ninja_py.monitor import Monitor
 from ninja_py.registry.models import MODELS
@@ -235,3 +237,14 @@ def test_counts_equal_those_of_snp_dists():
     for name in ("good.res", "good-c.res"):
         theirs = matrix_of(shared(f"public/snp-dists/{name}"))
         assert (ours[0], ours[1].tolist()) == (theirs[0], theirs[1].tolist())
+
+
+@given(st.integers(0, 9000), st.sampled_from([b"ACGTN-", b"acgu.-", bytes(range(256))]))
+@example(9000, b"A")
+def test_symbols_and_their_counts_are_those_of_the_table(length, signs):
+    letters = np.random.default_rng(length).choice(list(signs), length).astype(np.uint8).tobytes()
+    expected = letters.translate(SYMBOL_OF_BYTE)
+    assert as_symbols(letters) == expected
+    rows = np.minimum(np.frombuffer(expected, np.uint8), GAP)[None]
+    count_symbols(rows, counts := np.zeros((1, SYMBOLS), np.int64))
+    assert np.array_equal(counts[0], np.bincount(rows[0], minlength=SYMBOLS))

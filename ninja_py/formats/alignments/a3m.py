@@ -3,6 +3,8 @@
 import itertools
 import string
 
+import numpy as np
+
 from ninja_py.formats.alignments import dots, fasta
 from ninja_py.formats.alignments.sequences import Records, Sequences, from_stream
 from ninja_py.formats.settings import ReadSettings
@@ -13,6 +15,7 @@ _INSERTIONS = string.ascii_lowercase.encode() + b".\0"
 # HH-suite's rows of structure are not sequences.
 _ANNOTATIONS = {"ss_dssp", "sa_dssp", "ss_pred", "ss_conf"}
 _LOOKAHEAD_BYTES = 4 * MIB
+_LONG_SEQUENCE = 5000
 
 
 def read(stream: Stream, settings: ReadSettings) -> Sequences:
@@ -40,7 +43,7 @@ def _fasta_or_a3m(records: Records, settings: ReadSettings) -> Records:
         # The first insertion may come far down.
         may_be_a3m = matched == lengths
         for name, letters in records:
-            if may_be_a3m and (columns := len(letters.translate(None, _INSERTIONS))) < len(letters):
+            if may_be_a3m and (columns := _count_columns(letters)) < len(letters):
                 is_a3m, may_be_a3m = columns in lengths, False
                 if is_a3m:
                     records = itertools.chain([(name, letters)], records)
@@ -49,6 +52,14 @@ def _fasta_or_a3m(records: Records, settings: ReadSettings) -> Records:
     if is_a3m:
         settings.monitor.note("Read as A3M: lower-case letters are insertions, and are left out")
         yield from _columns(records)
+
+
+def _count_columns(letters: bytes) -> int:
+    # Searching is many times quicker than deleting.
+    is_plain = len(letters) > _LONG_SEQUENCE and b"." not in letters and 0 not in letters
+    if is_plain and np.frombuffer(letters, np.uint8).max() < ord("a"):
+        return len(letters)
+    return len(letters.translate(None, _INSERTIONS))
 
 
 def _columns(records: Records) -> Records:

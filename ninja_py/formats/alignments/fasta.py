@@ -14,6 +14,7 @@ from ninja_py.formats.text.stream import Stream
 from ninja_py.sizes import MAX_NAME_BYTES
 
 WHITE_SPACE = b" \t\r\n\v\f"
+_LONG_SEQUENCE = 1000
 _NUMBER_IN_A_CELL = re.compile(rb"[\t,;] *-?\d")
 
 
@@ -61,7 +62,7 @@ def entries(stream: Stream) -> Iterator[tuple[int, bytes, bytes]]:
     length = 0
 
     def letters() -> bytes:
-        last = b"".join(lines).translate(None, WHITE_SPACE)
+        last = _without_white_space(b"".join(lines))
         if length:
             stream.check_fits("a sequence", length + len(last), header_line)
         return b"".join([*earlier, last]) if earlier else last
@@ -80,13 +81,20 @@ def entries(stream: Stream) -> Iterator[tuple[int, bytes, bytes]]:
                     lines.append(line)
             elif line and not _is_comment(line):
                 raise stream.error("expected a FASTA header that starts with '>'", number)
-        part, lines = b"".join(lines).translate(None, WHITE_SPACE), []
+        part, lines = _without_white_space(b"".join(lines)), []
         length += len(part)
         # A sequence that is too long is only measured.
         if part and length <= stream.longest_line:
             earlier.append(part)
     if header is not None:
         yield header_line, header, letters()
+
+
+def _without_white_space(text: bytes) -> bytes:
+    # Searching is many times quicker than deleting.
+    if len(text) > _LONG_SEQUENCE and not any(sign in text for sign in WHITE_SPACE):
+        return text
+    return text.translate(None, WHITE_SPACE)
 
 
 def write(file: BinaryIO, records: Iterable[tuple[str, bytes]]) -> None:

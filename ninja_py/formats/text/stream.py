@@ -18,6 +18,7 @@ from ninja_py.monitor import Monitor
 from ninja_py.sizes import MAX_LINE_BYTES, MAX_NAME_BYTES, MIB, RUNTIME_BYTES, format_size
 
 STDIN = "-"
+_LONG_LINE_BYTES = 2000
 _LINES_TO_TELL, _BYTES_TO_TELL = 3, 4 * MIB
 # A decompressor's share of the memory that is not the runtime's. Any preset of xz fits the least.
 _WINDOW_SHARE, _LEAST_WINDOW_BYTES = 2 / 3, 66 * MIB
@@ -106,7 +107,7 @@ class Stream:
         # The line that has not ended yet. One that is too long is only measured.
         begun: list[bytes] = []
         for piece in self.pieces():
-            lines = piece.split(b"\n")
+            lines = _split_lines(piece)
             length += len(lines[0])
             self.check_line_length(length)
             if length <= self.longest_line:
@@ -214,3 +215,14 @@ class Stream:
             if isinstance(error, OSError) and error.errno:
                 raise OSError(error.errno, error.strerror, self.name) from error
             raise self.error(f"the compressed data is damaged ({error}); copy it again") from None
+
+
+def _split_lines(piece: bytes) -> list[bytes]:
+    """`piece.split(b"\\n")`, which looks at every byte, and so is slow for long lines."""
+    if piece.count(b"\n", 0, _LONG_LINE_BYTES) > 1:
+        return piece.split(b"\n")
+    lines, start = [], 0
+    while (end := piece.find(b"\n", start)) >= 0:
+        lines.append(piece[start:end])
+        start = end + 1
+    return [*lines, piece[start:]]
