@@ -271,6 +271,11 @@ class Options:
         "The most memory to use, such as 4G. Default, or with auto: 80% of what is free.",
         scope=Scope.ANY_JOB,
     )
+    disk: int | str | None = _option(
+        None, values.SIZE, RESOURCES,
+        "The most disk to use, such as 40G; less is slower. Default, or with auto: what is free.",
+        scope=Scope.ANY_JOB,
+    )
     threads: int | None = _option(
         None, values.COUNT_OR_AUTO, RESOURCES,
         "Default, or with auto: all that this job may use.",
@@ -311,6 +316,10 @@ class Options:
     @property
     def memory_bytes(self) -> int | None:
         return parse_size(self.memory) if isinstance(self.memory, str) else self.memory
+
+    @property
+    def disk_bytes(self) -> int | None:
+        return parse_size(self.disk) if isinstance(self.disk, str) else self.disk
 
     def given(self) -> dict[str, Option]:
         """The options that do not have their defaults."""

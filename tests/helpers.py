@@ -174,3 +174,16 @@ def leftovers():
 def first_run():
     """The environment of a run that compiles everything as it would for a user."""
     return {"NUMBA_CACHE_DIR": str(Path("empty-cache").absolute()), "NUMBA_BOUNDSCHECK": "0"}
+
+
+def assert_gives_cells(rows, matrix, seed):
+    """Sixteen rows of the distinct taxa, in lanes: whole, and as far as their diagonal."""
+    distinct, row_of = rows.without_repeats()
+    a_taxon_of = np.unique(row_of, return_index=True)[1]
+    assert np.array_equal(matrix, matrix[a_taxon_of[row_of]])
+    wanted = np.random.default_rng(seed).integers(len(a_taxon_of), size=16)
+    for width in (distinct.n, wanted.max() + 1):
+        fill, cells = distinct.in_lanes(wanted, width), np.empty((width + 16, 16), np.float32)
+        for start in range(0, width, 48):
+            fill(start, min(start + 48, width), cells[start:].reshape(-1))
+        assert np.array_equal(cells[:width].T, matrix[a_taxon_of[wanted]][:, a_taxon_of[:width]])

@@ -38,6 +38,8 @@ SINCE_VERSION = {
         ("wide", "a.fa", {"layout": "2n"}, "nj"),
         ("profiles", "p.tsv", {}, "profiles"),
         ("regrafting", "a.fa", {"refine": "spr"}, "spr"),
+        ("summing", "a.fa", {}, "nj"),
+        ("rebuilding", "a.fa", {}, "nj"),
     ],
 }
 
@@ -52,7 +54,9 @@ SINCE_VERSION = {
     ],
     indirect=["version"],
 )
-def test_a_work_directory_goes_on(version, work, source, options, expected):
+def test_a_work_directory_goes_on(version, work, source, options, expected, monkeypatch):
+    # As in a job of thousands of taxa.
+    monkeypatch.setattr("ninja_py.nj.pair_pass._FEWEST_TAXA", 0)
     Path(work).rename("tree.nwk.ninja-work")
     notes = []
     assert (

@@ -17,8 +17,12 @@ class ComputedRows(RowsOnDemand):
 
     def among(self, leaves: Array) -> Array:
         square = np.empty((len(leaves), len(leaves)), np.float32)
-        ComputedRows(subset(self._packed, leaves), self._model, self._parameters).read(0, square)
+        self.of_only(leaves).read(0, square)
         return square
+
+    def of_only(self, sequences: Array) -> "ComputedRows":
+        """The matrix of these sequences, in this order. It copies their packed data."""
+        return ComputedRows(subset(self._packed, sequences), self._model, self._parameters)
 
     def _compute(self, wanted: Array, out: Array, places: Array, width: int) -> None:
         rows = WantedRows(wanted, width, out, places, np.zeros(len(wanted), np.int64))

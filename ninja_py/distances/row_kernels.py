@@ -85,7 +85,7 @@ def row_kernel(model: Model) -> Callable[[Packed, Parameters, WantedRows, Scratc
                 cursor = tally_tile(packed, i, start, size, scratch, cursor)
                 write_distances(scratch.tallies, parameters, wanted, r, start, size)
 
-    return _named_kernel(compute_rows, model)
+    return named_kernel(compute_rows, model)
 
 
 @functools.cache
@@ -106,7 +106,7 @@ def summing_kernel(model: Model) -> Callable[[Packed, Array, int, Array, Scratch
                     for j in range(0, size, LANES):
                         store_whole(total, j, load_whole(total, j) + load_whole(tally, j))
 
-    return _named_kernel(add_tallies, model)
+    return named_kernel(add_tallies, model)
 
 
 @functools.cache
@@ -118,10 +118,10 @@ def finishing_kernel(model: Model) -> Callable[[Array, Parameters, WantedRows], 
         for r in range(len(wanted.sequences)):
             write_distances(sums[r], parameters, wanted, r, 0, wanted.width)
 
-    return _named_kernel(finish_rows, model)
+    return named_kernel(finish_rows, model)
 
 
-def _named_kernel(function: Callable[..., None], model: Model) -> Callable[..., None]:
+def named_kernel(function: Callable[..., None], model: Model) -> Callable[..., None]:
     function.__qualname__ = f"{function.__name__}_{model.name}_{model.tallies.alphabet.name}"
     return kernel(function)
 

@@ -28,6 +28,8 @@ class InputSize:
     # Memory that is held for as long as rows are made, and only while the input is read.
     held_bytes: int = 0
     reading_bytes: int = 0
+    # What each thread that makes rows keeps for that.
+    thread_bytes: int = 0
     # The cost of computing a distance; None if rows cannot be computed when wanted.
     nanoseconds_per_pair: float | None = None
     can_stay_in_place: bool = False

@@ -61,7 +61,7 @@ def _new_joiner(leaves: Leaves, plan: Plan, workspace: Workspace) -> Joiner:
     entry = LAYOUTS[options.layout]
     open_store = functools.partial(workspace.open_store, entry.store)
     layout = load(entry.definition)(
-        clusters, rows, LayoutSettings(open_store, plan.buffer_bytes, plan.threads)
+        clusters, rows, LayoutSettings(open_store, plan.buffer_bytes, plan.threads, plan.disk)
     )
     matrix = Matrix(layout, plan.cached_rows, plan.threads)
     admit = None if options.admit == "all" else options.admit
@@ -71,7 +71,7 @@ def _new_joiner(leaves: Leaves, plan: Plan, workspace: Workspace) -> Joiner:
 
 def _checkpoints(joiner: Joiner, leaves: Leaves, workspace: Workspace) -> Checkpoints:
     def save(state: StateWriter) -> Callable[[StateWriter], None]:
-        progress = joiner.rows_summed + joiner.clusters.joins
+        progress = joiner.share_summed + joiner.clusters.joins
         state.facts.update(digest=leaves.digest, progress=progress)
         write_rows = joiner.save(state)
 
@@ -96,7 +96,7 @@ def _run(
         leaves.digest = leaves.rows.digest()
     audit = Audit(joiner.matrix, audited, plan.threads, monitor) if audited else None
     for phase, total, done, steps in (
-        ("row sums", n, joiner.rows_summed, joiner.sum_rows()),
+        ("row sums", n, joiner.share_summed, joiner.sum_rows()),
         ("row sums", n, 0, joiner.search.prepare()),
         ("joining", n - 1, joiner.clusters.joins, joiner.join_all(audit)),
     ):

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 from ninja_py.errors import ResourceError
 from ninja_py.inputs.base import InputSize, Place, Placement
 from ninja_py.jobs.budget import Budget
+from ninja_py.nj.rows.layout import DiskAllowance
 from ninja_py.nj.rows.matrix import fetching_bytes
 from ninja_py.options import Options
 from ninja_py.pipeline.method_needs import MethodNeeds
 from ninja_py.registry.layouts import LAYOUTS, Layout
 from ninja_py.sizes import GIB, MIB, RUNTIME_BYTES, format_size
-from ninja_py.storage.rows import sweep_bytes
+from ninja_py.storage.rows import sweep_bytes, threads_for_a_disk
 
 # Names, the join table, row sums, the search's bounds, and the Newick text.
 _BYTES_PER_TAXON = 1200
@@ -22,8 +23,15 @@ _LEAST_HEAP_BYTES, _MOST_HEAP_BYTES = 2 * MIB, 256 * MIB
 # What a stored distance costs to write once and read twice on an ordinary disk.
 _NANOSECONDS_PER_STORED_PAIR = 12.0
 # The same for one kept in memory, once the matrix is so large that paging it in counts.
-_NANOSECONDS_PER_KEPT_PAIR, _FEWEST_DISTINCT_TO_COMPUTE_AGAIN = 8.0, 10_000
+_NANOSECONDS_PER_KEPT_PAIR, _FEWEST_DISTINCT_TO_COMPUTE_AGAIN = 4.0, 10_000
 _PROCESSOR_CACHE_BYTES = 16 * MIB
+# The disk that joined rows take if those of clusters up to each size are rebuilt and not stored,
+# as a share of what they all would. Counted on the joins of simulated taxa.
+_SHARE_STORED = {1: 1.0, 2: 0.62, 4: 0.37, 8: 0.19, 16: 0.09}
+# The estimate is cautious. Should this much prove too little, the layout rebuilds more rows.
+_USUAL_SHARE_OF_ESTIMATE = 2 / 3
+# A checkpoint, and the next one while it is written.
+_CHECKPOINT_BYTES_PER_TAXON = 600
 # Up to here a job takes a moment, and needs no work directory.
 _SMALL_TAXA = 3000
 
@@ -74,6 +82,7 @@ class Plan:
     heap_bytes: int
     buffer_bytes: int
     cached_rows: int
+    disk: DiskAllowance
     expected_memory: int
     expected_disk: int
     is_resumable: bool
@@ -102,12 +111,9 @@ def make_plan(task: Task, machine: Machine) -> Plan:
     heap_bytes = _heap_bytes(task, spare)
     buffer_bytes, cached_rows = _buffer_and_cache(task, spare - heap_bytes, threads)
     is_resumable = _is_worth_saving(task, place, cached_rows)
-    disk = _disk_bytes(task, place) + _spilled_heap_bytes(task, heap_bytes)
-    if disk > machine.free_disk and (is_resumable or task.output_bytes):
-        raise ResourceError(
-            f"this job needs about {format_size(disk)} of disk, but {machine.disk_name} has "
-            f"{format_size(machine.free_disk)} free; make room, or use --workdir on a larger disk"
-        )
+    disk, expected_disk = DiskAllowance(), 0
+    if is_resumable or task.output_bytes:
+        disk, expected_disk = _share_out_disk(task, machine, place, heap_bytes)
     joining = _joined_bytes(task) + 1000 * n + min(buffer_bytes, 4 * n * n)
     expected = taken + min(spare, max(joining, task.size.reading_bytes))
     return Plan(
@@ -117,8 +123,9 @@ def make_plan(task: Task, machine: Machine) -> Plan:
         heap_bytes,
         buffer_bytes,
         cached_rows,
-        expected,
         disk,
+        expected,
+        expected_disk,
         is_resumable,
     )
 
@@ -171,10 +178,10 @@ def _fixed_bytes(task: Task, threads: int) -> int:
 
 def _thread_bytes(task: Task, threads: int) -> int:
     """Each block in flight has a copy or two: widened, expanded, or as text."""
-    n = task.size.taxa
+    n, of_the_input = task.size.taxa, task.size.thread_bytes * threads_for_a_disk(threads)
     if task.method is None:
-        return 7 * sweep_bytes(n, threads)
-    return max(3 * sweep_bytes(n, threads), fetching_bytes(n, threads))
+        return of_the_input + 7 * sweep_bytes(n, threads)
+    return of_the_input + max(3 * sweep_bytes(n, threads), fetching_bytes(n, threads))
 
 
 def _least_spare(task: Task) -> int:
@@ -208,16 +215,51 @@ def _buffer_and_cache(task: Task, room: int, threads: int) -> tuple[int, int]:
     if task.layout.buffer_share:
         # Neither fills until the rows are summed, which frees the copies of the sweep's blocks.
         busy = sweep_bytes(n, threads) + fetching_bytes(n, threads)
+        busy += task.size.thread_bytes * threads_for_a_disk(threads)
         room += max(_thread_bytes(task, threads) - busy, 0)
     buffer_bytes = int(task.layout.buffer_share * room)
     return buffer_bytes, (room - buffer_bytes) // task.row_bytes
 
 
-def _disk_bytes(task: Task, place: Place) -> int:
-    leaf_bytes = 4 * task.size.taxa**2 if place == "disk" else 0
-    # Unless the layout says otherwise, a joined row holds only the live columns.
-    layout_bytes = int(task.layout.disk_bytes_per_pair * task.size.taxa**2)
-    return leaf_bytes + (layout_bytes or _joined_bytes(task) * 3 // 4) + task.output_bytes
+def _disk_room(task: Task, machine: Machine) -> int:
+    return min(machine.free_disk, task.options.disk_bytes or machine.free_disk)
+
+
+def _share_out_disk(
+    task: Task, machine: Machine, place: Place, heap_bytes: int
+) -> tuple[DiskAllowance, int]:
+    """What the joined rows may take, and the most that the whole job is expected to."""
+    room, for_all_rows = _disk_room(task, machine), _joined_disk_bytes(task)
+    fixed = _fixed_disk_bytes(task, place) + _spilled_heap_bytes(task, heap_bytes)
+    needed = fixed + int(min(_SHARE_STORED.values()) * for_all_rows)
+    if needed > machine.free_disk:
+        raise ResourceError(
+            f"this job needs about {format_size(needed)} of disk, but {machine.disk_name} has "
+            f"{format_size(machine.free_disk)} free; make room, or use --workdir on a larger disk"
+        )
+    if needed > room:
+        raise ResourceError(
+            f"this job needs about {format_size(needed * 1.01)} of disk, but --disk allows "
+            f"{format_size(room)}; raise --disk"
+        )
+    usual = _USUAL_SHARE_OF_ESTIMATE * for_all_rows
+    fitting = (size for size, share in _SHARE_STORED.items() if fixed + share * usual <= room)
+    most_rebuilt = min(fitting)
+    expected = min(fixed + int(_SHARE_STORED[most_rebuilt] * for_all_rows), room)
+    return DiskAllowance(most_rebuilt, room - fixed, room == task.options.disk_bytes), expected
+
+
+def _fixed_disk_bytes(task: Task, place: Place) -> int:
+    """The disk that is taken however many rows are rebuilt."""
+    n = task.size.taxa
+    total = task.output_bytes + int(task.layout.disk_bytes_per_pair * n * n)
+    total += _CHECKPOINT_BYTES_PER_TAXON * n if task.method else 0
+    return total + (4 * n * n if place == "disk" else 0)
+
+
+def _joined_disk_bytes(task: Task) -> int:
+    """If every joined row is stored. It holds only the live columns."""
+    return 0 if task.layout.copies_leaves else _joined_bytes(task) * 3 // 4
 
 
 def _spilled_heap_bytes(task: Task, heap_bytes: int) -> int:
@@ -259,7 +301,8 @@ def _place(task: Task, machine: Machine, spare: int) -> Place:
         return "computed" if _is_quicker_to_compute_again(task, machine) else "memory"
     if cost is None or options.leaf_rows == "stored":
         return "disk"
-    if task.is_replicate or _disk_bytes(task, "disk") > machine.free_disk:
+    if_stored = _fixed_disk_bytes(task, "disk") + _joined_disk_bytes(task)
+    if task.is_replicate or if_stored > _disk_room(task, machine):
         return "computed"
     # A lone row is slower once the packed data no longer fit the processor's cache.
     cost *= size.distinct / size.taxa * (2 if size.held_bytes > _PROCESSOR_CACHE_BYTES else 1)
@@ -271,8 +314,7 @@ def _is_quicker_to_compute_again(task: Task, machine: Machine) -> bool:
     if cost is None or task.method is None or task.options.leaf_rows != "auto":
         return False
     return (
-        machine.counts_bits_in_vectors
-        and task.method.reads_each_row_twice
-        and cost <= _NANOSECONDS_PER_KEPT_PAIR
+        task.method.reads_each_row_twice
+        and cost <= _NANOSECONDS_PER_KEPT_PAIR * (2 if machine.counts_bits_in_vectors else 1)
         and task.size.distinct >= _FEWEST_DISTINCT_TO_COMPUTE_AGAIN
     )

@@ -5,6 +5,7 @@ import numpy as np
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import kernel
 from ninja_py.compiled.simd import LANES, convert, gather, lane_bits, lane_numbers, load, store
+from ninja_py.storage.lanes import LaneSource
 from ninja_py.storage.rows import MemoryRows, RowSource
 
 
@@ -12,7 +13,7 @@ class RepeatedRows(RowSource):
     """Entry (i, j) is entry `(original[i], original[j])` of `distinct`."""
 
     def __init__(self, distinct: RowSource, original: Array) -> None:
-        self.n = len(original)
+        self.n, self.rows_at_once = len(original), distinct.rows_at_once
         self._distinct, self._original = distinct, original
 
     def read(self, first: int, out: Array) -> None:
@@ -24,6 +25,10 @@ class RepeatedRows(RowSource):
         rows = np.empty((len(sources), distinct.n), np.float32)
         distinct.gather(sources, rows, np.arange(len(rows)))
         _spread(rows, self._original, out, places)
+
+    def without_repeats(self) -> tuple[LaneSource, Array]:
+        distinct, row_of = self._distinct.without_repeats()
+        return distinct, row_of[self._original]
 
     def among(self, leaves: Array) -> Array:
         sources, places = np.unique(self._original[leaves].astype(np.int64), return_inverse=True)

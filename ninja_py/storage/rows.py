@@ -1,7 +1,7 @@
 """Matrices of float32 that are read and written by rows."""
 
 import itertools
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Generator
 from typing import TypeVar
 
@@ -9,19 +9,22 @@ import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import kernel
+from ninja_py.compiled.simd import LANES, padded
 from ninja_py.compiled.threads import ordered_map, spans, tasks_in_flight
 from ninja_py.sizes import MIB
+from ninja_py.storage.lanes import FillCells, LaneSource, cells_from_rows
 
 Result = TypeVar("Result")
 
 _BLOCK_BYTES = 4 * MIB
 
 
-class RowSource(ABC):
+class RowSource(LaneSource):
     """An n x n matrix. Any number of threads may read it at once."""
 
-    n: int
     on_disk = False
+    # Fewer rows take about as long to read as so many.
+    rows_at_once = 1
 
     @abstractmethod
     def read(self, first: int, out: Array) -> None:
@@ -35,6 +38,19 @@ class RowSource(ABC):
         """Put row `wanted[k]` at the start of `out[places[k]]`."""
         for i, place in zip(wanted.tolist(), places.tolist(), strict=True):
             self.read(i, out[place : place + 1, : self.n])
+
+    def in_lanes(self, wanted: Array, width: int) -> FillCells:
+        return cells_from_rows(wanted, lambda rows: self.padded_rows(rows, width))
+
+    def padded_rows(self, wanted: Array, width: int) -> Array:
+        """At least `width` columns of these rows, their own among them, in whole vectors."""
+        rows = np.empty((len(wanted), padded(self.n)), np.float32)
+        self.gather(wanted, rows, np.arange(len(wanted)))
+        return rows
+
+    def without_repeats(self) -> tuple[LaneSource, Array]:
+        """The matrix of the distinct taxa, in any order, and each taxon's row in that."""
+        return self, np.arange(self.n, dtype=np.uint32)
 
     def block(self, first: int, scratch: Array) -> Array:
         """Like `read`, but may return the source's own memory, which must not be changed."""
@@ -50,7 +66,7 @@ class RowSource(ABC):
             square[k, :k] = square[:k, k] = row[0, leaves[:k]]
         return square
 
-    def close(self) -> None:  # noqa: B027
+    def close(self) -> None:
         """Release whatever files the source holds."""
 
 
@@ -133,7 +149,8 @@ def _copy_square(values: Array, leaves: Array, out: Array) -> None:
 
 
 def rows_per_block(n: int) -> int:
-    return min(n, max(1, _BLOCK_BYTES // (4 * n)))
+    rows = max(1, _BLOCK_BYTES // (4 * n))
+    return min(n, rows - rows % LANES or rows)
 
 
 def threads_for_a_disk(threads: int) -> int:
@@ -151,12 +168,14 @@ def sweep(
     threads: int,
     start: int = 0,
     stop: int | None = None,
+    least_height: int = 1,
 ) -> Generator[tuple[int, Array, Result], None, None]:
     """Read blocks of rows and call `work(first, rows)` on threads; yield all three in order.
 
-    A block is valid only until the next one is asked for.
+    A block is valid only until the next one is asked for. With a `least_height` it may take more
+    than `sweep_bytes`.
     """
-    height = rows_per_block(source.n)
+    height = max(rows_per_block(source.n), least_height)
     # While some threads wait for the disk, others can compute.
     threads = threads_for_a_disk(threads) if source.on_disk else threads
     buffers = [np.empty((height, source.n), np.float32) for _ in range(tasks_in_flight(threads))]

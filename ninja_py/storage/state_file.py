@@ -73,6 +73,9 @@ class StateReader:
                     raise ValueError("bytes are left over")
             yield part
 
+    def __contains__(self, name: str) -> bool:
+        return name in self._parts
+
     def __getitem__(self, name: str) -> Array:
         return np.concatenate(list(self.parts(name)))
 

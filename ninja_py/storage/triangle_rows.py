@@ -8,7 +8,7 @@ import numpy as np
 
 from ninja_py.arrays import Array, aligned_zeros
 from ninja_py.compiled.jit import inline, kernel, uint64
-from ninja_py.compiled.simd import prefetch
+from ninja_py.compiled.simd import padded, prefetch
 from ninja_py.storage.rows import WritableRows
 
 _SIDE = 4
@@ -21,6 +21,8 @@ _BLOCKS_AHEAD = 24
 class TriangleRows(WritableRows):
     """Writing takes what lies left of the diagonal, or right of it; the diagonal stays 0."""
 
+    reads_columns_apart = True
+
     def __init__(self, n: int, from_upper: bool = False) -> None:
         self.n, self._from_upper = n, from_upper
         side = -(-n // _SIDE)
@@ -32,6 +34,12 @@ class TriangleRows(WritableRows):
 
     def gather(self, wanted: Array, out: Array, places: Array) -> None:
         _read(self.values, self.n, wanted, out, places, self.n)
+
+    def padded_rows(self, wanted: Array, width: int) -> Array:
+        rows = np.empty((len(wanted), padded(width)), np.float32)
+        step = self.n if width == self.n else _BLOCKS_AT_ONCE
+        _read(self.values, width, wanted, rows, np.arange(len(wanted)), step)
+        return rows
 
     def among(self, leaves: Array) -> Array:
         square = np.zeros((len(leaves),) * 2, np.float32)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ninja_py.nj.clusters import Clusters
 from ninja_py.nj.joiner import Joiner
-from ninja_py.nj.rows.layout import LayoutSettings
+from ninja_py.nj.rows.layout import DiskAllowance, LayoutSettings
 from ninja_py.nj.rows.matrix import Matrix
 from ninja_py.nj.search.base import SearchSettings
 from ninja_py.nj.search.visible import VisibleSearch
@@ -17,8 +17,10 @@ from ninja_py.registry.entries import load
 from ninja_py.registry.joining import METHODS, SEARCHES
 from ninja_py.registry.layouts import LAYOUTS
 from ninja_py.storage.backends import BACKENDS
+from ninja_py.storage.repeated_rows import RepeatedRows
 from ninja_py.storage.rows import MemoryRows
 from ninja_py.storage.scale import scale_of
+from ninja_py.storage.triangle_rows import TriangleRows
 from ninja_py.trees.simulate import SHAPES, evolve, random_tree
 from tests.helpers import as_fasta, matrix_of, noise, write
 
@@ -66,6 +68,8 @@ def make_joiner(
     method="nj",
     layout="rows",
     buffer_bytes=1 << 20,
+    disk=None,
+    leaves=None,
 ):
     n = len(matrix)
     folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=".")))
@@ -74,13 +78,15 @@ def make_joiner(
         backend = BACKENDS[store or "zarr"]
         return stack.enter_context(closing(backend.create(folder / name, "distances", side)))
 
-    leaves = MemoryRows(matrix)
+    leaves = leaves or MemoryRows(matrix)
     if store:
         leaves = create("leaves")
         leaves.write_part(0, 0, matrix)
     rule = load(METHODS[method].rule).for_leaves(np.ones(n))
     clusters = Clusters(n, rule, scale_of(leaves, np.inf))
-    settings = LayoutSettings(lambda side: create("layout", side), buffer_bytes, threads)
+    settings = LayoutSettings(
+        lambda side: create("layout", side), buffer_bytes, threads, disk or DiskAllowance()
+    )
     kept = load(LAYOUTS[layout].definition)(clusters, leaves, settings)
     rows = Matrix(kept, cached_rows or n, threads)
     stack.callback(rows.close)
@@ -97,3 +103,19 @@ def join(matrix, **settings):
         for _ in (*joiner.sum_rows(), *joiner.search.prepare(), *joiner.join_all()):
             pass
     return joiner
+
+
+def assert_identical(one, other):
+    one, other = one.clusters.table(), other.clusters.table()
+    assert np.array_equal(one.children, other.children)
+    assert np.array_equal(one.lengths, other.lengths)
+
+
+def with_copies(matrix, copies, seed=0):
+    """The matrix with so many more taxa, and its leaves as an alignment's are kept in memory."""
+    random, n = np.random.default_rng(seed), len(matrix)
+    original = random.permutation(np.append(np.arange(n), random.zipf(1.5, copies) % n))
+    triangle = TriangleRows(n)
+    triangle.write_part(0, 0, matrix)
+    whole = np.ascontiguousarray(matrix[original][:, original])
+    return whole, RepeatedRows(triangle, original.astype(np.uint32))

@@ -16,7 +16,7 @@ from ninja_py.registry.joining import SEARCHES
 from ninja_py.trees.join_table import JoinTable
 from tests import plain
 from tests.helpers import assert_same_tree, taxon_names, thorough
-from tests.nj.engine import KINDS, example, join, make_joiner
+from tests.nj.engine import KINDS, assert_identical, example, join, make_joiner
 
 EXACT = [{"search": name} for name in SEARCHES] + [{"admit": None}, {"admit": 1}]
 TINY = {"cached_rows": 4, "heap_bytes": 1}
@@ -27,12 +27,6 @@ def assert_exact(matrix, joiner):
     # Means of distances beyond the scale are rounded to float32.
     assert worst_join <= max(1e-6 * joiner.clusters.scale, 1e-7 * matrix.max())
     assert worst_length <= 1e-6 * matrix.max()
-
-
-def assert_identical(one, other):
-    one, other = one.clusters.table(), other.clusters.table()
-    assert np.array_equal(one.children, other.children)
-    assert np.array_equal(one.lengths, other.lengths)
 
 
 @pytest.mark.parametrize("settings", EXACT, ids=str)

@@ -17,38 +17,9 @@ from ninja_py.nj.rows.slots import Slots
 from ninja_py.storage.state_file import StateReader
 from tests import plain
 from tests.helpers import as_phylip, newick_of, ninja, noise, simulated, thorough, write
-from tests.nj.engine import KINDS, example, join
+from tests.nj.engine import assert_identical, example, join
 
 WORKDIR = Path("tree.nwk.ninja-work")
-
-
-def assert_identical(one, other):
-    one, other = one.clusters.table(), other.clusters.table()
-    assert np.array_equal(one.children, other.children)
-    assert np.array_equal(one.lengths, other.lengths)
-
-
-@given(
-    kind=st.sampled_from(KINDS),
-    n=st.sampled_from([1, 2, 3, 4, 17, 90]),
-    columns_in_m=st.integers(1, 100),
-    cached_rows=st.sampled_from([4, 9, 100]),
-    method=st.sampled_from(["nj", "bionj"]),
-    store=st.sampled_from(["zarr", "hdf5"]),
-)
-def test_the_joins_are_those_of_the_default(kind, n, columns_in_m, cached_rows, method, store):
-    matrix = example(kind, n)
-    wide = join(
-        matrix, layout="2n", buffer_bytes=4 * n * columns_in_m, cached_rows=cached_rows,
-        method=method, store=store, threads=2,
-    )  # fmt: skip
-    assert_identical(wide, join(matrix, method=method))
-
-
-def test_a_placeholder_is_carried_alike():
-    matrix = noise(80)
-    matrix[3, 50] = matrix[50, 3] = 1e9
-    assert_identical(join(matrix, layout="2n", buffer_bytes=2000, cached_rows=4), join(matrix))
 
 
 @pytest.mark.parametrize("kind", ["noise", thorough("yule"), thorough("few-values")])

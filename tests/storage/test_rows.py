@@ -12,14 +12,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ninja_py.errors import InputError
-from ninja_py.nj.replay import STEP, LeafReplay
+from ninja_py.nj.replay import STEP, catch_up
 from ninja_py.storage.file_rows import FileRows
 from ninja_py.storage.paging import paged_in_meanwhile
 from ninja_py.storage.repeated_rows import RepeatedRows
 from ninja_py.storage.rows import MemoryRows
 from ninja_py.storage.triangle_rows import TriangleRows
 from tests import plain
-from tests.helpers import noise, write
+from tests.helpers import assert_gives_cells, noise, write
 from tests.nj.engine import example, join
 
 
@@ -32,6 +32,7 @@ def assert_gives(rows, matrix, seed):
     rows.gather(wanted, out := np.full((7, n + 3), -1, np.float32), places)
     assert np.array_equal(out[places, :n], matrix[wanted])
     assert np.count_nonzero(out != -1) == 5 * n
+    assert_gives_cells(rows, matrix, seed)
 
 
 @given(st.integers(1, 70), st.booleans(), st.integers(0, 99))
@@ -56,22 +57,16 @@ def test_repeated_rows_are_the_distinct_ones_spread_out(n, share, seed):
     assert_gives(RepeatedRows(MemoryRows(matrix), original), matrix[original][:, original], seed)
 
 
-@pytest.mark.parametrize(("count", "joins"), [(1, 700), (5, 1009), (16, 300), (37, 650), (16, 0)])
-def test_leaves_catch_up_in_lanes_as_they_do_alone(count, joins):
-    n, random = 1010, np.random.default_rng(count)
+@pytest.mark.parametrize(("start", "stop"), [(0, 700), (0, 1009), (300, 650), (5, 5)])
+def test_a_row_catches_up_as_its_plain_twin_does(start, stop):
+    n, random = 1010, np.random.default_rng(stop)
     steps = np.zeros(n - 1, STEP)
     for p in range(n - 1):
         steps[p] = *random.choice(n - p, 2, replace=False), random.random(), random.random() / 9
-    given = random.random((40, 1024), np.float32)
-    places, seen = random.permutation(40)[:count], np.full(40, -1)
-    together, alone = given.copy(), given.copy()
-    LeafReplay(together, seen, steps)(places, joins)
-    assert (seen[places] == joins).all()
-    for place in places:
-        LeafReplay(alone, seen, steps)(np.array([place]), joins)
-    assert np.array_equal(together[:, : n - joins], alone[:, : n - joins])
-    expected = plain.caught_up(given[places, :n], steps[:joins])
-    np.testing.assert_allclose(together[places, : n - joins], expected, atol=1e-5)
+    row = random.random(n - start, np.float32)
+    expected = plain.caught_up(row[None], steps[start:stop])[0]
+    catch_up(row, steps, start, stop)
+    np.testing.assert_allclose(row[: n - stop], expected, atol=1e-5)
 
 
 def test_a_small_cache_fetches_each_leaf_once_and_ahead_of_time():

@@ -50,7 +50,8 @@ def balanced_lengths(
         return beside
 
     averages = np.zeros((2 * n - 2, 4))
-    with closing(sweep(rows, fold, threads, start=1)) as blocks:
+    blocks = sweep(rows, fold, threads, start=1, least_height=rows.rows_at_once)
+    with closing(blocks):
         for first, block, beside in blocks:
             _spread(beside, first, layout, averages)
             on_progress(first + len(block))

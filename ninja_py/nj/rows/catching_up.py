@@ -1,6 +1,7 @@
 """The default layout: no column is ever added to a stored row, which catches up when it is read.
 
 Leaf rows stay where the input has them. A joined row goes to a slot on disk if it leaves the cache.
+Where disk is short, the row of a small cluster is dropped instead, and rebuilt from its leaves.
 """
 
 import threading
@@ -10,13 +11,20 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ninja_py.arrays import Array
+from ninja_py.compiled.simd import LANES
+from ninja_py.compiled.threads import spans
 from ninja_py.nj.clusters import Clusters
+from ninja_py.nj.rows.disk_room import DiskRoom
+from ninja_py.nj.rows.lane_replay import MOST_LEAVES, LaneReplay
 from ninja_py.nj.rows.layout import Layout, LayoutSettings, Read
 from ninja_py.nj.rows.slots import Slots
 from ninja_py.storage.durable import checksum
 from ninja_py.storage.file_rows import FileRows
 from ninja_py.storage.rows import RowSource
 from ninja_py.storage.state_file import StateReader, StateWriter, damaged
+
+# Fewer leaves are quicker to catch up one by one, and narrower rows would not repay compiling.
+_FEWEST_LEAVES_FOR_LANES, _FEWEST_TAXA_FOR_LANES = 4, 1000
 
 
 @dataclass
@@ -39,14 +47,36 @@ class CatchingUp(Layout):
         self._store: FileRows | None = None
         self._opening = threading.Lock()
         self._stored: dict[int, _Stored] = {}
-        self._slots = Slots()
+        self._slots, self._room = Slots(), DiskRoom(self._n, settings.disk)
+        self._lanes = LaneReplay(clusters, self.leaves)
+        self._most_rebuilt, self._rebuilt = settings.disk.most_rebuilt, 0
+
+    def tasks(self, wanted: Array, rows_per_task: int) -> list[Array]:
+        is_stored = self._is_stored(wanted)
+        tasks = super().tasks(wanted[is_stored], rows_per_task)
+        others = wanted[~is_stored]
+        if self._n < _FEWEST_TAXA_FOR_LANES:
+            return super().tasks(others, rows_per_task) + tasks
+        batches = self._lanes.batches(others)
+        per_task = spans(0, len(batches), max(rows_per_task // LANES, 1))
+        tasks += [others[np.concatenate(batches[first:last])] for first, last in per_task]
+        urgency = {cluster: k for k, cluster in enumerate(wanted.tolist())}
+        return sorted(tasks, key=lambda task: urgency[task.item(0)])
 
     def reader(self, wanted: Array) -> Read:
+        is_stored, seen = self._is_stored(wanted), np.zeros(len(wanted), np.int64)
+        is_lone_leaf, in_lanes = ~is_stored, []
+        for batch in self._batches_for_lanes(wanted, np.flatnonzero(~is_stored)):
+            in_lanes.append((batch, self._lanes.reader(wanted[batch])))
+            is_lone_leaf[batch], seen[batch] = False, self.clusters.joins
+            self._rebuilt += int(np.count_nonzero(wanted[batch] >= self._n))
+
         def read(out: Array, places: Array) -> Array:
-            is_leaf, seen = wanted < self._n, np.zeros(len(wanted), np.int64)
-            if is_leaf.any():
-                self.leaves.read(wanted[is_leaf], out, places[is_leaf])
-            for k in np.flatnonzero(~is_leaf).tolist():
+            for batch, replay in in_lanes:
+                replay(out, places[batch])
+            if is_lone_leaf.any():
+                self.leaves.read(wanted[is_lone_leaf], out, places[is_lone_leaf])
+            for k in np.flatnonzero(is_stored).tolist():
                 seen[k] = self._read_joined(wanted.item(k), out[places[k]])
             return seen
 
@@ -60,9 +90,11 @@ class CatchingUp(Layout):
                 self._slots.release(stored.slot)
 
     def schedule_write(self, cluster: int, row: Array, joins: int) -> None:
-        if cluster not in self._stored:
+        width = self._n - joins
+        if cluster not in self._stored and not self._is_left_to_rebuild(cluster, width):
             slot = self._slots.take()
-            self._stored[cluster] = _Stored(slot, joins, unwritten=row[None, : self._n - joins])
+            self._room.take(slot, width)
+            self._stored[cluster] = _Stored(slot, joins, unwritten=row[None, :width])
 
     def write_scheduled(self, *clusters: int) -> None:
         for cluster in clusters:
@@ -81,6 +113,7 @@ class CatchingUp(Layout):
                 self._store.sync()
             index = [(cluster, at.slot, at.joins, at.checksum) for cluster, at in named.items()]
             state.add("joined_rows", np.array(index, np.int64).reshape(-1, 4))
+            self._room.save(state)
 
         return write
 
@@ -91,9 +124,28 @@ class CatchingUp(Layout):
         for cluster, slot, joins, crc in state["joined_rows"].tolist():
             self._stored[cluster] = _Stored(slot, joins, crc)
         self._slots = Slots((stored.slot for stored in self._stored.values()), are_saved=True)
+        self._room.restore(state, self._slots.in_use)
 
     def counts(self) -> dict[str, int]:
-        return {"joined_row_writes": self._written}
+        return {"joined_row_writes": self._written, "joined_rows_rebuilt": self._rebuilt}
+
+    def _is_stored(self, wanted: Array) -> Array:
+        return np.array([cluster in self._stored for cluster in wanted.tolist()], bool)
+
+    def _is_left_to_rebuild(self, cluster: int, width: int) -> bool:
+        is_short = self._room.is_short(self._slots.in_use, width)
+        most = MOST_LEAVES if is_short else self._most_rebuilt
+        return most > 1 and self._lanes.size_of(cluster) <= most
+
+    def _batches_for_lanes(self, wanted: Array, unstored: Array) -> list[Array]:
+        """Of these places in `wanted`, the groups that are worth replaying together."""
+        if self._n < _FEWEST_TAXA_FOR_LANES and not (wanted[unstored] >= self._n).any():
+            return []
+        return [
+            unstored[batch]
+            for batch in self._lanes.batches(wanted[unstored])
+            if len(batch) >= _FEWEST_LEAVES_FOR_LANES or wanted[unstored[batch]].max() >= self._n
+        ]
 
     def _read_joined(self, cluster: int, out: Array) -> int:
         """Fill `out`, and return how many joins had been made when the row was stored."""

@@ -1,10 +1,12 @@
 """Where the rows that are not in the cache come from. `registry.layouts` lists the layouts."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from ninja_py.arrays import Array
+from ninja_py.compiled.threads import spans
 from ninja_py.nj.clusters import Clusters
 from ninja_py.nj.rows.leaf_rows import LeafRows
 from ninja_py.storage.file_rows import FileRows
@@ -16,11 +18,23 @@ Read = Callable[[Array, Array], Array]
 
 
 @dataclass(frozen=True)
+class DiskAllowance:
+    """What a layout that can rebuild rows may put on disk."""
+
+    # The row of a cluster with at most so many leaves is rebuilt from them, and never stored.
+    most_rebuilt: int = 1
+    bytes: float = math.inf
+    # The user's limit, which the job must stop rather than pass.
+    is_binding: bool = False
+
+
+@dataclass(frozen=True)
 class LayoutSettings:
     # Opens the layout's square store on disk, given its side.
     open_store: Callable[[int], FileRows]
     buffer_bytes: int = 0
     threads: int = 1
+    disk: DiskAllowance = DiskAllowance()
 
 
 class Layout(ABC):
@@ -30,12 +44,19 @@ class Layout(ABC):
     order that their columns had.
     """
 
+    # Whether `take_leaves` has to see every leaf row.
+    copies_leaves = False
+
     def __init__(self, clusters: Clusters, leaves: RowSource) -> None:
         self.clusters, self.leaves = clusters, LeafRows(leaves)
         self.is_on_disk = leaves.on_disk
 
     def take_leaves(self, first: int, rows: Array) -> None:  # noqa: B027
         """See a block of leaf rows as they are summed; on any thread, in any order."""
+
+    def tasks(self, wanted: Array, rows_per_task: int) -> list[Array]:
+        """These clusters, in the groups that are quickest to read together."""
+        return [wanted[first:last] for first, last in spans(0, len(wanted), rows_per_task)]
 
     @abstractmethod
     def reader(self, wanted: Array) -> Read:

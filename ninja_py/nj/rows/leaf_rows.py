@@ -4,8 +4,9 @@ import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import kernel
-from ninja_py.compiled.simd import LANES, convert, lane_max, lane_sum, load, maximum
+from ninja_py.compiled.simd import LANES, convert, lane_max, lane_sum, load, maximum, padded
 from ninja_py.errors import InputError
+from ninja_py.storage.lanes import FillCells, cells_from_rows
 from ninja_py.storage.rows import RowSource
 
 
@@ -14,6 +15,7 @@ class LeafRows:
 
     def __init__(self, source: RowSource) -> None:
         self.source, self.sums = source, np.zeros(source.n)
+        self.distinct, self.original = source.without_repeats()
 
     def read(self, leaves: Array, out: Array, places: Array) -> None:
         """Put the row of `leaves[k]` at the start of `out[places[k]]`."""
@@ -21,6 +23,18 @@ class LeafRows:
         if self.source.on_disk:
             for leaf, place in zip(leaves.tolist(), places.tolist(), strict=True):
                 self.check(leaf, out[place])
+
+    def in_lanes(self, leaves: Array) -> FillCells:
+        """What gives these 16 leaves' distances to the distinct taxa."""
+        if not self.source.on_disk:
+            return self.distinct.in_lanes(self.original[leaves], self.distinct.n)
+
+        def read(wanted: Array) -> Array:
+            rows = np.empty((len(wanted), padded(self.source.n)), np.float32)
+            self.read(wanted, rows, np.arange(len(wanted)))
+            return rows
+
+        return cells_from_rows(leaves, read)
 
     def check(self, leaf: int, row: Array) -> None:
         total = np.empty(1)

@@ -1,13 +1,12 @@
 """The current row of any live cluster, through a cache over a layout."""
 
-import threading
 from collections.abc import Callable, Generator
 
 import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.simd import LANES
-from ninja_py.nj.replay import LeafReplay, catch_up, catch_up_each
+from ninja_py.nj.replay import catch_up, catch_up_each
 from ninja_py.nj.rows.fetchers import Fetchers
 from ninja_py.nj.rows.layout import Layout
 from ninja_py.nj.rows.row_cache import (
@@ -58,7 +57,6 @@ class Matrix:
         if helpers and (layout.is_on_disk or cached_rows < n // 8):
             helpers = threads_for_a_disk(threads) - 1
         self._fetchers = Fetchers(helpers, self.cache.is_busy)
-        self._local = threading.local()
 
     def row(self, cluster: int) -> Array:
         """The cluster's current row, in the cache. The two asked for last are sure to stay."""
@@ -88,7 +86,9 @@ class Matrix:
         """`rows.sweep` over the current rows, by column. It leaves the cache as it is."""
         self._note_joins()
         self._fetchers.wait_for(np.flatnonzero(self.cache.is_busy))
-        return sweep(_CurrentRows(self), work, threads, stop=self.clusters.live)
+        # A source that computes rows in lanes needs none of the scratch rows of `fetching_bytes`.
+        live, height = self.clusters.live, self.leaves.rows_at_once
+        return sweep(_CurrentRows(self), work, threads, stop=live, least_height=height)
 
     def refresh_cached(self) -> Array:
         """Catch all cached rows up; give each column's buffer, or `NOWHERE`."""
@@ -109,15 +109,16 @@ class Matrix:
         touch(cache, places[~is_absent])
         is_stale = cache.joins_seen[places] < self.clusters.joins - _STEPS_WORTH_A_THREAD
         is_stale &= ~cache.is_busy[places]
-        leaves = wanted[is_absent & (wanted < n)]
         # Without threads, only leaves gain from being fetched together.
-        joined = wanted[(is_absent | is_stale) & (wanted >= n) & bool(self._fetchers.threads)]
-        self._prefetched += len(leaves)
-        size = _rows_per_task(n)
-        for first in range(0, max(len(leaves), len(joined)), size):
-            for batch in (leaves[first : first + size], joined[first : first + size]):
-                if len(batch):
-                    self._fetch(batch, at_once=False)
+        is_worthwhile = (wanted < n) | bool(self._fetchers.threads)
+        absent = wanted[is_absent & is_worthwhile]
+        stale = wanted[~is_absent & is_stale & is_worthwhile & (wanted >= n)]
+        self._prefetched += int(np.count_nonzero(absent < n))
+        self._note_joins()
+        for task in self.layout.tasks(absent, _rows_per_task(n)):
+            self._fetch(task, at_once=False)
+        if len(stale):
+            self._fetch(stale, at_once=False)
 
     def begin_checkpoint(self) -> Callable[[StateWriter], None]:
         """Hold the cached joined rows still; the result writes them, and may run on a thread."""
@@ -151,10 +152,7 @@ class Matrix:
         self.layout.after_joins(row_of)
 
     def _fetch(self, wanted: Array, at_once: bool) -> None:
-        """Start a task that leaves these clusters' rows in the cache, as of the present join.
-
-        They must be all leaves or all joined clusters.
-        """
+        """Start a task that leaves these clusters' rows in the cache, as of the present join."""
         cache, layout, joins = self.cache, self.layout, self.clusters.joins
         self._note_joins()
         absent = wanted[cache.places[wanted] == NOWHERE]
@@ -166,7 +164,7 @@ class Matrix:
         def fill() -> None:
             layout.write_scheduled(*evicted, *wanted.tolist())
             cache.joins_seen[empty] = read(cache.buffers, empty)
-            self._catch_up(places, joins)
+            catch_up_each(cache.buffers, places, cache.joins_seen, self.clusters.steps, joins)
 
         self._fetchers.start(fill, places, at_once)
 
@@ -205,16 +203,6 @@ class Matrix:
         for place in places.tolist():
             cluster, seen = cache.owners.item(place), cache.joins_seen.item(place)
             self.layout.schedule_write(cluster, cache.buffers[place], seen)
-
-    def _catch_up(self, places: Array, joins: int) -> None:
-        """On any thread. Rows that all start from the first join take each step together."""
-        cache, steps = self.cache, self.clusters.steps
-        if cache.joins_seen[places].any():
-            catch_up_each(cache.buffers, places, cache.joins_seen, steps, joins)
-            return
-        if not hasattr(self._local, "replay"):
-            self._local.replay = LeafReplay(cache.buffers, cache.joins_seen, steps)
-        self._local.replay(places, joins)
 
 
 class _CurrentRows(RowSource):

@@ -19,6 +19,10 @@ class Slots:
         self._held: list[int] = []
         self._held_by_the_older: list[int] = []
 
+    @property
+    def in_use(self) -> int:
+        return self._count - len(self._free)
+
     def take(self) -> int:
         if self._free:
             return heapq.heappop(self._free)

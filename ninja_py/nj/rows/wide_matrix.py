@@ -28,6 +28,8 @@ _ROWS_PER_TASK = 16
 class WideMatrix(Layout):
     """A joined row gets its slot when it leaves the cache; many retire before that."""
 
+    copies_leaves = True
+
     def __init__(self, clusters: Clusters, leaves: RowSource, settings: LayoutSettings) -> None:
         super().__init__(clusters, leaves)
         n, self.is_on_disk, self._threads = clusters.n, True, settings.threads

@@ -10,6 +10,7 @@ import numpy as np
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import inline, int64
 from ninja_py.nj.clusters import ClusterArrays
+from ninja_py.nj.pair_pass import NeighboursWanted
 from ninja_py.nj.rows.matrix import Matrix
 from ninja_py.storage.state_file import StateReader, StateWriter
 
@@ -78,6 +79,13 @@ class Search(ABC):
 
     def add_leaves(self, first: int, rows: Array) -> None:
         """The same blocks again, in order, on the main thread."""
+
+    def neighbours_wanted(self) -> NeighboursWanted | None:
+        """What would serve it as well as seeing the leaf rows, if anything would."""
+        return None
+
+    def add_neighbours(self, neighbours: Array) -> None:
+        """Those of a `PairPass`, in place of all the blocks."""
 
     def prepare(self) -> Generator[int, None, None]:
         """A second pass over the leaf rows, if one is needed once their sums are known."""

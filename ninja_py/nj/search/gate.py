@@ -15,12 +15,14 @@ from ninja_py.arrays import Array, aligned_zeros, record
 from ninja_py.compiled.jit import inline, int64, kernel
 from ninja_py.compiled.simd import padded
 from ninja_py.nj.clusters import ClusterArrays
+from ninja_py.nj.pair_pass import NeighboursWanted
 from ninja_py.nj.rows.matrix import Matrix
 from ninja_py.nj.rows.row_cache import RowCache, join_cached, make_current
 from ninja_py.nj.rules import Rule
 from ninja_py.nj.search.admitted import AdmittedPairs
 from ninja_py.nj.search.base import Search, SearchSettings
 from ninja_py.nj.search.filters import PairArrays, find_best, lower_to_best, note_join, push_staged
+from ninja_py.nj.search.neighbours import first_pairs, first_reaches
 from ninja_py.nj.search.reach import Gate, note_least_slack, set_reaches, stage_leaves, widen
 from ninja_py.storage.array_heap import ENTRY
 from ninja_py.storage.rows import sweep
@@ -31,6 +33,10 @@ from ninja_py.storage.state_file import StateReader, StateWriter
 _EPSILON = 2e-8
 _LARGEST_QUOTA = 1024
 _SAMPLE_ROWS = 128
+# Longer lists of neighbours would take too much memory.
+_MOST_NEIGHBOURS = 16
+# Up to so many times the scale, the rounding of a u is far below ε.
+_MOST_U_FOR_NEIGHBOURS = 1e6
 # Why `join_until` returned.
 _DONE, _NEEDS_UPKEEP, _NEEDS_ROW = range(3)
 
@@ -81,6 +87,23 @@ class GatedSearch(Search):
     def add_leaves(self, first: int, rows: Array) -> None:
         if self.settings.admit is not None:
             self._admit_leaves(first, rows)
+
+    def neighbours_wanted(self) -> NeighboursWanted | None:
+        u_factor, quota = float(self.clusters.state["u_factor"]), self._first_quota
+        is_precise = self._guessed_t.max() * u_factor < _MOST_U_FOR_NEIGHBOURS * self.clusters.scale
+        if is_precise and quota <= min(_MOST_NEIGHBOURS, self.clusters.n - 2):
+            return NeighboursWanted(quota, self._guessed_t, u_factor)
+        return None
+
+    def add_neighbours(self, neighbours: Array) -> None:
+        n, original = self.clusters.n, self.matrix.layout.leaves.original
+        u = np.empty(len(neighbours))
+        u[original] = self._guessed_t[:n] * self.clusters.state["u_factor"]
+        reaches = first_reaches(neighbours, original, u)
+        self._gate.reach[:n] = reaches[original]
+        for entries in first_pairs(neighbours, original, reaches, self._gate.state["epsilon"]):
+            self._pairs.admit(entries)
+        self._leaves_admitted = n
 
     def prepare(self) -> Generator[int, None, None]:
         """If all pairs are admitted, it is here: sorting them into their true bins just once."""

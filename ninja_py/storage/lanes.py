@@ -1,0 +1,65 @@
+"""Sixteen rows of a matrix side by side, one in each lane of a vector.
+
+A *cell* is one such vector: the values that the 16 rows have in one column.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from ninja_py.arrays import Array
+from ninja_py.compiled.jit import kernel, uint64
+from ninja_py.compiled.simd import LANES, prefetch, transpose
+
+# `fill(start, stop, cells)` writes the cells of these columns, and up to 15 more of no meaning.
+# The first call starts at 0, and each later one at a whole vector where the last one stopped.
+FillCells = Callable[[int, int, Array], None]
+
+_LANE_STARTS = LANES * np.arange(LANES)
+
+
+class LaneSource(ABC):
+    """An n x n matrix. Any number of threads may read it at once."""
+
+    n: int
+    # The first columns of a row cost only their share of the whole row.
+    reads_columns_apart = False
+
+    @abstractmethod
+    def in_lanes(self, wanted: Array, width: int) -> FillCells:
+        """What gives the first `width` columns of these 16 rows, which may repeat.
+
+        Those must include the rows' own columns. A thread may use only its latest result.
+        """
+
+
+def cells_from_rows(wanted: Array, read: Callable[[Array], Array]) -> FillCells:
+    """For a source of plain rows. `read` returns the rows it is given, padded to whole vectors."""
+    distinct, row_of_lane = np.unique(wanted.astype(np.int64), return_inverse=True)
+    rows = read(distinct)
+    flat, row_starts = rows.reshape(-1), row_of_lane * rows.shape[1]
+    return lambda start, stop, cells: _into_lanes(flat, row_starts, start, stop, cells)
+
+
+@kernel
+def _into_lanes(rows: Array, row_starts: Array, start: int, stop: int, cells: Array) -> None:
+    for j in range(start, stop, LANES):
+        transpose(rows, row_starts, j, cells, _LANE_STARTS, (j - start) * LANES)
+
+
+@kernel
+def out_of_lanes(cells: Array, cell_starts: Array, out: Array, row_starts: Array) -> None:
+    """`out[row_starts[lane] + j] = cells[cell_starts[j] + lane]`.
+
+    Of lanes that share a row, the last one stands.
+    """
+    width = len(cell_starts)
+    whole = width - width % LANES
+    for first in range(0, whole, LANES):
+        for coming in range(first + 2 * LANES, min(first + 3 * LANES, width)):
+            prefetch(cells, cell_starts[uint64(coming)])
+        transpose(cells, cell_starts[first:], 0, out, row_starts, first)
+    for j in range(whole, width):
+        for lane in range(LANES):
+            out[row_starts[lane] + j] = cells[cell_starts[j] + lane]

@@ -1,0 +1,123 @@
+"""Rows that are replayed in lanes, or rebuilt from their leaves, have the bits of the plain way."""
+
+import json
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ninja_py.errors import Interrupted, ResourceError
+from ninja_py.monitor import Monitor
+from ninja_py.nj.audit import Audit
+from ninja_py.nj.rows.layout import DiskAllowance
+from tests.helpers import newick_of, ninja, simulated
+from tests.nj.engine import KINDS, assert_identical, example, join, make_joiner, with_copies
+
+
+@pytest.mark.parametrize("method", ["nj", "bionj", "upgma"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_joins_are_the_same_whatever_is_stored(kind, method):
+    matrix, leaves = with_copies(example(kind, 90), 40)
+    expected = join(matrix, method=method)
+    for most in (2, 16):
+        disk = DiskAllowance(most)
+        assert_identical(
+            join(matrix, method=method, leaves=leaves, cached_rows=4, disk=disk), expected
+        )
+
+
+def test_a_higher_threshold_writes_less_and_rebuilds_more():
+    counts = [
+        join(example("yule", 300), cached_rows=4, disk=DiskAllowance(most)).matrix.counts()
+        for most in (1, 2, 4, 8, 16)
+    ]
+    assert counts[0]["joined_rows_rebuilt"] == 0
+    assert (np.diff([each["joined_row_writes"] for each in counts]) < 0).all()
+    assert (np.diff([each["joined_rows_rebuilt"] for each in counts]) > 0).all()
+
+
+@given(st.integers(4, 40), st.integers(0, 30), st.integers(2, 16), st.integers(0, 99))
+def test_every_row_is_the_one_that_never_left_the_cache(n, copies, most, seed):
+    matrix, leaves = with_copies(example("few-values" if seed % 2 else "noise", n), copies, seed)
+    with ExitStack() as stack:
+        roomy = make_joiner(stack, matrix)
+        cramped = make_joiner(stack, matrix, leaves=leaves, cached_rows=4, disk=DiskAllowance(most))
+        for joiner in (roomy, cramped):
+            list(joiner.sum_rows())
+            joiner.search.start()
+        while roomy.clusters.live > 3:
+            roomy.search.join_some(1)
+            cramped.search.join_some(1)
+            live = roomy.clusters.live
+            for first, rows, _ in cramped.matrix.sweep(lambda *_: None, 1):
+                for cluster, row in zip(roomy.clusters.ids[first:live], rows, strict=True):
+                    assert np.array_equal(row[:live], roomy.matrix.row(int(cluster))[:live])
+
+
+def test_with_placeholders_and_with_leaves_on_disk():
+    matrix = example("yule", 200).copy()
+    matrix[7], matrix[:, 7], matrix[7, 7] = 999999, 999999, 0
+    cramped = join(matrix, store="zarr", cached_rows=4, disk=DiskAllowance(8))
+    assert cramped.clusters.state["uses_lifts"]
+    assert_identical(cramped, join(matrix))
+
+
+def test_on_threads_and_under_an_audit(monkeypatch):
+    monkeypatch.setattr("ninja_py.nj.rows.matrix._FEWEST_TAXA_FOR_THREADS", 0)
+    matrix, leaves = with_copies(example("outbreak", 900), 500)
+    with ExitStack() as stack:
+        settings = {"leaves": leaves, "cached_rows": 70, "threads": 3, "disk": DiskAllowance(8)}
+        joiner, monitor = make_joiner(stack, matrix, **settings), Monitor()
+        for _ in (*joiner.sum_rows(), *joiner.join_all(Audit(joiner.matrix, 5, 2, monitor))):
+            pass
+    assert monitor.counts["joins_audited"] == 5 and joiner.matrix.counts()["joined_rows_rebuilt"]
+    monkeypatch.setattr("ninja_py.nj.rows.catching_up._FEWEST_TAXA_FOR_LANES", 10_000)
+    assert_identical(joiner, join(matrix))
+
+
+def bytes_of_joined_rows(matrix, disk):
+    with ExitStack() as stack:
+        joiner = make_joiner(stack, matrix, cached_rows=8, disk=disk)
+        for _ in (*joiner.sum_rows(), *joiner.join_all()):
+            pass
+        files = [path for path in Path().glob("*/layout/**/c*") if path.is_file()]
+        return sum(512 * path.stat().st_blocks for path in files), joiner
+
+
+def test_more_rows_are_rebuilt_as_the_disk_fills_and_a_limit_is_never_passed():
+    matrix = example("yule", 2500)
+    freely, expected = bytes_of_joined_rows(matrix, DiskAllowance())
+    taken, joiner = bytes_of_joined_rows(matrix, DiskAllowance(1, freely // 3, is_binding=True))
+    assert 0 < taken <= freely // 3
+    assert_identical(joiner, expected)
+    with pytest.raises(ResourceError, match="raise --disk"):
+        bytes_of_joined_rows(matrix, DiskAllowance(1, freely // 100, is_binding=True))
+    assert_identical(bytes_of_joined_rows(matrix, DiskAllowance(1, freely // 100))[1], expected)
+
+
+def test_a_job_goes_on_under_any_other_disk_limit():
+    def stopped_after(joins, **options):
+        def stop(progress):
+            # Progress is rationed by the clock, so ask for every update.
+            monitor._next_update = 0
+            monitor.stop_requested = progress.phase == "joining" and progress.done >= joins
+
+        with pytest.raises(Interrupted):
+            newick_of("a.fa", monitor := Monitor(stop), **options)
+
+    simulated("yule", 3100, 100)
+    expected = newick_of("a.fa")
+    refusal = ninja("tree", "a.fa", "--disk", "1M", code=1).stderr
+    assert "needs about 2.0" in refusal and "--disk allows 1M; raise --disk" in refusal
+    assert (
+        "up to 16 taxa are rebuilt" in ninja("tree", "a.fa", "--disk", "2.1M", "--dry-run").stdout
+    )
+    stopped_after(800, disk="2.3M")
+    stopped_after(1500)
+    stopped_after(2000, disk="8M")
+    ninja("resume", "tree.nwk.ninja-work", "--disk", "auto", "--report", "r.json")
+    assert Path("tree.nwk").read_text() == expected
+    assert json.loads(Path("r.json").read_text())["counts"]["joins_resumed"] >= 2000
