@@ -15,6 +15,7 @@ from ninja_py.distances.census import ColumnCensus, Variation
 from ninja_py.distances.column_blocks import ColumnBlocks, blocks_of
 from ninja_py.distances.columns import Columns
 from ninja_py.distances.computed_rows import ComputedRows
+from ninja_py.distances.edited_rows import EditedAlignment, EditedRows, as_edits, may_gain_by_edits
 from ninja_py.distances.models import Parameters
 from ninja_py.distances.packing import pack
 from ninja_py.errors import InputError, ResourceError
@@ -31,13 +32,14 @@ from ninja_py.sizes import RUNTIME_BYTES, format_size
 
 # Of the memory that the taxa leave over; the rest is for rows.
 _MOST_PACKED_SHARE, _BYTES_PER_TAXON = 0.75, 2000
+_BYTES_PER_TAXON_WHILE_READING = 1500
 
 
 class AlignmentInput(SummableInput):
     def __init__(self, _source: Any, sequences: Sequences, settings: ReadSettings) -> None:
         super().__init__(settings)
         self.name, options, monitor = sequences.source, settings.options, settings.monitor
-        self._scratch = settings.scratch
+        self._scratch, self._budget = settings.scratch, settings.budget
         with monitor.phase("reading", sequences.size):
             self._alignment = alignment = self._read(sequences, settings)
             alphabet = checks.choose_alphabet(
@@ -49,6 +51,7 @@ class AlignmentInput(SummableInput):
             self._columns = Columns(alignment, 0, alignment.columns, constant)
             self._census = census = self._census_if_it_fits(settings.budget)
             self._variation = census.variation if census else self._variation_by_blocks()
+        self._edited = self._as_edits(monitor)
         self.row_of, self.model_name = alignment.sequence_of, self._model.name
 
         taxa, distinct = len(self.names), alignment.distinct
@@ -86,6 +89,9 @@ class AlignmentInput(SummableInput):
                 f"{self.name}: the packed alignment does not fit this part's memory; "
                 "give it the --memory that the job was planned with"
             )
+        if self._edited:
+            plain_cost = self._census.nanoseconds_per_pair
+            return EditedRows(self._edited, self._model, self._parameters(), plain_cost)
         with monitor.phase("packing", self._alignment.distinct):
             packed = pack(self._census, monitor.advance)
             return ComputedRows(packed, self._model, self._parameters())
@@ -99,6 +105,7 @@ class AlignmentInput(SummableInput):
         self._columns = self._columns.resampled(random)
         if self._census:
             self._census = ColumnCensus(self._columns, self._model.tallies)
+            self._edited = self._as_edits(Monitor()) if self._edited else None
         self.size = self._with_costs(self.size)
 
     def _cap_advice(self) -> CapAdvice:
@@ -159,6 +166,17 @@ class AlignmentInput(SummableInput):
         # A replicate takes a census of its own.
         return census if census.packed_bytes + needed <= room else None
 
+    def _as_edits(self, monitor: Monitor) -> EditedAlignment | None:
+        """This comes before the plan, since only then is the cost of a distance known."""
+        census, taken = self._census, RUNTIME_BYTES + self._alignment.held_bytes
+        room = self._budget - taken - _BYTES_PER_TAXON_WHILE_READING * len(self.names)
+        if census is None or not may_gain_by_edits(census, room):
+            return None
+        with monitor.phase("packing", census.n):
+            packed = pack(census, monitor.advance)
+            rows = ComputedRows(packed, self._model, self._parameters())
+            return as_edits(census, packed, rows, room, monitor.stop_if_requested)
+
     def _variation_by_blocks(self) -> Variation:
         tallies, each = self._model.tallies, []
         for block in blocks_of(self._columns, tallies):
@@ -174,11 +192,13 @@ class AlignmentInput(SummableInput):
         if (blocks := self._site_blocks()) is not None:
             return summed_size(replace(size, held_bytes=held), blocks)
         assert self._census is not None
+        edited = self._edited
         return replace(
             size,
-            held_bytes=held + self._census.packed_bytes,
+            held_bytes=held + self._census.packed_bytes + (edited.held_bytes if edited else 0),
+            thread_bytes=edited.thread_bytes if edited else 0,
             reading_bytes=ColumnCensus.bytes_needed(alignment.columns, tallies) * is_resampled,
-            nanoseconds_per_pair=self._census.nanoseconds_per_pair,
+            nanoseconds_per_pair=(edited or self._census).nanoseconds_per_pair,
         )
 
     def _warn_of_the_data(self) -> None:

@@ -1,0 +1,169 @@
+"""Rows of an alignment whose sequences have close relatives: 16 at a time, from their edits."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ninja_py.arrays import Array, aligned_zeros
+from ninja_py.compiled.simd import LANES, padded
+from ninja_py.compiled.threads import spans
+from ninja_py.distances.census import ColumnCensus
+from ninja_py.distances.computed_rows import ComputedRows
+from ninja_py.distances.edit_kernels import (
+    SEQUENCES_AT_ONCE,
+    Fields,
+    Queries,
+    cell_kernel,
+    fields_for,
+    prepare_queries,
+)
+from ninja_py.distances.edits import Edits, VaryingColumns, find_edits
+from ninja_py.distances.models import Model, Parameters
+from ninja_py.distances.packing import Packed
+from ninja_py.distances.relatives import find_parents, tour_of
+from ninja_py.storage.lanes import FillCells, LaneSource, out_of_lanes
+
+# Fewer would not repay the search for relatives, or compiling.
+FEWEST_SEQUENCES = 4000
+# Measured costs, in the nanoseconds of `census`: of a pair, of each byte that an edit adds to its
+# sum, and for one query of each column and term.
+_NANOSECONDS_PER_PAIR, _NANOSECONDS_PER_BYTE, _NANOSECONDS_PER_TERM = 2.0, 0.025, 1.5
+# The tour, and what finding it takes.
+_BYTES_PER_SEQUENCE = 160
+
+
+@dataclass(frozen=True)
+class EditedAlignment:
+    packed: Packed
+    columns: VaryingColumns
+    fields: Fields
+    edits: Edits
+
+    @property
+    def nanoseconds_per_pair(self) -> float:
+        edits, n = self.edits, len(self.edits.tour.order)
+        following = _NANOSECONDS_PER_BYTE * self.fields.weights.itemsize * len(edits.pairs)
+        preparing = _NANOSECONDS_PER_TERM * (len(self.columns.consensus) + len(edits.terms))
+        return _NANOSECONDS_PER_PAIR + (following + preparing) / n
+
+    @property
+    def held_bytes(self) -> int:
+        """Beyond the packed data."""
+        edits = self.edits
+        by_column = 24 * len(self.columns.consensus) + edits.terms.nbytes
+        return edits.pairs.nbytes + 3 * edits.starts.nbytes + by_column
+
+    @property
+    def thread_bytes(self) -> int:
+        """The terms, the codes, and the cells of whole rows."""
+        terms = self.fields.weights.itemsize * len(self.edits.terms)
+        return LANES * (terms + len(self.columns.consensus) + 4 * len(self.edits.tour.order))
+
+
+def may_gain_by_edits(census: ColumnCensus, room: int) -> bool:
+    """Whether to try. Finding relatives copies the packed data, which must fit in `room`."""
+    varying = len(census.dense) + len(census.sparse)
+    least_cost = _NANOSECONDS_PER_PAIR + 2 * _NANOSECONDS_PER_TERM * varying / census.n
+    codes = census.tallies.alphabet.missing + 1
+    needed = 3 * census.packed_bytes + _BYTES_PER_SEQUENCE * census.n + 16 * varying * (codes + 4)
+    return (
+        census.n >= FEWEST_SEQUENCES
+        and not census.tallies.counts_gap_runs
+        and least_cost < census.nanoseconds_per_pair
+        and needed <= room
+    )
+
+
+def as_edits(
+    census: ColumnCensus, packed: Packed, rows: ComputedRows, room: int, pause: Callable[[], None]
+) -> EditedAlignment | None:
+    """None if it would be no quicker than `rows`, or take over a quarter of `room`."""
+    columns = VaryingColumns.of(census)
+    if (fields := fields_for(census, columns)) is None:
+        return None
+    parents = find_parents(rows, census.nanoseconds_per_pair, pause)
+    each = census.nanoseconds_per_pair / (_NANOSECONDS_PER_BYTE * fields.weights.itemsize)
+    most_pairs = min(int(each * census.n), room // 64)
+    if (edits := find_edits(packed, columns, parents, tour_of(parents), most_pairs)) is None:
+        return None
+    edited = EditedAlignment(packed, columns, fields, edits)
+    is_quicker = edited.nanoseconds_per_pair < census.nanoseconds_per_pair
+    return edited if is_quicker and edited.thread_bytes <= room // 8 else None
+
+
+class EditedRows(ComputedRows):
+    """The same rows as `ComputedRows`, whose way is still the quicker for a few short ones."""
+
+    rows_at_once = LANES
+
+    def __init__(
+        self, alignment: EditedAlignment, model: Model, parameters: Parameters, plain_cost: float
+    ) -> None:
+        """`plain_cost` is the nanoseconds a pair of that other way."""
+        super().__init__(alignment.packed, model, parameters)
+        self._in_tour_order = _TourCells(alignment, model, parameters, self.capped)
+        self._places = np.argsort(alignment.edits.tour.order).astype(np.uint32)
+        self._cell_starts = LANES * self._places
+        self._plain_pairs_per_batch = LANES * self.n * alignment.nanoseconds_per_pair / plain_cost
+        self._local = threading.local()
+
+    def without_repeats(self) -> tuple[LaneSource, Array]:
+        return self._in_tour_order, self._places
+
+    def _compute(self, wanted: Array, out: Array, places: Array, width: int) -> None:
+        for first, last in spans(0, len(wanted), LANES):
+            batch, batch_places = wanted[first:last], places[first:last]
+            if len(batch) * width < self._plain_pairs_per_batch or not out.flags.c_contiguous:
+                super()._compute(batch, out, batch_places, width)
+                continue
+            if not hasattr(self._local, "cells"):
+                self._local.cells = aligned_zeros(LANES * padded(self.n), np.float32)
+            lanes, cells = np.minimum(np.arange(LANES), len(batch) - 1), self._local.cells
+            self._in_tour_order.in_lanes(self._places[batch[lanes]], self.n)(0, self.n, cells)
+            row_starts = batch_places[lanes] * out.shape[1]
+            out_of_lanes(cells, self._cell_starts[:width], out.reshape(-1), row_starts)
+
+
+class _TourCells(LaneSource):
+    """The matrix with its rows and columns in the order of the tour."""
+
+    reads_columns_apart = True
+
+    def __init__(
+        self, alignment: EditedAlignment, model: Model, parameters: Parameters, capped: Array
+    ) -> None:
+        self.n, self._alignment, self._capped = len(capped), alignment, capped
+        self._kernel, self._parameters = cell_kernel(model), parameters
+        self._local = threading.local()
+
+    def in_lanes(self, wanted: Array, width: int) -> FillCells:
+        alignment, queries = self._alignment, self._queries()
+        edits, fields = alignment.edits, alignment.fields
+        queries.places[:], queries.sequences[:] = wanted, edits.tour.order[wanted]
+        queries.capped[:] = 0
+        prepare_queries(alignment.packed, alignment.columns, edits.terms, fields, queries)
+
+        def fill(start: int, stop: int, cells: Array) -> None:
+            self._kernel(edits, fields, self._parameters, queries, start, stop, cells)
+            if stop == self.n:
+                self._capped[queries.sequences] = queries.capped
+
+        return fill
+
+    def _queries(self) -> Queries:
+        if not hasattr(self._local, "queries"):
+            edits, fields = self._alignment.edits, self._alignment.fields
+            sums, at_once = fields.weights.dtype, LANES * SEQUENCES_AT_ONCE
+            self._local.queries = Queries(
+                sequences=np.zeros(LANES, np.int32),
+                places=np.zeros(LANES, np.int32),
+                capped=np.zeros(LANES, np.int32),
+                codes=np.zeros(LANES * len(self._alignment.columns.consensus), np.uint8),
+                terms=aligned_zeros(LANES * len(edits.terms), sums),
+                ancestors=aligned_zeros(LANES * (int(edits.tour.depths.max()) + 2), sums),
+                sums=aligned_zeros(at_once, sums),
+                tallies=aligned_zeros((len(fields.shifts), at_once), fields.constants.dtype),
+            )
+        return self._local.queries

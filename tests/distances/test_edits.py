@@ -1,0 +1,125 @@
+"""Distances by edits have the bits of those by columns, which are checked against the twin."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.sparse.csgraph import minimum_spanning_tree
+
+from ninja_py.distances import edited_rows
+from ninja_py.distances.edited_rows import EditedRows
+from ninja_py.distances.relatives import find_parents, tour_of
+from ninja_py.monitor import Monitor
+from ninja_py.registry.models import MODELS
+from tests.distances.test_distances import mutated
+from tests.helpers import (
+    as_fasta,
+    assert_gives_cells,
+    leaves_of,
+    matrix_of,
+    newick_of,
+    simulated,
+    thorough,
+    write,
+)
+
+SUMS_OVER_COLUMNS = [
+    (m.name, m.data) for m in MODELS if m.data in ("dna", "protein") and m.name != "onegap"
+]
+# Each takes seconds to compile. These have every kind of tally between them.
+USUALLY_TESTED = [("k2p", "dna"), ("tn93", "dna"), ("scoredist", "protein"), ("p", "protein")]
+
+
+def always_by_edits(patch):
+    patch.setattr(edited_rows, "FEWEST_SEQUENCES", 2)
+    for cost in ("PAIR", "BYTE", "TERM"):
+        patch.setattr(edited_rows, f"_NANOSECONDS_PER_{cost}", 1e-6)
+
+
+def with_runs(sequences, seed, share=0.6):
+    """Runs of gaps, some of them in most sequences, and some to the ends."""
+    random, rows = np.random.default_rng(seed), np.array([list(each) for each in sequences])
+    columns = rows.shape[1]
+    for start in (0, *random.integers(columns, size=3), max(columns - 9, 0)):
+        for row in rows[random.random(len(rows)) < random.choice([0.03, share, 0.98])]:
+            row[start + random.integers(2) : start + random.integers(8, 150)] = "-"
+    return ["".join(row) for row in rows]
+
+
+def assert_like_by_columns(sequences, **options):
+    """Returns the type of the sums."""
+    source = write("a.fa", as_fasta(sequences))
+    options = {"leaf_rows": "computed", "dots": "gap", "memory": "1G", **options}
+    by_columns, by_edits = Monitor(), Monitor()
+    expected = matrix_of(source, by_columns, **options)[1]
+    with pytest.MonkeyPatch.context() as patch:
+        always_by_edits(patch)
+        with leaves_of(source, **options) as (_, leaves):
+            assert_gives_cells(leaves.rows, expected, 0)
+            in_tour_order = leaves.rows.without_repeats()[0]
+        assert np.array_equal(matrix_of(source, by_edits, **options)[1], expected)
+    assert by_edits.warnings == by_columns.warnings
+    return in_tour_order._alignment.fields.weights.dtype
+
+
+@pytest.mark.parametrize(
+    ("model", "alphabet"),
+    [each if each in USUALLY_TESTED else thorough(*each) for each in SUMS_OVER_COLUMNS],
+)
+def test_every_kind_of_column_and_run(model, alphabet):
+    sequences = with_runs(mutated(alphabet, 150, 900, 0), 0)
+    assert_like_by_columns(sequences + sequences[3:9], model=model, alphabet=alphabet)
+
+
+@pytest.mark.parametrize(("columns", "bits"), [(1023, 32), (1024, 64)])
+def test_tallies_that_fill_their_fields(columns, bits):
+    sequences = [letter * columns for letter in "ACGT-"] + ["AC" * 200 + "G" * (columns - 400)]
+    assert assert_like_by_columns(sequences).itemsize * 8 == bits
+
+
+def test_with_a_gamma_shape_and_constant_sites():
+    assert_like_by_columns(mutated("dna", 40, 200, 1), gamma=0.5, constant_sites="10,20,30,4000")
+
+
+@given(st.integers(3, 90), st.integers(1, 200), st.integers(0, 999), st.booleans())
+def test_any_small_alignment(n, columns, seed, has_runs):
+    sequences = mutated("dna", n, columns, seed)
+    sequences = with_runs(sequences, seed) if has_runs else sequences
+    assert_like_by_columns(["A" * columns, "C" * columns, *sequences], alphabet="dna")
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"refine": "bnni"}, {"bootstrap": 2, "collapse_identical": True}], ids=str
+)
+def test_the_same_text(options, monkeypatch):
+    simulated("outbreak", 1300, 300)
+    expected = newick_of("a.fa", **options)
+    always_by_edits(monkeypatch)
+    monkeypatch.setattr("ninja_py.nj.pair_pass._FEWEST_TAXA", 0)
+    assert newick_of("a.fa", leaf_rows="computed", threads=1, **options) == expected
+
+
+def test_edits_are_taken_only_where_sequences_have_close_relatives():
+    simulated("yule", 4300, 1000)
+    with leaves_of("a.fa", leaf_rows="computed", collapse_identical=True) as (_, leaves):
+        assert isinstance(leaves.rows, EditedRows)
+    letters = np.random.default_rng(0).choice(list("ACGT"), (4100, 1000))
+    write("b.fa", as_fasta(["".join(row) for row in letters]))
+    with leaves_of("b.fa", leaf_rows="computed") as (_, leaves):
+        assert not isinstance(leaves.rows, EditedRows)
+
+
+@pytest.mark.parametrize(("n", "slack"), [(60, 1.00001), (1500, 1.5)])
+def test_relatives_make_one_tree_nearly_as_short_as_can_be(n, slack):
+    simulated("yule", n, 1000)
+    options = {"leaf_rows": "computed", "collapse_identical": True}
+    matrix = matrix_of("a.fa", **options)[1]
+    with leaves_of("a.fa", **options) as (_, leaves):
+        parents = find_parents(leaves.rows, 10, lambda: None)
+    tour, children = tour_of(parents), np.arange(1, len(parents))
+    assert matrix[children, parents[1:]].sum() <= slack * minimum_spanning_tree(matrix).sum()
+    assert sorted(tour.order) == list(range(len(parents)))
+    ancestors = []
+    for sequence, depth in zip(*tour, strict=True):
+        ancestors[depth:] = [sequence]
+        assert parents[sequence] == (ancestors[-2] if depth else -1)
