@@ -10,11 +10,13 @@ from bench.session import ROOT, Session
 SUITES = {
     "peers": "time and peak memory beside other programs",
     "scale": "100,000 taxa and more within a budget",
+    "planner": "whether rows are kept or computed where that is the quicker",
     "methods": "each method and search",
     "layouts": "the paper's 2n matrix, beside the default layout and NINJA",
     "calls": "allele profiles and genotypes, beside cgmlst-dists and plink",
     "refinement": "BNNI, SPR, UPGMA and the transfer bootstrap, beside FastTree and FastME",
     "release": "this checkout beside an earlier one",
+    "speedups": "the same on large and real inputs, cold and in 4G",
     "accuracy": "errors on simulated data, beside the STC paper's",
     "small": "start-up, compare, plot and cluster",
 }

@@ -5,12 +5,11 @@ compute one. NINJA_PEER_SECONDS is how long it, or a run of the paper's algorith
 """
 
 import os
-import re
 import shutil
 import tempfile
 from pathlib import Path
 
-from bench.measure import Run, median, run, run_ninja
+from bench.measure import Failed, Run, branch_lengths, median, run, run_ninja
 from bench.session import Session
 from ninja_py.sizes import format_size
 
@@ -19,7 +18,9 @@ _CASES = {
     "2n with the gate": ["--layout", "2n"],
     "the paper's algorithm": ["--layout", "2n", "--admit", "all"],
 }
-_MEMORY_MEGABYTES = 512
+_MEMORY = "512M"
+# The least that NINJA asks for. With 512M its heaps run out of levels on flu-h3.
+_JAVA_MEMORY = "2g"
 # No further run is made once so much time is spent on a case.
 _SECONDS_TO_REPEAT = 25
 
@@ -28,7 +29,7 @@ def main(session: Session) -> None:
     # No timed run should pay for compiling.
     _ours(session, session.alignment("simulated", 5000), "345M", ["--layout", "2n", "--audit", "1"])
     for name in filter(session.has, ("simulated", "flu-h3")):
-        if session.wants("table", name):
+        if any(session.wants("table", name, way) for way in (*_CASES, "NINJA")):
             _table(session, name, session.alignment(name, session.taxa or 20_000))
     if session.wants("largest"):
         _largest(session, session.alignment("simulated", session.taxa or 100_000))
@@ -36,8 +37,7 @@ def main(session: Session) -> None:
 
 def tree_length(path: Path) -> float:
     """With negative branches as 0, which is how NINJA writes them."""
-    lengths = re.findall(r":([-+.\de]+)(?=[,);])", path.read_text(), re.I)
-    return sum(max(float(length), 0) for length in lengths)
+    return sum(max(length, 0) for length in branch_lengths(path.read_text()))
 
 
 def _table(session: Session, name: str, source: Path) -> None:
@@ -51,10 +51,15 @@ def _table(session: Session, name: str, source: Path) -> None:
         _record(session, "Layouts", name, label, measured, length)
 
     for label, options in _CASES.items():
+        # The first is always run, since the others' trees are measured against its tree.
+        if lengths and not session.wants("table", name, label):
+            continue
         runs: list[Run] = []
         while len(runs) < session.repeats and sum(r.seconds for r in runs) < _SECONDS_TO_REPEAT:
-            runs.append(_ours(session, source, f"{_MEMORY_MEGABYTES}M", options, limit))
+            runs.append(_ours(session, source, _MEMORY, options, limit))
         record(label, median(runs), "ninja.nwk")
+    if not session.wants("table", name, "NINJA"):
+        return
     if jar := os.environ.get("NINJA_JAR"):
         with session.matrix(source, "square") as matrix:
             record("NINJA 1.2.2", _ninja_itself(session, jar, matrix, limit), "peer.nwk")
@@ -84,13 +89,16 @@ def _ours(
 
 def _ninja_itself(session: Session, jar: str, source: Path, limit: float | None) -> Run:
     scratch = Path(tempfile.mkdtemp(dir=session.folder))
-    java = ["java", "-server", f"-Xmx{_MEMORY_MEGABYTES}m", "-jar", jar]
+    java = ["java", "-server", f"-Xmx{_JAVA_MEMORY}", "-jar", jar]
     options = ["--method", "extmem", "--in_type", "d", "--tmp_dir", scratch]
     try:
         command = [*java, *options, "--in", source, "--out", "peer.nwk"]
-        return run(command, session.folder, limit, cold=(source, scratch))
+        measured = run(command, session.folder, limit, cold=(source, scratch))
     finally:
         shutil.rmtree(scratch)
+    if not (measured.was_stopped or (session.folder / "peer.nwk").read_text()):
+        raise Failed("NINJA exited with 0, but wrote no tree")
+    return measured
 
 
 def _record(session: Session, table: str, name: str, label: str, made: Run, length: str) -> None:

@@ -5,6 +5,7 @@ This module imports nothing heavy: a child's peak memory is never reported below
 
 import json
 import os
+import re
 import shutil
 import signal
 import statistics
@@ -19,6 +20,8 @@ from pathlib import Path
 from typing import Any
 
 NINJA = [sys.executable, "-m", "ninja_py"]
+# Enough for a tree; a matrix is not wanted.
+_MOST_OUTPUT_KEPT = 4_000_000
 
 
 class Failed(Exception):
@@ -37,6 +40,7 @@ class Run:
     bytes_read: int = 0
     bytes_written: int = 0
     report: dict[str, Any] = field(default_factory=dict)
+    tree_length: float | None = None
 
 
 def evict(path: Path) -> None:
@@ -94,7 +98,7 @@ def run(
             1024 * usage.ru_maxrss,
             peak_disk,
             stopped.is_set(),
-            stdout.read(10_000),
+            stdout.read(_MOST_OUTPUT_KEPT),
             *moved,
         )
 
@@ -131,3 +135,7 @@ def median(runs: list[Run]) -> Run:
 def joining_seconds(measured: Run) -> float:
     """From a matrix in memory to the join table."""
     return sum(measured.report["seconds"][phase] for phase in ("row sums", "joining"))
+
+
+def branch_lengths(newick: str) -> list[float]:
+    return [float(length) for length in re.findall(r":\s*([-+.\de]+)\s*(?=[,);])", newick, re.I)]

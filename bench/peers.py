@@ -1,4 +1,8 @@
-"""Time and peak memory beside the other exact neighbor-joining programs."""
+"""Time and peak memory beside the other exact neighbor-joining programs.
+
+A ratio is given only if the peer's tree is as long as ours. A slow peer is stopped before it has a
+tree, unless --taxa is given; so check those at a smaller size.
+"""
 
 import importlib.util
 import shutil
@@ -8,13 +12,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from bench.measure import Failed, Run, joining_seconds, median, run, run_ninja
+from bench.measure import Failed, Run, branch_lengths, joining_seconds, median, run, run_ninja
 from bench.session import ROOT, Session
 from ninja_py.sizes import format_size
 
 INPUTS = ("simulated", "flu-h3", "sarscov2")
 # A peer that takes longer is run once.
 _SECONDS_TO_REPEAT = 20
+# Ties, and each program's way with negative branches, move the length a little.
+_LENGTH_TOLERANCE = 0.02
 # Runs a peer, for at most so many seconds.
 Peer = Callable[[float | None], Run]
 
@@ -76,7 +82,8 @@ class Cases:
                 command = [sys.executable, ROOT / "bench/time_anjl.py", npy]
                 threads = {"NUMBA_NUM_THREADS": str(self._threads)}
                 measured = run(command, self._session.folder, environment=threads)
-                return replace(measured, seconds=float(measured.stdout))
+                seconds, length = map(float, measured.stdout.split())
+                return replace(measured, seconds=seconds, tree_length=length)
 
             self._compare(
                 "joining alone", ours, "anjl.dynamic_nj", anjl if "anjl" in self._peers else None
@@ -119,14 +126,25 @@ class Cases:
             )
 
     def _ninja(self, source: Path, *options: object) -> Callable[[], Run]:
-        return lambda: run_ninja(
-            [source, "--threads", self._threads, *options], self._session.folder
-        )
+        def once() -> Run:
+            folder = self._session.folder
+            measured = run_ninja([source, "--threads", self._threads, *options], folder)
+            return _with_length(measured, (folder / "ninja.nwk").read_text())
+
+        return once
 
     def _program(self, name: str, *arguments: object) -> Peer | None:
-        if name not in self._peers:
-            return None
-        return lambda limit: run([name, *arguments], self._session.folder, limit)
+        """It writes its tree to peer.nwk if the arguments say so, and else prints it."""
+
+        def once(limit: float | None) -> Run:
+            measured = run([name, *arguments], self._session.folder, limit)
+            if measured.was_stopped:
+                return measured
+            output = self._session.folder / "peer.nwk"
+            newick = output.read_text() if output.name in arguments else measured.stdout
+            return _with_length(measured, newick)
+
+        return once if name in self._peers else None
 
     def _rapidnj(self, alignment: Path, kind: str, *options: object) -> Peer | None:
         settings = ("-i", "fa", "-t", kind, "-c", self._threads, "-x", "peer.nwk")
@@ -138,6 +156,7 @@ class Cases:
     ) -> None:  # fmt: skip
         """Take turns. With `stop_at`, the peer runs once, that many times as long as we did."""
         our_runs, their_runs, cells = [], [], ["missing", "", ""]
+        stop_at, length = None if self._session.taxa else stop_at, "-"
         try:
             for _ in range(self._session.repeats):
                 our_runs.append(ours())
@@ -159,6 +178,10 @@ class Cases:
                 f"{they.seconds / we.seconds:.1f}x",
             )
             cells = ["more than " * they.was_stopped + figure for figure in figures]
+            if they.tree_length is not None:
+                length = f"{they.tree_length / we.tree_length:.4f}"
+                if abs(float(length) - 1) > _LENGTH_TOLERANCE:
+                    cells[2], length = "", f"ANOTHER LENGTH: {length}"
         self._session.record(
             "Beside the peers",
             work=work,
@@ -169,4 +192,9 @@ class Cases:
             its_seconds=cells[0],
             its_memory=cells[1],
             ratio=cells[2],
+            its_length=length,
         )
+
+
+def _with_length(measured: Run, newick: str) -> Run:
+    return replace(measured, tree_length=sum(branch_lengths(newick)))

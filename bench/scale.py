@@ -2,13 +2,11 @@
 
 import mmap
 import os
-import random
 import shutil
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
+from bench.large_inputs import genomes
 from bench.measure import NINJA, Run, evict, median, run, run_ninja
 from bench.session import Session
 from ninja_py.sizes import MIB, format_size
@@ -32,7 +30,7 @@ def main(session: Session) -> None:
             if is_stored:
                 measured = _from_a_store(session, name, taxa, memory)
             elif name == "genomes":
-                with _genomes(session, taxa) as source:
+                with genomes(session, taxa) as source:
                     measured = _cold(session, source, memory)
             else:
                 measured = _cold(session, session.alignment(name, taxa), memory, "--audit", 3)
@@ -68,27 +66,6 @@ def _record(session: Session, label: str, memory: str, measured: Run) -> None:
         joins_audited=report["counts"].get("joins_audited", 0),
         audit_seconds=report["seconds"].get("auditing", 0.0),
     )
-
-
-@contextmanager
-def _genomes(session: Session, taxa: int) -> Iterator[Path]:
-    """Near-identical sequences of 30,000 columns, with ragged ends and runs of N."""
-    whole, draw = session.alignment("near-identical", taxa, 30_000), random.Random(1)
-    path = session.folder / "genomes.fa"
-    try:
-        with open(whole, "rb") as lines, open(path, "wb") as out:
-            for line in lines:
-                if not line.startswith(b">"):
-                    line = bytearray(line)
-                    runs = [(draw.randrange(29_700), 300)] * (draw.random() < 0.3)
-                    for start, size in [(0, draw.randrange(60)), (29_940, 60), *runs]:
-                        line[start : start + size] = b"N" * size
-                out.write(line)
-            os.fsync(out.fileno())
-        whole.unlink()
-        yield path
-    finally:
-        path.unlink(missing_ok=True)
 
 
 def _growth(session: Session, largest: Run) -> None:

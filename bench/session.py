@@ -18,6 +18,8 @@ REAL = {
     "flu-h3": "flu-h3.fa.gz",
     "sarscov2": "sarscov2-100k.fa.xz",
     "pdz": "pdz.fa.gz",
+    "sarscov2-364k": "sarscov2-364k.fa.zst",
+    "sarscov2-genomes": "sarscov2-genomes.fa.xz",
 }
 
 
