@@ -238,4 +238,12 @@ def _joined(*parts: Array) -> Array:
 
 
 def _by_key(entries: Array) -> Array:
-    return entries.take(np.argsort(entries["key"]))
+    """Sorting integers that hold a key and a place is several times quicker than `argsort`."""
+    bits = entries["key"].view(np.int32).astype(np.int64)
+    # A negative float's bits fall as it rises.
+    bits ^= bits >> 32 & 0x7FFFFFFF
+    bits <<= 32
+    bits |= np.arange(len(entries))
+    bits.sort()
+    bits &= 0xFFFFFFFF
+    return entries.take(bits)

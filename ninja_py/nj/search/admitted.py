@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from ninja_py.arrays import Array, lazy_zeros, record
+from ninja_py.compiled.jit import kernel
 from ninja_py.nj.clusters import Clusters
 from ninja_py.nj.search.filters import (
     BIN_PAIRS,
@@ -184,4 +185,14 @@ class AdmittedPairs:
 
 
 def _live(columns: Array, entries: Array) -> Array:
-    return entries.compress((columns[entries["i"]] | columns[entries["j"]]) >= 0)
+    kept = np.empty(len(entries), ENTRY)
+    return kept[: _copy_live(columns, entries, kept)]
+
+
+@kernel
+def _copy_live(columns: Array, entries: Array, kept: Array) -> int:
+    count = 0
+    for entry in entries:
+        kept[count] = entry
+        count += (columns[entry["i"]] | columns[entry["j"]]) >= 0
+    return count
