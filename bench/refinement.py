@@ -28,6 +28,8 @@ _COSTS = (
     ("simulated", 100_000, "FASTA"),
 )
 _TAXA_FOR_THE_RELEASE = 5000
+# Enough for the kernels that only large inputs use.
+_TAXA_FOR_COMPILING = 8000
 _SCIPY = """
 import sys, numpy, scipy.cluster.hierarchy, scipy.spatial.distance
 pairs = scipy.spatial.distance.squareform(numpy.load(sys.argv[1], "r"), checks=False)
@@ -69,12 +71,13 @@ def _numbers(session: Session, taxa: int) -> Path:
 
 def _compile(session: Session) -> None:
     """No timed run should pay for compiling."""
-    small = session.alignment("outbreak", 3500)
+    small = session.alignment("simulated", _TAXA_FOR_COMPILING)
     for rows in ("auto", "computed"):
         _tree(session, small, "--refine", "spr", "--leaf-rows", rows)
     _tree(session, small, "--method", "upgma", "--bootstrap", 1, "--support", "tbe")
-    if session.has("pdz"):
-        _tree(session, session.alignment("pdz", 3500), "--refine", "spr", "--leaf-rows", "computed")
+    for name in filter(session.has, ("flu-h3", "pdz")):
+        real = session.alignment(name, _TAXA_FOR_COMPILING)
+        _tree(session, real, "--refine", "spr", "--leaf-rows", "computed")
 
 
 def _cost(session: Session, name: str, taxa: int, form: str) -> None:

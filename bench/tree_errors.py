@@ -10,7 +10,7 @@ import shutil
 import statistics
 from pathlib import Path
 
-from bench.measure import Run, run, run_ninja
+from bench.measure import Run, median, run, run_ninja
 from bench.session import Session
 from ninja_py.formats.trees.newick_reader import parse_tree
 from ninja_py.trees.splits import splits
@@ -20,6 +20,8 @@ _PEERS = {"FastTree -noml": "FastTree", "FastTree": "FastTree", "FastME": "fastm
 _SIZES = (1000, 20_000, 100_000)
 # FastME keeps whole tables of doubles in memory.
 _MOST_TAXA_FOR_FASTME = 20_000
+# No further run of ours is made once so much time is spent on a case.
+_SECONDS_TO_REPEAT = 20
 _TABLE = "Error against time, on simulated data"
 # A run, and its tree unless it was stopped.
 Outcome = tuple[Run, str | None]
@@ -46,12 +48,14 @@ def main(session: Session) -> None:
 
 
 def ours(session: Session, source: Path, method: str, *options: object) -> Outcome:
-    """Run once in 4G. Two tables want the largest runs, so each is remembered."""
+    """Run in 4G. Two tables want the largest runs, so each is remembered."""
     key = source, (*OURS[method], *options)
     if key not in _our_outcomes:
         arguments = [source, "--threads", session.threads, "--memory", "4G", *key[1]]
-        measured = run_ninja(arguments, session.folder)
-        _our_outcomes[key] = measured, (session.folder / "ninja.nwk").read_text()
+        runs: list[Run] = []
+        while len(runs) < session.repeats and sum(r.seconds for r in runs) < _SECONDS_TO_REPEAT:
+            runs.append(run_ninja(arguments, session.folder))
+        _our_outcomes[key] = median(runs), (session.folder / "ninja.nwk").read_text()
     return _our_outcomes[key]
 
 
