@@ -7,8 +7,10 @@ a batch of sequences by a stripe of columns. Any columns can then be read withou
 
 import array
 import hashlib
+import itertools
 import os
 import tempfile
+import threading
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -16,7 +18,7 @@ import numpy as np
 from isal import isal_zlib
 
 from ninja_py.arrays import Array
-from ninja_py.compiled.threads import spans
+from ninja_py.compiled.threads import ordered_map, spans
 from ninja_py.distances.alphabets import (
     BLANK_SYMBOLS,
     GAP_SIGNS,
@@ -34,6 +36,9 @@ _BATCH_BYTES = 2 * MIB
 _MOST_SEQUENCES_A_BATCH = 1 << 14
 _SPOOL_BYTES = 16 * MIB
 
+Records = Iterable[tuple[str, bytes]]
+Batch = list[bytes | bytearray]
+
 
 class Alignment:
     """Taxon i has the distinct sequence `sequence_of[i]`, numbered in order of appearance.
@@ -42,7 +47,7 @@ class Alignment:
     """
 
     def __init__(
-        self, records: Iterable[tuple[str, bytes]], source: str, scratch: Path, blanks_differ: bool
+        self, records: Records, source: str, scratch: Path, blanks_differ: bool, threads: int
     ) -> None:
         """With `blanks_differ`, sequences that have no data are never copies of each other."""
         self.names: list[str] = []
@@ -52,12 +57,12 @@ class Alignment:
         self._spool = tempfile.SpooledTemporaryFile(  # noqa: SIM115
             _SPOOL_BYTES, dir=str(scratch), suffix=PARTIAL_SUFFIX
         )
-        self._piece_ends = array.array("q", [0])
+        self._piece_ends, self._seeking = array.array("q", [0]), threading.Lock()
         # Differences from one sequence compress well however long the rows are.
         self._reference = np.empty(0, np.uint8)
         self._counts_by_batch: list[Array] = []
         try:
-            self.sequence_of = self._read(records, blanks_differ)
+            self._spool_all(self._distinct_batches(records, blanks_differ), threads)
         except BaseException:
             self.close()
             raise
@@ -80,12 +85,15 @@ class Alignment:
         self.letter_counts = self.letter_counts[kept]
         self._is_kept = np.isin(np.arange(len(self._is_kept)), np.flatnonzero(self._is_kept)[kept])
 
-    def batches(self, start: int, stop: int) -> Iterator[Array]:
+    def batches(self, start: int, stop: int, threads: int = 1) -> Iterator[Array]:
         """Columns `start..stop` of the distinct sequences, as symbols, a few rows at a time."""
         stripes = -(-self.columns // STRIPE_COLUMNS)
         wanted = range(start // STRIPE_COLUMNS, -(-stop // STRIPE_COLUMNS))
-        first = 0
-        for batch, height in enumerate(map(len, self._counts_by_batch)):
+        ends = np.cumsum([0, *map(len, self._counts_by_batch)]).tolist()
+
+        def expand(batch: int) -> Array:
+            is_kept = self._is_kept[ends[batch] : ends[batch + 1]]
+            height = len(is_kept)
             rows = np.empty((height, stop - start), np.uint8)
             for stripe in wanted:
                 origin = stripe * STRIPE_COLUMNS
@@ -97,9 +105,9 @@ class Alignment:
                     self._reference[left:right],
                     out=rows[:, left - start : right - start],
                 )
-            is_kept = self._is_kept[first : first + height]
-            first += height
-            yield rows if is_kept.all() else rows[is_kept]
+            return rows if is_kept.all() else rows[is_kept]
+
+        return ordered_map(expand, range(len(ends) - 1), self._affordable(threads))
 
     def close(self) -> None:
         self._spool.close()
@@ -110,16 +118,21 @@ class Alignment:
             # Forked processes share a file's position, so it is not used.
             compressed = os.pread(self._spool.fileno(), end - start, start)
         else:
-            self._spool.seek(start)
-            compressed = self._spool.read(end - start)
+            with self._seeking:
+                self._spool.seek(start)
+                compressed = self._spool.read(end - start)
         # A buffer that had to grow would be copied.
         return np.frombuffer(isal_zlib.decompress(compressed, bufsize=size + 1), np.uint8)
 
-    def _read(self, records: Iterable[tuple[str, bytes]], blanks_differ: bool) -> Array:
-        """Spool the distinct sequences, and set the digest. Returns each taxon's sequence."""
+    def _affordable(self, threads: int) -> int:
+        """Threads hold several batches at once, and a batch is at least a whole sequence."""
+        return threads if self.columns <= _BATCH_BYTES else 1
+
+    def _distinct_batches(self, records: Records, blanks_differ: bool) -> Iterator[Batch]:
+        """The distinct sequences as symbols. At their end, `sequence_of` and `digest` are set."""
         numbers: dict[bytes, int] = {}
         sequence_of = []
-        batch: list[bytes | bytearray] = []
+        batch: Batch = []
         for name, letters in records:
             # The `*` that ends a protein stands in no column of its own, if others lack it.
             if not self.names:
@@ -140,15 +153,14 @@ class Alignment:
             # They may be a chromosome each, and the next is about to be read.
             del letters, symbols
             if len(batch) * self.columns >= _BATCH_BYTES or len(batch) == _MOST_SEQUENCES_A_BATCH:
-                self._spool_batch(batch)
+                yield batch
                 batch = []
         if not self.names:
             raise InputError(f"{self._source}: the alignment is empty; it holds no sequences")
         if batch:
-            self._spool_batch(batch)
-        numbered = np.array(sequence_of, np.uint32)
-        self.digest = hashlib.sha256(b"".join(numbers) + numbered.tobytes()).digest()
-        return numbered
+            yield batch
+        self.sequence_of = np.array(sequence_of, np.uint32)
+        self.digest = hashlib.sha256(b"".join(numbers) + self.sequence_of.tobytes()).digest()
 
     def _check(self, name: str, letters: bytes, symbols: bytes | bytearray) -> None:
         place = f"{self._source}: sequence {len(self.names) + 1}, {name!r},"
@@ -174,17 +186,26 @@ class Alignment:
         if len(self.names) == MAX_TAXA:
             raise InputError(f"{place} is past the limit of {MAX_TAXA:,} taxa")
 
-    def _spool_batch(self, batch: list[bytes | bytearray]) -> None:
+    def _spool_all(self, batches: Iterator[Batch], threads: int) -> None:
+        first = next(batches)
+        self._reference = np.frombuffer(first[0], np.uint8)
+        batches = itertools.chain([first], batches)
+        for counts, pieces in ordered_map(self._compressed, batches, self._affordable(threads)):
+            self.symbol_counts += counts.sum(axis=0)
+            self._counts_by_batch.append((counts @ LETTER_KINDS.T).astype(np.int32))
+            with naming(self._scratch):
+                for piece in pieces:
+                    self._spool.write(piece)
+                    self._piece_ends.append(self._spool.tell())
+                self._spool.flush()
+
+    def _compressed(self, batch: Batch) -> tuple[Array, list[bytes]]:
+        """Each sequence's count of each symbol, and the batch's piece of each stripe."""
         rows = np.frombuffer(b"".join(batch), np.uint8).reshape(-1, self.columns)
-        if not self._reference.size:
-            self._reference = np.frombuffer(batch[0], np.uint8)
+        batch.clear()
         counts = np.zeros((len(rows), SYMBOLS), np.int64)
         count_symbols(rows, counts)
-        self.symbol_counts += counts.sum(axis=0)
-        self._counts_by_batch.append((counts @ LETTER_KINDS.T).astype(np.int32))
-        with naming(self._scratch):
-            for start, stop in spans(0, self.columns, STRIPE_COLUMNS):
-                changes = rows[:, start:stop] ^ self._reference[start:stop]
-                self._spool.write(isal_zlib.compress(changes.data, 1))
-                self._piece_ends.append(self._spool.tell())
-            self._spool.flush()
+        return counts, [
+            isal_zlib.compress((rows[:, start:stop] ^ self._reference[start:stop]).data, 1)
+            for start, stop in spans(0, self.columns, STRIPE_COLUMNS)
+        ]

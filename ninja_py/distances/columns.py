@@ -27,6 +27,8 @@ class Columns:
     constant: tuple[int, ...] = ()
     # In a replicate, how often each of the alignment's columns was drawn.
     times_drawn: Array | None = None
+    # For reading them. Blocks and replicates are shared among threads as wholes, and take one.
+    threads: int = 1
 
     @property
     def count(self) -> int:
@@ -37,7 +39,7 @@ class Columns:
 
     def batches(self) -> Iterator[Array]:
         """The distinct sequences as symbols, a few rows at a time."""
-        batches = self.alignment.batches(self.start, self.stop)
+        batches = self.alignment.batches(self.start, self.stop, self.threads)
         if self.times_drawn is None:
             return batches
         times = self.times_drawn[self.start : self.stop]
@@ -47,7 +49,9 @@ class Columns:
     def blocks(self, width: int) -> list["Columns"]:
         """The same columns in parts. The constant ones go with the first."""
         return [
-            replace(self, start=start, stop=stop, constant=self.constant * (start == self.start))
+            Columns(
+                self.alignment, start, stop, self.constant * (start == self.start), self.times_drawn
+            )
             for start, stop in spans(self.start, self.stop, width)
         ]
 
@@ -60,7 +64,7 @@ class Columns:
         times, constant = np.zeros(own, np.uint8), np.zeros(len(self.constant), np.int64)
         for start, stop in spans(0, total, _DRAWS_AT_ONCE):
             _count_draws(random.randint(0, total, stop - start), times, constant_ends, constant)
-        return replace(self, constant=tuple(constant.tolist()), times_drawn=times)
+        return replace(self, constant=tuple(constant.tolist()), times_drawn=times, threads=1)
 
     def letter_shares(self, alphabet: Alphabet) -> Array:
         """The share of each core letter in all taxa, copies included.

@@ -83,7 +83,7 @@ def as_edits(
     columns = VaryingColumns.of(census)
     if (fields := fields_for(census, columns)) is None:
         return None
-    parents = find_parents(rows, census.nanoseconds_per_pair, pause)
+    parents = find_parents(rows, census.nanoseconds_per_pair, census.columns.threads, pause)
     each = census.nanoseconds_per_pair / (_NANOSECONDS_PER_BYTE * fields.weights.itemsize)
     most_pairs = min(int(each * census.n), room // 64)
     if (edits := find_edits(packed, columns, parents, tour_of(parents), most_pairs)) is None:

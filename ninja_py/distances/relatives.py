@@ -13,7 +13,7 @@ import numpy as np
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import kernel
 from ninja_py.compiled.simd import LANES
-from ninja_py.compiled.threads import spans
+from ninja_py.compiled.threads import ordered_map, spans
 from ninja_py.distances.computed_rows import ComputedRows
 
 NO_PARENT = -1
@@ -30,16 +30,16 @@ class Tour(NamedTuple):
 
 
 def find_parents(
-    rows: ComputedRows, nanoseconds_per_pair: float, between_groups: Callable[[], None]
+    rows: ComputedRows, nanoseconds_per_pair: float, threads: int, pause: Callable[[], None]
 ) -> Array:
     """Each sequence's parent. Sequence 0 is the root."""
     affordable = int((_PIVOTS_SQUARED_PER_SEQUENCE * rows.n / nanoseconds_per_pair) ** 0.5)
     most_pivots = min(max(affordable, _FEWEST_PIVOTS), _MOST_PIVOTS)
     parents, groups = np.full(rows.n, NO_PARENT), [np.arange(rows.n)]
-    while groups:
-        between_groups()
-        # Its first member has a parent already.
-        group = groups.pop()
+
+    def split(group: Array) -> list[Array]:
+        """Link some pivots, and return the group of each. A group's first member has a parent."""
+        pause()
         count = len(group) if len(group) <= _SMALL_GROUP_PER_PIVOT * most_pivots else most_pivots
         pivots = np.arange(count) * len(group) // count
         group_rows = rows if len(group) == rows.n else rows.of_only(group)
@@ -47,10 +47,15 @@ def find_parents(
         links = np.zeros(count, np.int64)
         _link_nearest(among_pivots, links, among_pivots[0].copy())
         parents[group[pivots[1:]]] = group[pivots[links[1:]]]
-        for pivot, members in _by_pivot(np.delete(group, pivots), np.delete(nearest, pivots)):
+        return [
+            np.append(group[pivots[pivot]], part)
+            for pivot, members in _by_pivot(np.delete(group, pivots), np.delete(nearest, pivots))
             # Where one pivot is nearest to most, halving keeps the work in bounds.
-            for part in np.array_split(members, 1 + (2 * len(members) > len(group))):
-                groups.append(np.append(group[pivots[pivot]], part))
+            for part in np.array_split(members, 1 + (2 * len(members) > len(group)))
+        ]
+
+    while groups:
+        groups = [part for parts in ordered_map(split, groups, threads) for part in parts]
     return parents
 
 

@@ -28,11 +28,13 @@ from ninja_py.inputs.capped_pairs import CapAdvice
 from ninja_py.inputs.coverage import covered_enough, warn_of_poor_coverage
 from ninja_py.inputs.summed import SummableInput, summed_size
 from ninja_py.monitor import Monitor
-from ninja_py.sizes import RUNTIME_BYTES, format_size
+from ninja_py.sizes import MIB, RUNTIME_BYTES, format_size
 
 # Of the memory that the taxa leave over; the rest is for rows.
 _MOST_PACKED_SHARE, _BYTES_PER_TAXON = 0.75, 2000
 _BYTES_PER_TAXON_WHILE_READING = 1500
+# One thread parses, and it cannot keep more than a few busy.
+_BYTES_PER_READING_THREAD, _MOST_READING_THREADS = 48 * MIB, 4
 
 
 class AlignmentInput(SummableInput):
@@ -40,6 +42,8 @@ class AlignmentInput(SummableInput):
         super().__init__(settings)
         self.name, options, monitor = sequences.source, settings.options, settings.monitor
         self._scratch, self._budget = settings.scratch, settings.budget
+        affordable = settings.memory // _BYTES_PER_READING_THREAD
+        self._threads = max(min(settings.threads, affordable, _MOST_READING_THREADS), 1)
         with monitor.phase("reading", sequences.size):
             self._alignment = alignment = self._read(sequences, settings)
             alphabet = checks.choose_alphabet(
@@ -48,7 +52,9 @@ class AlignmentInput(SummableInput):
             self._model = checks.choose_model(self.name, alphabet, options)
             self._leave_out_fragments()
             constant = tuple(options.constant_sites or ())
-            self._columns = Columns(alignment, 0, alignment.columns, constant)
+            self._columns = Columns(
+                alignment, 0, alignment.columns, constant, threads=self._threads
+            )
             self._census = census = self._census_if_it_fits(settings.budget)
             self._variation = census.variation if census else self._variation_by_blocks()
         self._edited = self._as_edits(monitor)
@@ -124,7 +130,8 @@ class AlignmentInput(SummableInput):
                 del record
 
         options = settings.options
-        alignment = Alignment(records(), self.name, settings.scratch, options.model == "count")
+        blanks_differ = options.model == "count"
+        alignment = Alignment(records(), self.name, settings.scratch, blanks_differ, self._threads)
         settings.stack.enter_context(closing(alignment))
         names = given_names(self.name, alignment.names, settings)
         alignment.names = checked_names(self.name, names, options.duplicate_names == "rename")

@@ -16,7 +16,8 @@ from ninja_py.compiled.simd import LANES, prefetch, transpose
 # The first call starts at 0, and each later one at a whole vector where the last one stopped.
 FillCells = Callable[[int, int, Array], None]
 
-_LANE_STARTS = LANES * np.arange(LANES)
+# Of the vectors in a square of 16 x 16.
+LANE_STARTS = LANES * np.arange(LANES)
 
 
 class LaneSource(ABC):
@@ -45,7 +46,7 @@ def cells_from_rows(wanted: Array, read: Callable[[Array], Array]) -> FillCells:
 @kernel
 def _into_lanes(rows: Array, row_starts: Array, start: int, stop: int, cells: Array) -> None:
     for j in range(start, stop, LANES):
-        transpose(rows, row_starts, j, cells, _LANE_STARTS, (j - start) * LANES)
+        transpose(rows, row_starts, j, cells, LANE_STARTS, (j - start) * LANES)
 
 
 @kernel

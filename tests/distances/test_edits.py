@@ -115,7 +115,7 @@ def test_relatives_make_one_tree_nearly_as_short_as_can_be(n, slack):
     options = {"leaf_rows": "computed", "collapse_identical": True}
     matrix = matrix_of("a.fa", **options)[1]
     with leaves_of("a.fa", **options) as (_, leaves):
-        parents = find_parents(leaves.rows, 10, lambda: None)
+        parents = find_parents(leaves.rows, 10, 2, lambda: None)
     tour, children = tour_of(parents), np.arange(1, len(parents))
     assert matrix[children, parents[1:]].sum() <= slack * minimum_spanning_tree(matrix).sum()
     assert sorted(tour.order) == list(range(len(parents)))

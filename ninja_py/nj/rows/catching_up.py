@@ -1,6 +1,6 @@
 """The default layout: no column is ever added to a stored row, which catches up when it is read.
 
-Leaf rows stay where the input has them. A joined row goes to a slot on disk if it leaves the cache.
+Leaf rows stay where the input has them. A joined row goes to disk if it leaves the cache.
 Where disk is short, the row of a small cluster is dropped instead, and rebuilt from its leaves.
 """
 
@@ -14,10 +14,9 @@ from ninja_py.arrays import Array
 from ninja_py.compiled.simd import LANES
 from ninja_py.compiled.threads import spans
 from ninja_py.nj.clusters import Clusters
-from ninja_py.nj.rows.disk_room import DiskRoom
+from ninja_py.nj.rows.extents import Extents, pieces_in_square
 from ninja_py.nj.rows.lane_replay import MOST_LEAVES, LaneReplay
 from ninja_py.nj.rows.layout import Layout, LayoutSettings, Read
-from ninja_py.nj.rows.slots import Slots
 from ninja_py.storage.durable import checksum
 from ninja_py.storage.file_rows import FileRows
 from ninja_py.storage.rows import RowSource
@@ -29,7 +28,7 @@ _FEWEST_LEAVES_FOR_LANES, _FEWEST_TAXA_FOR_LANES = 4, 1000
 
 @dataclass
 class _Stored:
-    slot: int
+    start: int
     joins: int
     checksum: int = 0
     # The row in the cache, until it has been written.
@@ -47,9 +46,9 @@ class CatchingUp(Layout):
         self._store: FileRows | None = None
         self._opening = threading.Lock()
         self._stored: dict[int, _Stored] = {}
-        self._slots, self._room = Slots(), DiskRoom(self._n, settings.disk)
+        self._disk, self._extents = settings.disk, Extents(settings.disk)
         self._lanes = LaneReplay(clusters, self.leaves)
-        self._most_rebuilt, self._rebuilt = settings.disk.most_rebuilt, 0
+        self._rebuilt = 0
 
     def tasks(self, wanted: Array, rows_per_task: int) -> list[Array]:
         is_stored = self._is_stored(wanted)
@@ -57,7 +56,7 @@ class CatchingUp(Layout):
         others = wanted[~is_stored]
         if self._n < _FEWEST_TAXA_FOR_LANES:
             return super().tasks(others, rows_per_task) + tasks
-        batches = self._lanes.batches(others)
+        batches = self._lanes.batches(others, may_put_off=True)
         per_task = spans(0, len(batches), max(rows_per_task // LANES, 1))
         tasks += [others[np.concatenate(batches[first:last])] for first, last in per_task]
         urgency = {cluster: k for k, cluster in enumerate(wanted.tolist())}
@@ -83,18 +82,17 @@ class CatchingUp(Layout):
         return read
 
     def after_joins(self, row_of: Callable[[int], Array]) -> None:
-        """Free the slots of the clusters that have retired."""
+        """Free the room of the clusters that have retired."""
         first, self._joins_noted = self._joins_noted, self.clusters.joins
         for cluster in self.clusters.arrays.children[first : self._joins_noted].ravel().tolist():
             if stored := self._stored.pop(cluster, None):
-                self._slots.release(stored.slot)
+                self._extents.release(stored.start)
 
     def schedule_write(self, cluster: int, row: Array, joins: int) -> None:
         width = self._n - joins
-        if cluster not in self._stored and not self._is_left_to_rebuild(cluster, width):
-            slot = self._slots.take()
-            self._room.take(slot, width)
-            self._stored[cluster] = _Stored(slot, joins, unwritten=row[None, :width])
+        if cluster not in self._stored and not self._is_left_to_rebuild(cluster):
+            start = self._extents.take(width)
+            self._stored[cluster] = _Stored(start, joins, unwritten=row[None, :width])
 
     def write_scheduled(self, *clusters: int) -> None:
         for cluster in clusters:
@@ -104,27 +102,28 @@ class CatchingUp(Layout):
 
     def begin_checkpoint(self) -> Callable[[StateWriter], None]:
         named = dict(self._stored)
-        self._slots.begin_checkpoint(stored.slot for stored in named.values())
+        self._extents.begin_checkpoint(stored.start for stored in named.values())
 
         def write(state: StateWriter) -> None:
             for stored in named.values():
                 self._write(stored)
             if self._store:
                 self._store.sync()
-            index = [(cluster, at.slot, at.joins, at.checksum) for cluster, at in named.items()]
-            state.add("joined_rows", np.array(index, np.int64).reshape(-1, 4))
-            self._room.save(state)
+            index = [(cluster, at.start, at.joins, at.checksum) for cluster, at in named.items()]
+            state.add("packed_rows", np.array(index, np.int64).reshape(-1, 4))
 
         return write
 
     def end_checkpoint(self) -> None:
-        self._slots.end_checkpoint()
+        self._extents.end_checkpoint()
 
     def restore(self, state: StateReader) -> None:
-        for cluster, slot, joins, crc in state["joined_rows"].tolist():
-            self._stored[cluster] = _Stored(slot, joins, crc)
-        self._slots = Slots((stored.slot for stored in self._stored.values()), are_saved=True)
-        self._room.restore(state, self._slots.in_use)
+        # Format 1 gave each row a whole row of the store, and its number in place of its start.
+        name, unit = ("packed_rows", 1) if "packed_rows" in state else ("joined_rows", self._n)
+        for cluster, place, joins, crc in state[name].tolist():
+            self._stored[cluster] = _Stored(place * unit, joins, crc)
+        widths = {stored.start: self._n - stored.joins for stored in self._stored.values()}
+        self._extents = Extents(self._disk, widths)
 
     def counts(self) -> dict[str, int]:
         return {"joined_row_writes": self._written, "joined_rows_rebuilt": self._rebuilt}
@@ -132,9 +131,8 @@ class CatchingUp(Layout):
     def _is_stored(self, wanted: Array) -> Array:
         return np.array([cluster in self._stored for cluster in wanted.tolist()], bool)
 
-    def _is_left_to_rebuild(self, cluster: int, width: int) -> bool:
-        is_short = self._room.is_short(self._slots.in_use, width)
-        most = MOST_LEAVES if is_short else self._most_rebuilt
+    def _is_left_to_rebuild(self, cluster: int) -> bool:
+        most = MOST_LEAVES if self._extents.is_short else self._disk.most_rebuilt
         return most > 1 and self._lanes.size_of(cluster) <= most
 
     def _batches_for_lanes(self, wanted: Array, unstored: Array) -> list[Array]:
@@ -152,15 +150,17 @@ class CatchingUp(Layout):
         stored, store = self._stored[cluster], self._opened()
         self._write(stored)
         part = out[None, : self._n - stored.joins]
-        store.read_part(stored.slot, 0, part)
+        for piece in pieces_in_square(self._n, stored.start, part):
+            store.read_part(*piece)
         if checksum(part) != stored.checksum:
-            raise damaged(store.paths[0].parent, f"joined row {stored.slot} fails its checksum")
+            raise damaged(store.paths[0].parent, f"joined row {cluster} fails its checksum")
         return stored.joins
 
     def _write(self, stored: _Stored) -> None:
         with stored.lock:
             if stored.unwritten is not None:
-                self._opened().write_part(stored.slot, 0, stored.unwritten)
+                for piece in pieces_in_square(self._n, stored.start, stored.unwritten):
+                    self._opened().write_part(*piece)
                 stored.checksum = checksum(stored.unwritten)
                 stored.unwritten = None
                 self._written += 1

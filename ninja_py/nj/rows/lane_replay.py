@@ -16,14 +16,26 @@ import numpy as np
 
 from ninja_py.arrays import Array, aligned_zeros
 from ninja_py.compiled.jit import inline, kernel, uint64
-from ninja_py.compiled.simd import LANES, load_whole, padded, prefetch, store_whole
+from ninja_py.compiled.simd import (
+    LANES,
+    gather,
+    load_whole,
+    padded,
+    prefetch,
+    store,
+    store_whole,
+    transpose,
+    where,
+)
 from ninja_py.nj.clusters import ClusterArrays, Clusters
 from ninja_py.nj.replay import blend
 from ninja_py.nj.rows.leaf_rows import LeafRows
-from ninja_py.storage.lanes import out_of_lanes
+from ninja_py.storage.lanes import LANE_STARTS, out_of_lanes
 
 MOST_LEAVES = LANES
+_MOST_IDLE_LANES = 2
 _CELLS_AHEAD = 24
+_LANE_BITS = LANES.bit_length() - 1
 # A join within a batch's own cluster, which blends lanes x and y into y, the higher.
 _LANE_JOIN = np.dtype(
     [("join", "i8"), ("x", "u4"), ("y", "u4"), ("weight", "f4"), ("offset", "f4")], align=True
@@ -61,7 +73,7 @@ class LaneReplay:
             of_join=np.zeros((n, 3), np.uint32),
         )
         self._cells_made, self._joins = leaves.distinct.n, -1
-        # Where the cell of each live column starts.
+        # Where the cell of each live column starts, padded to whole vectors.
         self._column_starts = np.empty(0, np.uint32)
         self._following = threading.Lock()
         # Cells that no thread is using. The last used are the likeliest to be in its cache.
@@ -72,8 +84,11 @@ class LaneReplay:
         self._follow_joins()
         return self._cells.sizes.item(cluster)
 
-    def batches(self, wanted: Array) -> list[list[int]]:
-        """The places in `wanted`, in groups that fill the lanes. The first come first."""
+    def batches(self, wanted: Array, may_put_off: bool = False) -> list[list[int]]:
+        """The places in `wanted`, in groups that fill the lanes. The first come first.
+
+        A batch costs the same however empty it is. With `may_put_off`, such a last one is left out.
+        """
         self._follow_joins()
         batches: list[list[int]] = []
         free_lanes: list[int] = []
@@ -87,6 +102,8 @@ class LaneReplay:
                     free_lanes.append(LANES)
                 free_lanes[at] -= size
             batches[batch_of[cell]].append(k)
+        if may_put_off and len(batches) > 1 and free_lanes[-1] > _MOST_IDLE_LANES:
+            batches.pop()
         return batches
 
     def reader(self, batch: Array) -> Callable[[Array, Array], None]:
@@ -95,7 +112,7 @@ class LaneReplay:
         Any thread may call that, while joining goes on.
         """
         self._follow_joins()
-        joins, column_starts = self._joins, self._column_starts
+        joins, live, column_starts = self._joins, self._clusters.live, self._column_starts
         own_columns = self._clusters.columns[batch]
         # Clusters that share a cell have the same row, so only the first of them takes lanes.
         first_with: dict[int, int] = {}
@@ -107,7 +124,7 @@ class LaneReplay:
             self._replay(batch[firsts], joins, column_starts, out, places[firsts])
             for k, twin in enumerate(twins):
                 if twin != k:
-                    out[places[k], : len(column_starts)] = out[places[twin], : len(column_starts)]
+                    out[places[k], :live] = out[places[twin], :live]
             out[places, own_columns] = 0
 
         return read
@@ -121,7 +138,7 @@ class LaneReplay:
         with self._following:
             if self._joins != clusters.joins:
                 first, self._joins = max(self._joins, 0), clusters.joins
-                self._column_starts = np.empty(clusters.live, np.uint32)
+                self._column_starts = np.zeros(padded(clusters.live), np.uint32)
                 self._cells_made = _assign_cells(
                     self._cells, clusters.arrays, first, self._cells_made, self._column_starts
                 )
@@ -138,9 +155,13 @@ class LaneReplay:
         batch = _Batch(cells, lane_joins, np.zeros(n * bool(len(lane_joins)), np.uint8))
         self._leaves.in_lanes(leaves)(0, self._leaves.distinct.n, batch.cells)
         _replay_joins(batch, self._cells.of_join, self._clusters.steps, joins)
+        live, flat, row_starts = n - joins, out.reshape(-1), places * out.shape[1]
         if len(lane_joins):
-            _finish_lanes(batch, column_starts)
-        out_of_lanes(batch.cells, column_starts, out.reshape(-1), places[owners] * out.shape[1])
+            last_lanes = np.searchsorted(owners, np.arange(len(wanted)), side="right") - 1
+            square = aligned_zeros(LANES * LANES, np.float32)
+            _finish_rows(batch, column_starts, live, square, last_lanes, flat, row_starts)
+        else:
+            out_of_lanes(batch.cells, column_starts[:live], flat, row_starts[owners])
         self._spare_cells.append(cells)
 
     def _lanes_for(self, wanted: Array) -> tuple[Array, Array, Array]:
@@ -190,7 +211,7 @@ def _assign_cells(
         users[cell_of[new]] += 1
         sizes[new] = sizes[a] + sizes[b]
         of_join[p, 0], of_join[p, 1], of_join[p, 2] = x, y, cell_of[new]
-    for column in range(len(column_starts)):
+    for column in range(clusters.state["live"]):
         column_starts[column] = LANES * cell_of[clusters.ids[column]]
     return made
 
@@ -224,9 +245,23 @@ def _replay_joins(batch: _Batch, cells_of_join: Array, steps: Array, joins: int)
 
 
 @kernel
-def _finish_lanes(batch: _Batch, column_starts: Array) -> None:
-    """Let the cell of each live column have all the joins among the lanes."""
-    live = len(column_starts)
-    for column in range(live):
-        prefetch(batch.cells, column_starts[uint64(min(column + _CELLS_AHEAD, live - 1))])
-        _join_lanes(batch, column_starts[column] // LANES, len(batch.lane_joins))
+def _finish_rows(
+    batch: _Batch, column_starts: Array, live: int, square: Array, last_lanes: Array, out: Array,
+    row_starts: Array,
+) -> None:  # fmt: skip
+    """Put lane `last_lanes[k]` of the live cells in `out[row_starts[k]:]`, after all lane joins.
+
+    Sixteen cells are turned into a `square` first, so that they have each join at once.
+    """
+    for first in range(0, live, LANES):
+        for coming in range(first + 2 * LANES, min(first + 3 * LANES, live)):
+            prefetch(batch.cells, column_starts[uint64(coming)])
+        transpose(batch.cells, column_starts[first:], 0, square, LANE_STARTS, 0)
+        done = gather(batch.lane_joins_done, load_whole(column_starts, first) >> _LANE_BITS)
+        for k, join in enumerate(batch.lane_joins):
+            x, y = load_whole(square, join["x"] * LANES), load_whole(square, join["y"] * LANES)
+            joined = blend(x, y, join["weight"], join["offset"])
+            store_whole(square, join["y"] * LANES, where(done > k, y, joined))
+        for k, lane in enumerate(last_lanes):
+            row = out[row_starts[k] : row_starts[k] + live]
+            store(row, first, load_whole(square, lane * LANES))

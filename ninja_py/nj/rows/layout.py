@@ -55,7 +55,7 @@ class Layout(ABC):
         """See a block of leaf rows as they are summed; on any thread, in any order."""
 
     def tasks(self, wanted: Array, rows_per_task: int) -> list[Array]:
-        """These clusters, in the groups that are quickest to read together."""
+        """These clusters in the groups that are quickest to read; the last few may be left out."""
         return [wanted[first:last] for first, last in spans(0, len(wanted), rows_per_task)]
 
     @abstractmethod
