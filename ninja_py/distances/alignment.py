@@ -46,6 +46,9 @@ class Alignment:
     `letter_counts[s, kind]` counts the letters of each of the `LETTER_KINDS` in sequence s.
     """
 
+    sequence_of: Array
+    digest: bytes
+
     def __init__(
         self, records: Records, source: str, scratch: Path, blanks_differ: bool, threads: int
     ) -> None:

@@ -22,13 +22,24 @@ from ninja_py.compiled.simd import (
     where,
 )
 from ninja_py.distances.census import ColumnCensus
-from ninja_py.distances.edits import Edits, VaryingColumns, dense_code, own_columns
+from ninja_py.distances.edits import (
+    ADDED,
+    EDITS_PER_STEP,
+    FROM_DEPTH,
+    MOVES_ON,
+    SUBTRACTED,
+    TO_DEPTH,
+    Edits,
+    VaryingColumns,
+    dense_code,
+    own_columns,
+)
 from ninja_py.distances.models import Model, Parameters
 from ninja_py.distances.packing import CODE_BITS, CODE_MASK, Packed
 from ninja_py.distances.relatives import NO_PARENT
 from ninja_py.distances.row_kernels import named_kernel
 
-# Following edits branches at random, and a formula never does. So they take turns.
+# Following edits and the formula take turns, at so many sequences as stay in the cache.
 SEQUENCES_AT_ONCE = 64
 
 
@@ -126,15 +137,16 @@ def _unpack_codes(packed: Packed, columns: VaryingColumns, queries: Queries) -> 
 @inline
 def _follow_edits(edits: Edits, queries: Queries, first: int, last: int) -> None:
     """Put the sums of the tour's places `first..last` in `queries.sums`."""
-    terms, ancestors, pairs = queries.terms, queries.ancestors, edits.pairs
-    starts, depths = edits.starts[first:], edits.tour.depths[first:]
-    for at in range(last - first):
-        parent = depths[at] * LANES
-        total = load_whole(ancestors, parent)
-        for k in range(uint64(starts[at]), uint64(starts[at + 1])):
-            total += load_whole(terms, pairs[k, 0]) - load_whole(terms, pairs[k, 1])
-        store_whole(ancestors, parent + LANES, total)
-        store_whole(queries.sums, at * LANES, total)
+    terms, ancestors, at = queries.terms, queries.ancestors, uint64(0)
+    for number in range(uint64(edits.starts[first]), uint64(edits.starts[last])):
+        step = edits.steps[number]
+        change = load_whole(terms, step[ADDED]) - load_whole(terms, step[SUBTRACTED])
+        for k in range(1, EDITS_PER_STEP):
+            change += load_whole(terms, step[ADDED + k]) - load_whole(terms, step[SUBTRACTED + k])
+        total = load_whole(ancestors, step[FROM_DEPTH]) + change
+        store_whole(ancestors, step[TO_DEPTH], total)
+        store_whole(queries.sums, at, total)
+        at += uint64(step[MOVES_ON])
 
 
 @functools.cache

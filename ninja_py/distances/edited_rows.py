@@ -19,7 +19,7 @@ from ninja_py.distances.edit_kernels import (
     fields_for,
     prepare_queries,
 )
-from ninja_py.distances.edits import Edits, VaryingColumns, find_edits
+from ninja_py.distances.edits import EDITS_PER_STEP, Edits, VaryingColumns, find_edits
 from ninja_py.distances.models import Model, Parameters
 from ninja_py.distances.packing import Packed
 from ninja_py.distances.relatives import find_parents, tour_of
@@ -29,7 +29,7 @@ from ninja_py.storage.lanes import FillCells, LaneSource, out_of_lanes
 FEWEST_SEQUENCES = 4000
 # Measured costs, in the nanoseconds of `census`: of a pair, of each byte that an edit adds to its
 # sum, and for one query of each column and term.
-_NANOSECONDS_PER_PAIR, _NANOSECONDS_PER_BYTE, _NANOSECONDS_PER_TERM = 2.0, 0.025, 1.5
+_NANOSECONDS_PER_PAIR, _NANOSECONDS_PER_BYTE, _NANOSECONDS_PER_TERM = 1.5, 0.025, 1.5
 # The tour, and what finding it takes.
 _BYTES_PER_SEQUENCE = 160
 
@@ -44,7 +44,8 @@ class EditedAlignment:
     @property
     def nanoseconds_per_pair(self) -> float:
         edits, n = self.edits, len(self.edits.tour.order)
-        following = _NANOSECONDS_PER_BYTE * self.fields.weights.itemsize * len(edits.pairs)
+        followed = EDITS_PER_STEP * len(edits.steps)
+        following = _NANOSECONDS_PER_BYTE * self.fields.weights.itemsize * followed
         preparing = _NANOSECONDS_PER_TERM * (len(self.columns.consensus) + len(edits.terms))
         return _NANOSECONDS_PER_PAIR + (following + preparing) / n
 
@@ -53,7 +54,7 @@ class EditedAlignment:
         """Beyond the packed data."""
         edits = self.edits
         by_column = 24 * len(self.columns.consensus) + edits.terms.nbytes
-        return edits.pairs.nbytes + 3 * edits.starts.nbytes + by_column
+        return edits.steps.nbytes + 3 * edits.starts.nbytes + by_column
 
     @property
     def thread_bytes(self) -> int:

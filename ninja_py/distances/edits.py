@@ -22,6 +22,15 @@ from ninja_py.distances.census import ColumnCensus
 from ninja_py.distances.packing import CODE_BITS, CODE_MASK, Packed
 from ninja_py.distances.relatives import NO_PARENT, Tour
 
+# Every step makes so many edits, if need be of the term that is 0, so that no loop over a
+# sequence's edits has an end to mispredict.
+EDITS_PER_STEP = 4
+# The columns of a step. It takes the sum at one depth of the tour, and leaves it at another. If it
+# is its sequence's last, it moves on by 1. Then come the places in `terms` to add, and to subtract.
+# All are multiplied by `LANES`.
+FROM_DEPTH, TO_DEPTH, MOVES_ON, ADDED = range(4)
+SUBTRACTED = ADDED + EDITS_PER_STEP
+
 
 class VaryingColumns(NamedTuple):
     # The number of each dense column, and of each sparse one.
@@ -65,13 +74,12 @@ def _as_words(bits: Array) -> Array:
 
 
 class Edits(NamedTuple):
-    """The sequence at place j of the tour has the edits `pairs[starts[j] : starts[j + 1]]`."""
+    """The sequence at place j of the tour is made by `steps[starts[j] : starts[j + 1]]`."""
 
     tour: Tour
     starts: Array
-    # A term to add and one to subtract, each as `LANES` times its place in `terms`.
-    pairs: Array
-    # The numbers of those in use, in order. The first, of lacking nothing, is always 0 in value.
+    steps: Array
+    # The numbers of the terms in use, in order. The first, of lacking nothing, is always 0.
     terms: Array
 
 
@@ -101,7 +109,27 @@ def find_edits(
     terms = np.append(columns.missing, terms[terms != columns.missing])
     place_of = np.zeros(len(is_used), np.uint32)
     place_of[terms] = LANES * np.arange(len(terms))
-    return Edits(tour, starts, place_of[pairs], terms)
+    step_starts = np.append(0, np.cumsum(np.maximum(-(-np.diff(starts) // EDITS_PER_STEP), 1)))
+    # Narrow steps leave more of the processor's cache to the terms.
+    is_narrow = LANES * max(len(terms), int(tour.depths.max()) + 2) <= 1 << 16
+    shape = step_starts[-1], SUBTRACTED + EDITS_PER_STEP
+    edits = Edits(tour, step_starts, np.zeros(shape, np.uint16 if is_narrow else np.uint32), terms)
+    _fill_steps(starts, pairs, place_of, edits)
+    return edits
+
+
+@kernel
+def _fill_steps(pair_starts: Array, pairs: Array, place_of: Array, edits: Edits) -> None:
+    for place, depth in enumerate(edits.tour.depths):
+        steps = edits.steps[edits.starts[place] : edits.starts[place + 1]]
+        for k in range(len(steps)):
+            steps[k, FROM_DEPTH] = LANES * (depth + 1 if k else depth)
+            steps[k, TO_DEPTH] = LANES * (depth + 1)
+        steps[len(steps) - 1, MOVES_ON] = LANES
+        for k in range(pair_starts[place + 1] - pair_starts[place]):
+            step, at = steps[k // EDITS_PER_STEP], k % EDITS_PER_STEP
+            step[ADDED + at] = place_of[pairs[pair_starts[place] + k, 0]]
+            step[SUBTRACTED + at] = place_of[pairs[pair_starts[place] + k, 1]]
 
 
 @inline
@@ -190,7 +218,7 @@ def _list_edits(
     packed: Packed, columns: VaryingColumns, parents: Array, order: Array, balance: _Balance,
     starts: Array, pairs: Array,
 ) -> bool:  # fmt: skip
-    """Fill `starts` and `pairs`, with the terms' numbers. False if there is no room."""
+    """Fill `starts` and `pairs`: a term to add and one to subtract. False if there is no room."""
     for place in range(len(order)):
         child, touched = int64(order[place]), 0
         # The root is an edit of the consensus.

@@ -20,6 +20,8 @@ NO_PARENT = -1
 _FEWEST_PIVOTS, _MOST_PIVOTS, _SMALL_GROUP_PER_PIVOT = 16, 256, 4
 # More pivots find closer relatives. They are worth it where sequences are many, and pairs cheap.
 _PIVOTS_SQUARED_PER_SEQUENCE = 3.0
+# With cheaper pairs, threads would only wait for the interpreter lock.
+_NANOSECONDS_WORTH_THREADS = 30.0
 
 
 class Tour(NamedTuple):
@@ -35,6 +37,7 @@ def find_parents(
     """Each sequence's parent. Sequence 0 is the root."""
     affordable = int((_PIVOTS_SQUARED_PER_SEQUENCE * rows.n / nanoseconds_per_pair) ** 0.5)
     most_pivots = min(max(affordable, _FEWEST_PIVOTS), _MOST_PIVOTS)
+    threads = threads if nanoseconds_per_pair >= _NANOSECONDS_WORTH_THREADS else 1
     parents, groups = np.full(rows.n, NO_PARENT), [np.arange(rows.n)]
 
     def split(group: Array) -> list[Array]:

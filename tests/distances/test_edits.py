@@ -77,6 +77,11 @@ def test_tallies_that_fill_their_fields(columns, bits):
     assert assert_like_by_columns(sequences).itemsize * 8 == bits
 
 
+def test_more_terms_than_narrow_steps_can_name():
+    letters = np.random.default_rng(0).choice(list("ACGT"), (20, 1500))
+    assert_like_by_columns(["".join(row) for row in letters])
+
+
 def test_with_a_gamma_shape_and_constant_sites():
     assert_like_by_columns(mutated("dna", 40, 200, 1), gamma=0.5, constant_sites="10,20,30,4000")
 

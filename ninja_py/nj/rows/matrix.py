@@ -113,9 +113,9 @@ class Matrix:
         is_worthwhile = (wanted < n) | bool(self._fetchers.threads)
         absent = wanted[is_absent & is_worthwhile]
         stale = wanted[~is_absent & is_stale & is_worthwhile & (wanted >= n)]
-        self._prefetched += int(np.count_nonzero(absent < n))
         self._note_joins()
         for task in self.layout.tasks(absent, _rows_per_task(n)):
+            self._prefetched += int(np.count_nonzero(task < n))
             self._fetch(task, at_once=False)
         if len(stale):
             self._fetch(stale, at_once=False)
