@@ -20,8 +20,8 @@ from ninja_py.storage.rows import sweep_bytes, threads_for_a_disk
 _BYTES_PER_TAXON = 1200
 _FEWEST_ROWS = 32
 _LEAST_HEAP_BYTES, _MOST_HEAP_BYTES = 2 * MIB, 256 * MIB
-# What a stored distance costs to write once and read twice on an ordinary disk.
-_NANOSECONDS_PER_STORED_PAIR = 12.0
+# A distance that costs less is quicker to compute again than to write once and read twice.
+_NANOSECONDS_PER_STORED_PAIR = 24.0
 # The same for one kept in memory, once the matrix is so large that paging it in counts.
 _NANOSECONDS_PER_KEPT_PAIR, _FEWEST_DISTINCT_TO_COMPUTE_AGAIN = 4.0, 10_000
 _PROCESSOR_CACHE_BYTES = 16 * MIB
