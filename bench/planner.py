@@ -1,6 +1,7 @@
 """Whether the planner keeps or computes rows where that is the quicker, on a grid; cold files."""
 
 import itertools
+import re
 from pathlib import Path
 
 from bench.measure import NINJA, Run, median, run, run_ninja
@@ -32,7 +33,7 @@ def _compare(session: Session, label: str, source: Path, memory: str) -> None:
     arguments = [source, "--memory", memory, "--threads", session.threads]
     # This also compiles what the input needs.
     plan = run([*NINJA, "tree", *arguments, "--dry-run"], session.folder).stdout
-    chosen = "computed" if "computed when wanted" in plan else "stored"
+    chosen = "computed" if re.search(r"^Rows: +computed", plan, re.M) else "stored"
     cold = source, session.folder / "ninja.nwk.ninja-work"
     runs: dict[str, list[Run]] = {way: [] for way in _WAYS}
     for way in _WAYS * session.repeats:
