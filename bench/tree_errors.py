@@ -137,8 +137,8 @@ def draw(rows: list[dict], picture: Path) -> None:
                 continue
             point = row["seconds"], float(row["missed"])
             axes.plot(*point, "o", color="#1f77b4" if row["method"] in OURS else "#808080")
-            # bnni and spr lie close together.
-            offset = (5, -9) if row["method"] in ("spr", "FastME") else (5, 3)
+            # Each of these lies just below another point.
+            offset = (5, -9) if row["method"] in ("spr", "FastTree", "FastME") else (5, 3)
             axes.annotate(row["method"], point, offset, textcoords="offset points", fontsize=8)
         axes.text(0.03, 0.03, "\n".join(stopped), transform=axes.transAxes, fontsize=8)
         axes.set(title=f"{taxa:,} taxa", xlabel="seconds", xscale="log")
