@@ -177,11 +177,15 @@ def _fixed_bytes(task: Task, threads: int) -> int:
 
 
 def _thread_bytes(task: Task, threads: int) -> int:
+    return task.size.thread_bytes * threads_for_a_disk(threads) + _block_bytes(task, threads)
+
+
+def _block_bytes(task: Task, threads: int) -> int:
     """Each block in flight has a copy or two: widened, expanded, or as text."""
-    n, of_the_input = task.size.taxa, task.size.thread_bytes * threads_for_a_disk(threads)
+    n = task.size.taxa
     if task.method is None:
-        return of_the_input + 7 * sweep_bytes(n, threads)
-    return of_the_input + max(3 * sweep_bytes(n, threads), fetching_bytes(n, threads))
+        return 7 * sweep_bytes(n, threads)
+    return max(3 * sweep_bytes(n, threads), fetching_bytes(n, threads))
 
 
 def _least_spare(task: Task) -> int:
@@ -215,8 +219,7 @@ def _buffer_and_cache(task: Task, room: int, threads: int) -> tuple[int, int]:
     if task.layout.buffer_share:
         # Neither fills until the rows are summed, which frees the copies of the sweep's blocks.
         busy = sweep_bytes(n, threads) + fetching_bytes(n, threads)
-        busy += task.size.thread_bytes * threads_for_a_disk(threads)
-        room += max(_thread_bytes(task, threads) - busy, 0)
+        room += max(_block_bytes(task, threads) - busy, 0)
     buffer_bytes = int(task.layout.buffer_share * room)
     return buffer_bytes, (room - buffer_bytes) // task.row_bytes
 
