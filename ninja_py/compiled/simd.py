@@ -32,11 +32,16 @@ from ninja_py.compiled.vector_type import (
     window,
 )
 from ninja_py.compiled.vector_type import LANES as LANES
+from ninja_py.compiled.vector_type import WIDE_LANES as WIDE_LANES
 
 
-def _lanes_below(builder: Any, room: Any) -> Any:
-    count = spread(builder, builder.trunc(room, I32))
-    return builder.icmp_signed("<", constant_lanes(range(LANES)), count)
+def _lanes_of(value: Any) -> int:
+    return value.lanes if isinstance(value, VectorType) else LANES
+
+
+def _lanes_below(builder: Any, room: Any, lanes: int) -> Any:
+    count = spread(builder, builder.trunc(room, I32), lanes)
+    return builder.icmp_signed("<", constant_lanes(range(lanes)), count)
 
 
 def _whole_window(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
@@ -50,27 +55,37 @@ def _whole_window(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
     return pointer
 
 
-@intrinsic
-def load(_: Any, array: Any, start: Any, fill: Any) -> Any:
-    """`array[start : start + LANES]`, with `fill` in the lanes past its end."""
+def _typed_load(array: Any, start: Any, fill: Any, lanes: int) -> Any:
     if not is_flat(array):
         return None
-    vector = VectorType(array.dtype)
+    vector = VectorType(array.dtype, lanes)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer, fits, room = window(context, builder, signature.args, values)
+        pointer, fits, room = window(context, builder, signature.args, values, lanes)
         result = cgutils.alloca_once(builder, context.get_value_type(vector))
         with builder.if_else(fits, likely=True) as (whole, part):
             with whole:
                 builder.store(builder.load(pointer, align=1), result)
             with part:
                 filled = cast_to_vector(context, builder, values[2], fill, vector)
-                arguments = [pointer, I32(1), _lanes_below(builder, room), filled]
+                arguments = [pointer, I32(1), _lanes_below(builder, room, lanes), filled]
                 name = f"llvm.masked.load.{suffix_of(filled.type)}.p0"
                 builder.store(call_llvm(builder, name, filled.type, arguments), result)
         return builder.load(result)
 
     return vector(array, start, fill), emit
+
+
+@intrinsic
+def load(_: Any, array: Any, start: Any, fill: Any) -> Any:
+    """`array[start : start + LANES]`, with `fill` in the lanes past its end."""
+    return _typed_load(array, start, fill, LANES)
+
+
+@intrinsic
+def load_wide(_: Any, array: Any, start: Any, fill: Any) -> Any:
+    """Like `load`, with `WIDE_LANES` lanes."""
+    return _typed_load(array, start, fill, WIDE_LANES)
 
 
 @intrinsic
@@ -90,15 +105,16 @@ def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
     """Write the lanes that fit to `array[start:]`, converted to its type."""
     if not is_flat(array):
         return None
+    stored = VectorType(array.dtype, _lanes_of(vector))
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointer, fits, room = window(context, builder, signature.args, values)
-        lanes = cast_to_vector(context, builder, values[2], vector, VectorType(array.dtype))
+        pointer, fits, room = window(context, builder, signature.args, values, stored.lanes)
+        lanes = cast_to_vector(context, builder, values[2], vector, stored)
         with builder.if_else(fits, likely=True) as (whole, part):
             with whole:
                 builder.store(lanes, pointer, align=1)
             with part:
-                arguments = [lanes, pointer, I32(1), _lanes_below(builder, room)]
+                arguments = [lanes, pointer, I32(1), _lanes_below(builder, room, stored.lanes)]
                 name = f"llvm.masked.store.{suffix_of(lanes.type)}.p0"
                 call_llvm(builder, name, ir.VoidType(), arguments)
 
@@ -203,7 +219,7 @@ def padded(count: int) -> int:
 @intrinsic
 def convert(_: Any, value: Any, dtype: Any) -> Any:
     """A vector of `dtype` from another vector, or from a scalar for every lane."""
-    vector = VectorType(dtype.dtype)
+    vector = VectorType(dtype.dtype, _lanes_of(value))
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return cast_to_vector(context, builder, values[0], value, vector)
@@ -214,7 +230,7 @@ def convert(_: Any, value: Any, dtype: Any) -> Any:
 @intrinsic
 def reinterpret(_: Any, value: Any, dtype: Any) -> Any:
     """The same bits as another type of the same width; for a vector or a scalar."""
-    result = VectorType(dtype.dtype) if isinstance(value, VectorType) else dtype.dtype
+    result = VectorType(dtype.dtype, value.lanes) if isinstance(value, VectorType) else dtype.dtype
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return builder.bitcast(values[0], context.get_value_type(result))
@@ -283,7 +299,7 @@ def lane_bits(_: Any, mask: Any) -> Any:
     """A mask as a number: bit k is set if lane k is."""
 
     def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        return builder.zext(builder.bitcast(values[0], ir.IntType(LANES)), I64)
+        return builder.zext(builder.bitcast(values[0], ir.IntType(mask.lanes)), I64)
 
     return types.int64(mask), emit
 
@@ -356,6 +372,41 @@ def lookup(_: Any, table: Any, start: Any, codes: Any) -> Any:
         return result
 
     return vector(table, start, codes), emit
+
+
+@intrinsic
+def permute(_: Any, vector: Any, lanes: Any) -> Any:
+    """`vector[lanes]`, for float32 values and 32-bit numbers of lanes."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        source, numbers = values
+        if has_feature(context, "avx512f"):
+            return call_llvm(builder, "llvm.x86.avx512.permvar.sf.512", source.type, list(values))
+        if has_feature(context, "avx2"):
+            return _permute_in_halves(builder, source, numbers)
+        result = ir.Constant(source.type, ir.Undefined)
+        for lane in map(I32, range(LANES)):
+            entry = builder.extract_element(source, builder.extract_element(numbers, lane))
+            result = builder.insert_element(result, entry, lane)
+        return result
+
+    return vector(vector, lanes), emit
+
+
+def _permute_in_halves(builder: Any, source: Any, numbers: Any) -> Any:
+    half = LANES // 2
+
+    def halves(whole: Any) -> list[Any]:
+        orders = (constant_lanes(range(first, first + half)) for first in (0, half))
+        return [builder.shuffle_vector(whole, whole, order) for order in orders]
+
+    def from_half(part: Any) -> Any:
+        name = "llvm.x86.avx2.permps"
+        low, high = (call_llvm(builder, name, part.type, [part, each]) for each in halves(numbers))
+        return builder.shuffle_vector(low, high, constant_lanes(range(LANES)))
+
+    is_low = builder.icmp_signed("<", numbers, spread(builder, I32(half)))
+    return builder.select(is_low, *map(from_half, halves(source)))
 
 
 @intrinsic

@@ -10,14 +10,16 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 16
+# A long formula waits for each step's result. On so many lanes, it has other steps to do meanwhile.
+WIDE_LANES = 4 * LANES
 
 BIT, I32, I64 = ir.IntType(1), ir.IntType(32), ir.IntType(64)
 
 
 class VectorType(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(name=f"vector({dtype})")
+    def __init__(self, dtype: Any, lanes: int = LANES) -> None:
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(name=f"vector({lanes} x {dtype})")
 
 
 @register_model(VectorType)
@@ -25,24 +27,23 @@ class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: VectorType) -> None:
         is_mask = vector.dtype == types.boolean
         lane = BIT if is_mask else manager.lookup(vector.dtype).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(lane, LANES))
-
-
-_MASK = VectorType(types.boolean)
+        super().__init__(manager, vector, ir.VectorType(lane, vector.lanes))
 
 
 def is_flat(array: Any) -> bool:
     return isinstance(array, types.Array) and array.ndim == 1 and array.layout == "C"
 
 
-def window(context: Any, builder: Any, kinds: Any, values: Any) -> tuple[Any, Any, Any]:
+def window(
+    context: Any, builder: Any, kinds: Any, values: Any, lanes: int = LANES
+) -> tuple[Any, Any, Any]:
     """For `array[start:]`: a vector pointer, whether all lanes fit, and how many do."""
     array = context.make_array(kinds[0])(context, builder, values[0])
     start = context.cast(builder, values[1], kinds[1], types.int64)
-    vector = context.get_value_type(VectorType(kinds[0].dtype))
+    vector = context.get_value_type(VectorType(kinds[0].dtype, lanes))
     pointer = builder.bitcast(builder.gep(array.data, [start]), vector.as_pointer())
     room = builder.sub(array.nitems, start)
-    return pointer, builder.icmp_signed(">=", room, I64(LANES)), room
+    return pointer, builder.icmp_signed(">=", room, I64(lanes)), room
 
 
 def has_feature(context: Any, name: str) -> bool:
@@ -73,7 +74,7 @@ def spread(builder: Any, scalar: Any, lanes: int = LANES) -> Any:
 def cast_to_vector(context: Any, builder: Any, value: Any, source: Any, target: VectorType) -> Any:
     """Turn a scalar or a vector into a vector of type `target`."""
     if not isinstance(source, VectorType):
-        return spread(builder, context.cast(builder, value, source, target.dtype))
+        return spread(builder, context.cast(builder, value, source, target.dtype), target.lanes)
     old, new, result = source.dtype, target.dtype, context.get_value_type(target)
     if old == new:
         return value
@@ -109,7 +110,7 @@ def _define_operator(function: Any, emit: Callable[..., Any], gives_mask: bool =
     def infer(_: Any) -> Any:
         def typer(left: Any, right: Any) -> Any:
             vector = common_vector(left, right)
-            return _MASK if vector and gives_mask else vector
+            return VectorType(types.boolean, vector.lanes) if vector and gives_mask else vector
 
         return typer
 

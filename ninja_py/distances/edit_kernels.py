@@ -1,8 +1,4 @@
-"""The loops that give 16 sequences' distances to all others, by following those others' edits.
-
-All the tallies of a pair are fields of one integer, so an edit costs one addition and one
-subtraction. A field may overflow on the way; only the sums at each sequence have to fit.
-"""
+"""The loops that give 16 sequences' distances to all others, by following those others' edits."""
 
 import functools
 from collections.abc import Callable
@@ -16,12 +12,12 @@ from ninja_py.compiled.simd import (
     LANES,
     convert,
     gather,
+    lane_max,
     load_whole,
+    maximum,
     store_whole,
     trailing_zeros,
-    where,
 )
-from ninja_py.distances.census import ColumnCensus
 from ninja_py.distances.edits import (
     ADDED,
     EDITS_PER_STEP,
@@ -38,42 +34,10 @@ from ninja_py.distances.models import Model, Parameters
 from ninja_py.distances.packing import CODE_BITS, CODE_MASK, Packed
 from ninja_py.distances.relatives import NO_PARENT
 from ninja_py.distances.row_kernels import named_kernel
+from ninja_py.distances.tally_sums import Fields, distance_kernel
 
 # Following edits and the formula take turns, at so many sequences as stay in the cache.
 SEQUENCES_AT_ONCE = 64
-
-
-class Fields(NamedTuple):
-    """Tally k is `(sum >> shifts[k] & masks[k]) + constants[k]`."""
-
-    shifts: Array
-    masks: Array
-    constants: Array
-    # `weights[a, b]` is what two codes add to the sum; and what the sum starts from.
-    weights: Array
-    start: Array
-
-
-def fields_for(census: ColumnCensus, columns: VaryingColumns) -> Fields | None:
-    """In 32 bits if they fit; None if 64 are too few."""
-    weights, varying = census.tallies.weights.astype(np.int64), len(columns.consensus)
-    # Every pair is compared in a column that has no gaps, so that needs no room.
-    gapless = varying - census.varying_columns_with_gaps
-    largest = weights.max(axis=(1, 2)) * varying
-    largest[0] -= gapless
-    widths = np.array([int(each).bit_length() for each in largest])
-    if widths.sum() >= 64:
-        return None
-    dtype = np.uint32 if widths.sum() < 32 else np.uint64
-    shifts, constants = np.cumsum(widths) - widths, census.tallies_of_constant_columns.copy()
-    constants[0] += gapless
-    return Fields(
-        shifts.astype(dtype),
-        ((1 << widths) - 1).astype(dtype),
-        constants.astype(census.tallies.weights.dtype),
-        (weights << shifts[:, None, None]).sum(axis=0).astype(dtype),
-        np.array([-gapless]).astype(dtype),
-    )
 
 
 class Queries(NamedTuple):
@@ -88,9 +52,8 @@ class Queries(NamedTuple):
     terms: Array
     # The sums of the consensus, and then of each ancestor of the present sequence.
     ancestors: Array
-    # The sums of the last few sequences, and their tallies.
+    # The sums of the last few sequences.
     sums: Array
-    tallies: Array
 
 
 @kernel
@@ -100,7 +63,7 @@ def prepare_queries(
     """Work out every term for `queries.sequences`."""
     _unpack_codes(packed, columns, queries)
     codes, at = columns.missing + 1, 1
-    lacking = load_whole(queries.terms, 0)
+    lacking = convert(0, fields.weights.dtype)
     for column in range(len(columns.consensus)):
         theirs = convert(load_whole(queries.codes, column * LANES), np.uint32)
         usual = gather(fields.weights[columns.consensus[column]], theirs)
@@ -143,37 +106,53 @@ def _follow_edits(edits: Edits, queries: Queries, first: int, last: int) -> None
         change = load_whole(terms, step[ADDED]) - load_whole(terms, step[SUBTRACTED])
         for k in range(1, EDITS_PER_STEP):
             change += load_whole(terms, step[ADDED + k]) - load_whole(terms, step[SUBTRACTED + k])
-        total = load_whole(ancestors, step[FROM_DEPTH]) + change
+        total = load_whole(ancestors, step[FROM_DEPTH]) + convert(change, ancestors.dtype)
         store_whole(ancestors, step[TO_DEPTH], total)
         store_whole(queries.sums, at, total)
         at += uint64(step[MOVES_ON])
 
 
+@inline
+def _look_up(sums: Array, table: Array, cells: Array) -> None:
+    for at in range(0, len(cells), LANES):
+        for lane in range(LANES):
+            cells[uint64(at + lane)] = table[sums[uint64(at + lane)]]
+
+
+@inline
+def _count_capped(cells: Array, sequences: Array, cap: float, queries: Queries) -> None:
+    largest = convert(0, np.float32)
+    for at in range(0, len(cells), LANES):
+        largest = maximum(load_whole(cells, at), largest)
+    if lane_max(largest) < cap:
+        return
+    capped, own = load_whole(queries.capped, 0), load_whole(queries.sequences, 0)
+    for k, other in enumerate(sequences):
+        capped += convert((load_whole(cells, k * LANES) == cap) & (own > other), np.int32)
+    store_whole(queries.capped, 0, capped)
+
+
 @functools.cache
 def cell_kernel(model: Model) -> Callable[..., None]:
-    """A `FillCells` for prepared queries, with the columns in the order of the tour."""
-    formula, kinds = model.formula, len(model.tallies.weights)
+    """A `FillCells` for prepared queries, with the columns in the order of the tour.
+
+    The `table` has the distance of every sum, or is empty.
+    """
+    distances_of_sums = distance_kernel(model)
 
     def fill_cells(
-        edits: Edits, fields: Fields, parameters: Parameters, queries: Queries, start: int,
-        stop: int, cells: Array,
+        edits: Edits, fields: Fields, parameters: Parameters, table: Array, queries: Queries,
+        start: int, stop: int, cells: Array,
     ) -> None:  # fmt: skip
-        tallies, cap, capped = queries.tallies, parameters.cap, load_whole(queries.capped, 0)
         for first in range(start, stop, SEQUENCES_AT_ONCE):
             last = min(first + SEQUENCES_AT_ONCE, stop)
+            own_cells = cells[(first - start) * LANES : (last - start) * LANES]
             _follow_edits(edits, queries, first, last)
-            for k in range(kinds):
-                shift, mask, constant = fields.shifts[k], fields.masks[k], fields.constants[k]
-                for at in range(0, (last - first) * LANES, LANES):
-                    field = convert(load_whole(queries.sums, at) >> shift & mask, tallies.dtype)
-                    store_whole(tallies[k], at, field + constant)
-            for place in range(first, last):
-                d = formula(tallies, (place - first) * LANES, parameters)
-                in_range = d < cap
-                store_whole(cells, (place - start) * LANES, where(in_range, d, cap))
-                is_earlier = load_whole(queries.sequences, 0) > edits.tour.order[uint64(place)]
-                capped += where(in_range, 0, convert(is_earlier, np.int32))
-        store_whole(queries.capped, 0, capped)
+            if len(table):
+                _look_up(queries.sums, table, own_cells)
+            else:
+                distances_of_sums(queries.sums, fields, parameters, own_cells)
+            _count_capped(own_cells, edits.tour.order[first:last], parameters.cap, queries)
         for lane, place in enumerate(queries.places):
             if start <= place < stop:
                 cells[(place - start) * LANES + lane] = 0

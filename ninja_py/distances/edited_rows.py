@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,18 +12,12 @@ from ninja_py.compiled.simd import LANES, padded
 from ninja_py.compiled.threads import spans
 from ninja_py.distances.census import ColumnCensus
 from ninja_py.distances.computed_rows import ComputedRows
-from ninja_py.distances.edit_kernels import (
-    SEQUENCES_AT_ONCE,
-    Fields,
-    Queries,
-    cell_kernel,
-    fields_for,
-    prepare_queries,
-)
+from ninja_py.distances.edit_kernels import SEQUENCES_AT_ONCE, Queries, cell_kernel, prepare_queries
 from ninja_py.distances.edits import EDITS_PER_STEP, Edits, VaryingColumns, find_edits
 from ninja_py.distances.models import Model, Parameters
 from ninja_py.distances.packing import Packed
 from ninja_py.distances.relatives import find_parents, tour_of
+from ninja_py.distances.tally_sums import Fields, distance_of_every_sum, fields_for
 from ninja_py.storage.lanes import FillCells, LaneSource, out_of_lanes
 
 # Fewer would not repay the search for relatives, or compiling.
@@ -32,6 +27,8 @@ FEWEST_SEQUENCES = 4000
 _NANOSECONDS_PER_PAIR, _NANOSECONDS_PER_BYTE, _NANOSECONDS_PER_TERM = 1.5, 0.025, 1.5
 # The tour, and what finding it takes.
 _BYTES_PER_SEQUENCE = 160
+# Without gaps the tallies take few bits, and a table can stand in for the formula.
+_MOST_SUMS_FOR_A_TABLE = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -40,12 +37,20 @@ class EditedAlignment:
     columns: VaryingColumns
     fields: Fields
     edits: Edits
+    has_table: bool
+
+    @property
+    def term_type(self) -> np.dtype[Any]:
+        """16 bits if any step's change fits them: the terms then stay in the first-level cache."""
+        weights, is_gapless = self.fields.weights, self.fields.masks[0] == 0
+        fits = is_gapless and 2 * EDITS_PER_STEP * int(weights.max()) < 1 << 15
+        return np.dtype(np.int16) if fits else weights.dtype
 
     @property
     def nanoseconds_per_pair(self) -> float:
         edits, n = self.edits, len(self.edits.tour.order)
         followed = EDITS_PER_STEP * len(edits.steps)
-        following = _NANOSECONDS_PER_BYTE * self.fields.weights.itemsize * followed
+        following = _NANOSECONDS_PER_BYTE * self.term_type.itemsize * followed
         preparing = _NANOSECONDS_PER_TERM * (len(self.columns.consensus) + len(edits.terms))
         return _NANOSECONDS_PER_PAIR + (following + preparing) / n
 
@@ -54,12 +59,13 @@ class EditedAlignment:
         """Beyond the packed data."""
         edits = self.edits
         by_column = 24 * len(self.columns.consensus) + edits.terms.nbytes
-        return edits.steps.nbytes + 3 * edits.starts.nbytes + by_column
+        table = 4 * self.fields.possible_sums * self.has_table
+        return edits.steps.nbytes + 3 * edits.starts.nbytes + by_column + table
 
     @property
     def thread_bytes(self) -> int:
         """The terms, the codes, and the cells of whole rows."""
-        terms = self.fields.weights.itemsize * len(self.edits.terms)
+        terms = self.term_type.itemsize * len(self.edits.terms)
         return LANES * (terms + len(self.columns.consensus) + 4 * len(self.edits.tour.order))
 
 
@@ -82,14 +88,15 @@ def as_edits(
 ) -> EditedAlignment | None:
     """None if it would be no quicker than `rows`, or take over a quarter of `room`."""
     columns = VaryingColumns.of(census)
-    if (fields := fields_for(census, columns)) is None:
+    if (fields := fields_for(census)) is None:
         return None
     parents = find_parents(rows, census.nanoseconds_per_pair, census.columns.threads, pause)
     each = census.nanoseconds_per_pair / (_NANOSECONDS_PER_BYTE * fields.weights.itemsize)
     most_pairs = min(int(each * census.n), room // 64)
     if (edits := find_edits(packed, columns, parents, tour_of(parents), most_pairs)) is None:
         return None
-    edited = EditedAlignment(packed, columns, fields, edits)
+    has_table = fields.possible_sums <= min(_MOST_SUMS_FOR_A_TABLE, room // 128)
+    edited = EditedAlignment(packed, columns, fields, edits, has_table)
     is_quicker = edited.nanoseconds_per_pair < census.nanoseconds_per_pair
     return edited if is_quicker and edited.thread_bytes <= room // 8 else None
 
@@ -137,6 +144,9 @@ class _TourCells(LaneSource):
     ) -> None:
         self.n, self._alignment, self._capped = len(capped), alignment, capped
         self._kernel, self._parameters = cell_kernel(model), parameters
+        self._table = np.empty(0, np.float32)
+        if alignment.has_table:
+            self._table = distance_of_every_sum(model, alignment.fields, parameters)
         self._local = threading.local()
 
     def in_lanes(self, wanted: Array, width: int) -> FillCells:
@@ -147,7 +157,7 @@ class _TourCells(LaneSource):
         prepare_queries(alignment.packed, alignment.columns, edits.terms, fields, queries)
 
         def fill(start: int, stop: int, cells: Array) -> None:
-            self._kernel(edits, fields, self._parameters, queries, start, stop, cells)
+            self._kernel(edits, fields, self._parameters, self._table, queries, start, stop, cells)
             if stop == self.n:
                 self._capped[queries.sequences] = queries.capped
 
@@ -162,9 +172,8 @@ class _TourCells(LaneSource):
                 places=np.zeros(LANES, np.int32),
                 capped=np.zeros(LANES, np.int32),
                 codes=np.zeros(LANES * len(self._alignment.columns.consensus), np.uint8),
-                terms=aligned_zeros(LANES * len(edits.terms), sums),
+                terms=aligned_zeros(LANES * len(edits.terms), self._alignment.term_type),
                 ancestors=aligned_zeros(LANES * (int(edits.tour.depths.max()) + 2), sums),
                 sums=aligned_zeros(at_once, sums),
-                tallies=aligned_zeros((len(fields.shifts), at_once), fields.constants.dtype),
             )
         return self._local.queries

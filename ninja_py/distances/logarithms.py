@@ -1,4 +1,4 @@
-"""The logarithm and the exponential of 16 lanes.
+"""The logarithm and the exponential of vectors.
 
 They use only +, * and /, which round alike everywhere: libraries' functions do not.
 """

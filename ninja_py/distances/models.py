@@ -1,4 +1,4 @@
-"""Distance models: each turns the tallies of 16 pairs into their distances.
+"""Distance models: each turns the tallies of a vector of pairs into their distances.
 
 A formula gives infinity or NaN where it is undefined, and the cap then stands in.
 """
@@ -11,7 +11,7 @@ import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import inline
-from ninja_py.compiled.simd import convert, load_whole, where
+from ninja_py.compiled.simd import convert, where
 from ninja_py.distances.capping import count_cap
 from ninja_py.distances.columns import Columns
 from ninja_py.distances.logarithms import exp_minus_one, minus_log
@@ -26,6 +26,9 @@ from ninja_py.distances.tallies import (
     SUBSTITUTIONS,
     Tallies,
 )
+
+# A vector for each tally. The model's `Tallies` say what they count, and how many have a meaning.
+PairTallies = tuple[Any, Any, Any, Any]
 
 
 class Parameters(NamedTuple):
@@ -44,7 +47,7 @@ class Model:
 
     name: str
     tallies: Tallies
-    # `formula(tallies, at, parameters)` gives the distances of the 16 pairs from place `at`.
+    # `formula(tallies, parameters)` gives the pairs' distances.
     formula: Callable[..., Any]
     # None for a count, whose cap follows from the number of columns.
     cap: float | None = 3.0
@@ -75,40 +78,39 @@ def _corrected(y: Any, x: Any, parameters: Parameters) -> Any:
 
 
 @inline
-def _tally(tallies: Array, k: int, at: int) -> Any:
-    """Tally k of the 16 pairs from place `at`; the model's `Tallies` say what each counts."""
-    return convert(load_whole(tallies[k], at), np.float32)
+def _tally(tallies: PairTallies, k: int) -> Any:
+    return convert(tallies[k], np.float32)
 
 
 @inline
-def _p(tallies: Array, at: int, parameters: Parameters) -> Any:
-    return _tally(tallies, 1, at) / _tally(tallies, 0, at)
+def _p(tallies: PairTallies, parameters: Parameters) -> Any:
+    return _tally(tallies, 1) / _tally(tallies, 0)
 
 
 @inline
-def _count(tallies: Array, at: int, parameters: Parameters) -> Any:
-    return where(_tally(tallies, 0, at) > 0, _tally(tallies, 1, at), np.inf)
+def _count(tallies: PairTallies, parameters: Parameters) -> Any:
+    return where(_tally(tallies, 0) > 0, _tally(tallies, 1), np.inf)
 
 
 @inline
-def _one_gap(tallies: Array, at: int, parameters: Parameters) -> Any:
-    runs = _tally(tallies, 2, at)
-    return (_tally(tallies, 1, at) + runs) / (_tally(tallies, 0, at) + runs)
+def _one_gap(tallies: PairTallies, parameters: Parameters) -> Any:
+    runs = _tally(tallies, 2)
+    return (_tally(tallies, 1) + runs) / (_tally(tallies, 0) + runs)
 
 
 @inline
-def _jukes_cantor(tallies: Array, at: int, parameters: Parameters) -> Any:
+def _jukes_cantor(tallies: PairTallies, parameters: Parameters) -> Any:
     # -3/4 ln(1 - 4p/3)
-    whole, part = 3 * _tally(tallies, 0, at), 4 * _tally(tallies, 1, at)
+    whole, part = 3 * _tally(tallies, 0), 4 * _tally(tallies, 1)
     inverse = 1 / whole
     return 0.75 * _corrected((whole - part) * inverse, part * inverse, parameters)
 
 
 @inline
-def _kimura_two_parameter(tallies: Array, at: int, parameters: Parameters) -> Any:
+def _kimura_two_parameter(tallies: PairTallies, parameters: Parameters) -> Any:
     # -1/2 ln(1 - a) - 1/4 ln(1 - b) with a = 2P + Q and b = 2Q
-    compared, transversions = _tally(tallies, 0, at), _tally(tallies, 2, at)
-    a_count, b_count = 2 * _tally(tallies, 1, at) - transversions, 2 * transversions
+    compared, transversions = _tally(tallies, 0), _tally(tallies, 2)
+    a_count, b_count = 2 * _tally(tallies, 1) - transversions, 2 * transversions
     inverse = 1 / compared
     a, rest_a = a_count * inverse, (compared - a_count) * inverse
     b, rest_b = b_count * inverse, (compared - b_count) * inverse
@@ -145,10 +147,10 @@ def _tamura_nei_term(term: int, p: Any, q: Any, parameters: Parameters) -> Any:
 
 
 @inline
-def _tamura_nei(tallies: Array, at: int, parameters: Parameters) -> Any:
-    inverse = 1 / _tally(tallies, 0, at)
-    transversions, in_pyrimidines = _tally(tallies, 2, at), _tally(tallies, 3, at)
-    in_purines = _tally(tallies, 1, at) - transversions - in_pyrimidines
+def _tamura_nei(tallies: PairTallies, parameters: Parameters) -> Any:
+    inverse = 1 / _tally(tallies, 0)
+    transversions, in_pyrimidines = _tally(tallies, 2), _tally(tallies, 3)
+    in_purines = _tally(tallies, 1) - transversions - in_pyrimidines
     q = transversions * inverse
     total = _tamura_nei_term(0, in_purines * inverse, q, parameters)
     total += _tamura_nei_term(1, in_pyrimidines * inverse, q, parameters)
@@ -156,24 +158,24 @@ def _tamura_nei(tallies: Array, at: int, parameters: Parameters) -> Any:
 
 
 @inline
-def _kimura_protein(tallies: Array, at: int, parameters: Parameters) -> Any:
+def _kimura_protein(tallies: PairTallies, parameters: Parameters) -> Any:
     # -ln(1 - p - p^2 / 5)
-    p = _p(tallies, at, parameters)
+    p = _p(tallies, parameters)
     x = p + 0.2 * p * p
     return _corrected(1 - x, x, parameters)
 
 
 @inline
-def _mean_dissimilarity(tallies: Array, at: int, parameters: Parameters) -> Any:
+def _mean_dissimilarity(tallies: PairTallies, parameters: Parameters) -> Any:
     return convert(
-        load_whole(tallies[1], at) / (load_whole(tallies[0], at) * SCORE_UNIT), np.float32
+        tallies[1] / (tallies[0] * SCORE_UNIT), np.float32
     )
 
 
 @inline
-def _scoredist(tallies: Array, at: int, parameters: Parameters) -> Any:
+def _scoredist(tallies: PairTallies, parameters: Parameters) -> Any:
     # -1.3 ln(1 - x), where x is the mean dissimilarity
-    whole, part = load_whole(tallies[0], at) * SCORE_UNIT, load_whole(tallies[1], at)
+    whole, part = tallies[0] * SCORE_UNIT, tallies[1]
     inverse = 1 / convert(whole, np.float32)
     y, x = convert(whole - part, np.float32) * inverse, convert(part, np.float32) * inverse
     return 1.3 * _corrected(y, x, parameters)

@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ninja_py.arrays import Array, aligned_zeros
-from ninja_py.compiled.jit import inline, kernel
+from ninja_py.compiled.jit import inline, int64, kernel, uint64
 from ninja_py.compiled.simd import (
     LANES,
-    convert,
-    lane_numbers,
-    lane_sum,
+    WIDE_LANES,
+    lane_bits,
     load_whole,
+    load_wide,
+    popcount,
     store,
     store_whole,
     where,
@@ -30,7 +31,7 @@ from ninja_py.sizes import KIB
 # A tile of sequences stays in the processor's cache while a block of rows passes over it.
 _TILE_BYTES = 384 * KIB
 # Not a power of two, or the tallies of one pair would compete for one set of the cache.
-_WIDEST_TILE = 2064
+_WIDEST_TILE = 2112
 
 
 class WantedRows(NamedTuple):
@@ -59,7 +60,7 @@ class Scratches:
     def __init__(self, packed: Packed) -> None:
         dense, sparse = packed
         group_bytes = max(dense.planes[0].nbytes + dense.letters[0].nbytes, 1)
-        tile = min(max(_TILE_BYTES // group_bytes, 4) * LANES, _WIDEST_TILE)
+        tile = min(max(_TILE_BYTES // (4 * group_bytes), 1) * WIDE_LANES, _WIDEST_TILE)
         self._shape, self._dtype = (len(sparse.own), tile), sparse.own.dtype
         self._entries = np.diff(sparse.sequence_starts)
         self._local = threading.local()
@@ -173,21 +174,29 @@ def _correct(
 
 
 def _distance_writer(model: Model) -> Callable[..., None]:
-    formula = model.formula
+    formula, kinds = model.formula, len(model.tallies.weights)
 
     def write_distances(
         tallies: Array, parameters: Parameters, wanted: WantedRows, r: int, start: int, size: int
     ) -> None:
         """Fill `size` places of wanted row r from `start` on, from their tallies."""
-        i, cap = wanted.sequences[r], parameters.cap
-        row, capped = wanted.out[wanted.places[r]][start : start + size], convert(0, np.int32)
-        for j in range(0, size, LANES):
-            d = formula(tallies, j, parameters)
+        i, cap, capped = wanted.sequences[r], parameters.cap, 0
+        row, last = wanted.out[wanted.places[r]][start : start + size], kinds - 1
+        for j in range(0, size, WIDE_LANES):
+            of_pairs = (
+                load_wide(tallies[0], j, 0),
+                load_wide(tallies[1], j, 0),
+                load_wide(tallies[min(2, last)], j, 0),
+                load_wide(tallies[min(3, last)], j, 0),
+            )
+            d = formula(of_pairs, parameters)
             in_range = d < cap
             store(row, j, where(in_range, d, cap))
-            capped += where(in_range, 0, convert(lane_numbers() + j < i - start, np.int32))
+            earlier = min(min(i - start, size) - j, WIDE_LANES)
+            if earlier > 0:
+                capped += int64(popcount(uint64(~lane_bits(in_range) << WIDE_LANES - earlier)))
         if start <= i < start + size:
             row[i - start] = 0
-        wanted.capped[r] += lane_sum(capped)
+        wanted.capped[r] += capped
 
     return inline(write_distances)

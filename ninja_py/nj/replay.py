@@ -1,5 +1,7 @@
 """No column is ever written into an older row: a row catches up by replaying the later joins."""
 
+from typing import Any
+
 import numpy as np
 
 from ninja_py.arrays import Array
@@ -14,9 +16,9 @@ _COLUMNS_PER_STEP = 128
 
 
 @inline
-def blend(from_x: Array, from_y: Array, weight: np.float32, offset: np.float32) -> Array:
+def blend(from_x: Array, from_y: Array, weight: Any, offset: Any) -> Array:
     """The one formula for new rows and for catching up, so d_ij and d_ji agree to the bit."""
-    return fma(weight, from_x, fma(np.float32(1) - weight, from_y, -offset))
+    return fma(weight, from_x, fma(np.float32(1) - weight, from_y, offset * np.float32(-1)))
 
 
 @kernel

@@ -1,6 +1,5 @@
 """Running the join loop over a job's leaf rows, with progress and checkpoints."""
 
-import functools
 import math
 from collections.abc import Callable
 from contextlib import closing
@@ -8,6 +7,7 @@ from contextlib import closing
 import numpy as np
 
 from ninja_py.inputs.base import Leaves
+from ninja_py.jobs import limits
 from ninja_py.jobs.checkpoints import Checkpoints
 from ninja_py.jobs.workdir import JOINS
 from ninja_py.jobs.workspace import Workspace
@@ -22,6 +22,7 @@ from ninja_py.pipeline.method_needs import builder_of, rule_of, search_of
 from ninja_py.pipeline.planner import Plan
 from ninja_py.registry.entries import load
 from ninja_py.registry.layouts import LAYOUTS
+from ninja_py.storage.file_rows import FileRows
 from ninja_py.storage.inspection import InspectedRows
 from ninja_py.storage.rows import in_memory
 from ninja_py.storage.scale import scale_of
@@ -59,7 +60,12 @@ def _new_joiner(leaves: Leaves, plan: Plan, workspace: Workspace) -> Joiner:
     rule = rule_of(options).for_leaves(np.ones(n) if leaves.copies is None else leaves.copies)
     clusters = Clusters(n, rule, scale_limit=scale_of(rows, largest=math.inf))
     entry = LAYOUTS[options.layout]
-    open_store = functools.partial(workspace.open_store, entry.store)
+
+    def open_store(side: int) -> FileRows:
+        store = workspace.open_store(entry.store, side)
+        store.bypass_cache = _would_crowd_the_page_cache(plan)
+        return store
+
     layout = load(entry.definition)(
         clusters, rows, LayoutSettings(open_store, plan.buffer_bytes, plan.threads, plan.disk)
     )
@@ -67,6 +73,12 @@ def _new_joiner(leaves: Leaves, plan: Plan, workspace: Workspace) -> Joiner:
     admit = None if options.admit == "all" else options.admit
     settings = SearchSettings(admit, plan.heap_bytes, workspace.scratch, plan.threads)
     return Joiner(matrix, search_of(options)(matrix, settings), plan.threads)
+
+
+def _would_crowd_the_page_cache(plan: Plan) -> bool:
+    """Most joined rows would then be gone from it when they are wanted, and it costs time."""
+    is_written_by_rows = not plan.task.layout.copies_leaves
+    return is_written_by_rows and 2 * plan.expected_disk > limits.available_memory()
 
 
 def _checkpoints(joiner: Joiner, leaves: Leaves, workspace: Workspace) -> Checkpoints:

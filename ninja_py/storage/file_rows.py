@@ -7,23 +7,23 @@ single rows, so the rows themselves move by `preadv` and `pwrite`.
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ninja_py.arrays import Array, lazy_zeros
-from ninja_py.compiled.threads import spans
+from ninja_py.arrays import Array
 from ninja_py.errors import InputError
-from ninja_py.sizes import GIB, KIB, MIB
+from ninja_py.sizes import GIB, KIB
 from ninja_py.storage.descriptors import Descriptors
+from ninja_py.storage.direct_io import DirectIO, allows_direct_io
 from ninja_py.storage.durable import naming, read_at, scratch_file, sync_file, sync_path, write_at
 from ninja_py.storage.rows import RowStore
 
 # Bounds how long a checkpoint, and so a stop, has to wait for the disk.
 _MOST_UNSYNCED_BYTES = 2 * GIB
-_PAGE, _DIRECT_BYTES = 4 * KIB, 2 * MIB
+# A direct write waits for the disk, which a short one would not repay.
+_LEAST_DIRECT_WRITE = 128 * KIB
 
 
 class FileRows(RowStore):
@@ -44,10 +44,10 @@ class FileRows(RowStore):
         self._dtype = np.dtype(dtype)
         self._writable = writable
         self._descriptors = Descriptors(self._open)
-        self._direct = Descriptors(lambda file: os.open(paths[file], os.O_RDONLY | os.O_DIRECT))
+        self._direct = Descriptors(lambda file: self._open(file, os.O_DIRECT))
         self._allows_direct: bool | None = None
         self._created: set[int] = set()
-        self._local = threading.local()
+        self._direct_io = DirectIO()
         self._unsynced: set[int] = set()
         self._unsynced_bytes = 0
         self._sync_failure: OSError | None = None
@@ -112,16 +112,19 @@ class FileRows(RowStore):
             yield file, offset, part[done : done + count]
             done += count
 
+    def _is_direct(self, file: int) -> bool:
+        if self.bypass_cache and self._allows_direct is None:
+            self._allows_direct = allows_direct_io(self.paths[file])
+        return self.bypass_cache and bool(self._allows_direct)
+
     def _read_piece(self, file: int, offset: int, piece: Array) -> bool:
         """Whether the file was long enough to fill `piece`."""
-        if self.bypass_cache and self._allows_direct is None:
-            self._allows_direct = _allows_direct_reads(self.paths[file])
-        is_direct = self.bypass_cache and self._allows_direct
+        is_direct = self._is_direct(file)
         descriptors = self._direct if is_direct else self._descriptors
         descriptor = descriptors.take(file)
         try:
             if is_direct:
-                return self._read_direct(descriptor, piece, offset)
+                return self._direct_io.read(descriptor, piece, offset)
             complete = read_at(descriptor, piece, offset)
             if self.bypass_cache:
                 _advise(descriptor, offset, piece.nbytes, "POSIX_FADV_DONTNEED")
@@ -134,9 +137,19 @@ class FileRows(RowStore):
             self._create(file)
         descriptor = self._descriptors.take(file)
         try:
-            write_at(descriptor, piece, offset)
+            if piece.nbytes >= _LEAST_DIRECT_WRITE and self._is_direct(file):
+                self._write_direct(file, descriptor, piece, offset)
+            else:
+                write_at(descriptor, piece, offset)
         finally:
             self._descriptors.give_back(file, descriptor)
+
+    def _write_direct(self, file: int, cached: int, piece: Array, offset: int) -> None:
+        direct = self._direct.take(file)
+        try:
+            self._direct_io.write(direct, cached, piece, offset)
+        finally:
+            self._direct.give_back(file, direct)
 
     def _sync_file(self, file: int) -> None:
         descriptor = self._descriptors.take(file)
@@ -146,19 +159,6 @@ class FileRows(RowStore):
                 _advise(descriptor, 0, 0, "POSIX_FADV_DONTNEED")
         finally:
             self._descriptors.give_back(file, descriptor)
-
-    def _read_direct(self, descriptor: int, out: Array, offset: int) -> bool:
-        """Direct reads must start and end on a page, so they go through a buffer."""
-        if not hasattr(self._local, "pages"):
-            self._local.pages = lazy_zeros((_DIRECT_BYTES + 2 * _PAGE,), np.uint8)
-        raw, pages = out.reshape(-1).view(np.uint8), self._local.pages
-        for start, stop in spans(0, len(raw), _DIRECT_BYTES):
-            lead, size = (offset + start) % _PAGE, stop - start
-            whole = pages[: -(-(lead + size) // _PAGE) * _PAGE]
-            if os.preadv(descriptor, [whole], offset + start - lead) < lead + size:
-                return False
-            raw[start:stop] = whole[lead : lead + size]
-        return True
 
     def _create(self, file: int) -> None:
         """zarr wants every chunk at full size; the unwritten part takes no disk."""
@@ -171,8 +171,9 @@ class FileRows(RowStore):
             os.close(descriptor)
         self._created.add(file)
 
-    def _open(self, file: int) -> int:
-        descriptor = os.open(self.paths[file], os.O_RDWR if self._writable else os.O_RDONLY)
+    def _open(self, file: int, flags: int = 0) -> int:
+        flags |= os.O_RDWR if self._writable else os.O_RDONLY
+        descriptor = os.open(self.paths[file], flags)
         # We read exactly what we need; reading ahead would fetch rows that we do not.
         _advise(descriptor, 0, 0, "POSIX_FADV_RANDOM")
         return descriptor
@@ -189,18 +190,6 @@ class ScratchRows(FileRows):
 
     def sync(self) -> None:
         """Nothing here has to last."""
-
-
-def _allows_direct_reads(path: Path) -> bool:
-    """Whether the file system can read past the page cache."""
-    with suppress(AttributeError, OSError):
-        descriptor = os.open(path, os.O_RDONLY | os.O_DIRECT)
-        try:
-            os.preadv(descriptor, [lazy_zeros((_PAGE,), np.uint8).data], 0)
-        finally:
-            os.close(descriptor)
-        return True
-    return False
 
 
 def _advise(descriptor: int, offset: int, size: int, advice: str) -> None:
