@@ -411,7 +411,7 @@ def _permute_in_halves(builder: Any, source: Any, numbers: Any) -> Any:
 
 @intrinsic
 def gather(_: Any, array: Any, places: Any) -> Any:
-    """`array[places]`, for unsigned 32-bit places."""
+    """`array[places]`, for unsigned places."""
     if not is_flat(array):
         return None
 

@@ -115,8 +115,7 @@ def _follow_edits(edits: Edits, queries: Queries, first: int, last: int) -> None
 @inline
 def _look_up(sums: Array, table: Array, cells: Array) -> None:
     for at in range(0, len(cells), LANES):
-        for lane in range(LANES):
-            cells[uint64(at + lane)] = table[sums[uint64(at + lane)]]
+        store_whole(cells, at, gather(table, load_whole(sums, at)))
 
 
 @inline

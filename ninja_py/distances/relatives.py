@@ -17,9 +17,9 @@ from ninja_py.compiled.threads import ordered_map, spans
 from ninja_py.distances.computed_rows import ComputedRows
 
 NO_PARENT = -1
-_FEWEST_PIVOTS, _MOST_PIVOTS, _SMALL_GROUP_PER_PIVOT = 16, 256, 4
+_FEWEST_PIVOTS, _MOST_PIVOTS, _SMALL_GROUP_PER_PIVOT = 16, 2048, 4
 # More pivots find closer relatives. They are worth it where sequences are many, and pairs cheap.
-_PIVOTS_SQUARED_PER_SEQUENCE = 3.0
+_PIVOT_NANOSECONDS_PER_SEQUENCE = 0.08
 # With cheaper pairs, threads would only wait for the interpreter lock.
 _NANOSECONDS_WORTH_THREADS = 30.0
 
@@ -35,15 +35,16 @@ def find_parents(
     rows: ComputedRows, nanoseconds_per_pair: float, threads: int, pause: Callable[[], None]
 ) -> Array:
     """Each sequence's parent. Sequence 0 is the root."""
-    affordable = int((_PIVOTS_SQUARED_PER_SEQUENCE * rows.n / nanoseconds_per_pair) ** 0.5)
+    affordable = int(_PIVOT_NANOSECONDS_PER_SEQUENCE * rows.n / nanoseconds_per_pair)
     most_pivots = min(max(affordable, _FEWEST_PIVOTS), _MOST_PIVOTS)
+    small_group = min(_SMALL_GROUP_PER_PIVOT * most_pivots, _MOST_PIVOTS)
     threads = threads if nanoseconds_per_pair >= _NANOSECONDS_WORTH_THREADS else 1
     parents, groups = np.full(rows.n, NO_PARENT), [np.arange(rows.n)]
 
     def split(group: Array) -> list[Array]:
         """Link some pivots, and return the group of each. A group's first member has a parent."""
         pause()
-        count = len(group) if len(group) <= _SMALL_GROUP_PER_PIVOT * most_pivots else most_pivots
+        count = len(group) if len(group) <= small_group else most_pivots
         pivots = np.arange(count) * len(group) // count
         group_rows = rows if len(group) == rows.n else rows.of_only(group)
         among_pivots, nearest = _compare(group_rows, pivots)

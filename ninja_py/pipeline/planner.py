@@ -25,11 +25,15 @@ _NANOSECONDS_PER_STORED_PAIR = 24.0
 # The same for one kept in memory, once the matrix is so large that paging it in counts.
 _NANOSECONDS_PER_KEPT_PAIR, _FEWEST_DISTINCT_TO_COMPUTE_AGAIN = 4.0, 10_000
 _PROCESSOR_CACHE_BYTES = 16 * MIB
-# The disk that joined rows take if those of clusters up to each size are rebuilt and not stored,
-# as a share of what they all would. Counted on the joins of simulated taxa.
-_SHARE_STORED = {1: 1.0, 2: 0.62, 4: 0.37, 8: 0.19, 16: 0.09}
-# The estimate is cautious. Should this much prove too little, the layout rebuilds more rows.
+# The share of the joined rows' disk that is for clusters too large to be rebuilt. Counted on the
+# joins of simulated taxa.
+_SHARE_ALWAYS_STORED = 0.09
+# The estimate is cautious. Should this much prove too little, the layout rebuilds rows.
 _USUAL_SHARE_OF_ESTIMATE = 2 / 3
+# A third of all joined rows are of two taxa, and those are about as quick to rebuild as to store.
+_MOST_REBUILT_ON_A_SHORT_DISK = 2
+# Others may need the disk too.
+_MOST_OF_FREE_DISK = 0.8
 # A checkpoint, and the next one while it is written.
 _CHECKPOINT_BYTES_PER_TAXON = 600
 # Up to here a job takes a moment, and needs no work directory.
@@ -234,7 +238,7 @@ def _share_out_disk(
     """What the joined rows may take, and the most that the whole job is expected to."""
     room, for_all_rows = _disk_room(task, machine), _joined_disk_bytes(task)
     fixed = _fixed_disk_bytes(task, place) + _spilled_heap_bytes(task, heap_bytes)
-    needed = fixed + int(min(_SHARE_STORED.values()) * for_all_rows)
+    needed = fixed + int(_SHARE_ALWAYS_STORED * for_all_rows)
     if needed > machine.free_disk:
         raise ResourceError(
             f"this job needs about {format_size(needed)} of disk, but {machine.disk_name} has "
@@ -245,11 +249,12 @@ def _share_out_disk(
             f"this job needs about {format_size(needed * 1.01)} of disk, but --disk allows "
             f"{format_size(room)}; raise --disk"
         )
-    usual = _USUAL_SHARE_OF_ESTIMATE * for_all_rows
-    fitting = (size for size, share in _SHARE_STORED.items() if fixed + share * usual <= room)
-    most_rebuilt = min(fitting)
-    expected = min(fixed + int(_SHARE_STORED[most_rebuilt] * for_all_rows), room)
-    return DiskAllowance(most_rebuilt, room - fixed, room == task.options.disk_bytes), expected
+    is_binding = room == task.options.disk_bytes
+    allowed = room - fixed if is_binding else int(_MOST_OF_FREE_DISK * (room - fixed))
+    is_short = _USUAL_SHARE_OF_ESTIMATE * for_all_rows > allowed
+    most_rebuilt = _MOST_REBUILT_ON_A_SHORT_DISK if is_short else 1
+    expected = max(fixed + min(for_all_rows, allowed), needed)
+    return DiskAllowance(most_rebuilt, allowed, is_binding), expected
 
 
 def _fixed_disk_bytes(task: Task, place: Place) -> int:

@@ -53,8 +53,8 @@ def describe(plan: Plan, workspace: Workspace) -> str:
     matrix = format_size((2 if plan.placement.keeps_a_triangle else 4) * side**2)
     memory = f"{format_size(plan.expected_memory)} of {format_size(plan.machine.budget.memory)}"
     disk = f"up to about {format_size(plan.expected_disk)} in {workspace.workdir.path}"
-    if (most := plan.disk.most_rebuilt) > 1:
-        disk += f"; to fit, rows of clusters of up to {most} taxa are rebuilt, which is slower"
+    if plan.disk.most_rebuilt > 1:
+        disk += "; to fit, rows of small clusters are rebuilt, which is slower"
     return (
         f"Input:   {size.summary}\n"
         f"Rows:    {_PLACES[place]}{'' if place == 'computed' else f' ({matrix})'}\n"

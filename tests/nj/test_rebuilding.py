@@ -112,9 +112,7 @@ def test_a_job_goes_on_under_any_other_disk_limit():
     expected = newick_of("a.fa")
     refusal = ninja("tree", "a.fa", "--disk", "1M", code=1).stderr
     assert "needs about 2.0" in refusal and "--disk allows 1M; raise --disk" in refusal
-    assert (
-        "up to 16 taxa are rebuilt" in ninja("tree", "a.fa", "--disk", "2.1M", "--dry-run").stdout
-    )
+    assert "clusters are rebuilt" in ninja("tree", "a.fa", "--disk", "2.1M", "--dry-run").stdout
     stopped_after(800, disk="2.3M")
     stopped_after(1500)
     stopped_after(2000, disk="8M")

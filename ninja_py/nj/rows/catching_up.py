@@ -24,6 +24,9 @@ from ninja_py.storage.state_file import StateReader, StateWriter, damaged
 
 # Fewer leaves are quicker to catch up one by one, and narrower rows would not repay compiling.
 _FEWEST_LEAVES_FOR_LANES, _FEWEST_TAXA_FOR_LANES = 4, 1000
+# As this share of the disk allowance fills, rows of ever larger clusters are left to be rebuilt.
+# The rest is for those that cannot be, and for gaps that are too narrow to use.
+_CROWDED, _FULL = 0.6, 0.9
 
 
 @dataclass
@@ -31,6 +34,7 @@ class _Stored:
     start: int
     joins: int
     checksum: int = 0
+    is_being_read: bool = False
     # The row in the cache, until it has been written.
     unwritten: Array | None = None
     lock: threading.Lock = field(default_factory=threading.Lock)
@@ -64,6 +68,8 @@ class CatchingUp(Layout):
 
     def reader(self, wanted: Array) -> Read:
         is_stored, seen = self._is_stored(wanted), np.zeros(len(wanted), np.int64)
+        for cluster in wanted[is_stored].tolist():
+            self._stored[cluster].is_being_read = True
         is_lone_leaf, in_lanes = ~is_stored, []
         for batch in self._batches_for_lanes(wanted, np.flatnonzero(~is_stored)):
             in_lanes.append((batch, self._lanes.reader(wanted[batch])))
@@ -90,7 +96,9 @@ class CatchingUp(Layout):
 
     def schedule_write(self, cluster: int, row: Array, joins: int) -> None:
         width = self._n - joins
-        if cluster not in self._stored and not self._is_left_to_rebuild(cluster):
+        if cluster not in self._stored and not self._is_left_to_rebuild(cluster, width):
+            if not self._extents.has_room_for(width):
+                self._make_room_for(width)
             start = self._extents.take(width)
             self._stored[cluster] = _Stored(start, joins, unwritten=row[None, :width])
 
@@ -101,11 +109,15 @@ class CatchingUp(Layout):
                 self._write(stored)
 
     def begin_checkpoint(self) -> Callable[[StateWriter], None]:
-        named = dict(self._stored)
+        scheduled, named = list(self._stored.values()), dict(self._stored)
+        # The room of a row that it names is held until the next checkpoint.
+        if self._disk.most_rebuilt > 1:
+            for cluster in self._stored_but_rebuildable().tolist():
+                del named[cluster]
         self._extents.begin_checkpoint(stored.start for stored in named.values())
 
         def write(state: StateWriter) -> None:
-            for stored in named.values():
+            for stored in scheduled:
                 self._write(stored)
             if self._store:
                 self._store.sync()
@@ -131,9 +143,27 @@ class CatchingUp(Layout):
     def _is_stored(self, wanted: Array) -> Array:
         return np.array([cluster in self._stored for cluster in wanted.tolist()], bool)
 
-    def _is_left_to_rebuild(self, cluster: int) -> bool:
-        most = MOST_LEAVES if self._extents.is_short else self._disk.most_rebuilt
-        return most > 1 and self._lanes.size_of(cluster) <= most
+    def _is_left_to_rebuild(self, cluster: int, width: int) -> bool:
+        crowding = (self._extents.share_in_use - _CROWDED) / (_FULL - _CROWDED)
+        if not self._extents.has_room_for(width):
+            crowding = 1
+        most = max(MOST_LEAVES ** min(crowding, 1), self._disk.most_rebuilt)
+        return most >= 2 and bool(self._lanes.sizes_of(cluster) <= most)
+
+    def _make_room_for(self, width: int) -> None:
+        """Give up stored rows that can be rebuilt, those of the smallest clusters first."""
+        for cluster in self._stored_but_rebuildable().tolist():
+            stored = self._stored[cluster]
+            if stored.unwritten is None and not stored.is_being_read:
+                self._extents.release(self._stored.pop(cluster).start)
+                if self._extents.has_room_for(width):
+                    return
+
+    def _stored_but_rebuildable(self) -> Array:
+        """The smallest clusters first."""
+        clusters = np.fromiter(self._stored, np.int64)
+        sizes = self._lanes.sizes_of(clusters)
+        return clusters[np.argsort(sizes)[: np.count_nonzero(sizes <= MOST_LEAVES)]]
 
     def _batches_for_lanes(self, wanted: Array, unstored: Array) -> list[Array]:
         """Of these places in `wanted`, the groups that are worth replaying together."""
@@ -154,6 +184,7 @@ class CatchingUp(Layout):
             store.read_part(*piece)
         if checksum(part) != stored.checksum:
             raise damaged(store.paths[0].parent, f"joined row {cluster} fails its checksum")
+        stored.is_being_read = False
         return stored.joins
 
     def _write(self, stored: _Stored) -> None:

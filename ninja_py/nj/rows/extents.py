@@ -16,8 +16,6 @@ from ninja_py.sizes import KIB, format_size
 _BYTES_PER_VALUE = 4
 # The file system rounds the last row up to a block.
 _BLOCK_BYTES = 4 * KIB
-# The rest is kept for the rows that cannot be rebuilt, and for gaps that are too narrow to use.
-_SHARE_FOR_ANY_ROW = 0.7
 
 
 class Extents(Holds):
@@ -37,25 +35,35 @@ class Extents(Holds):
             self.end = start + width
 
     @property
-    def is_short(self) -> bool:
-        """Whether only the rows that cannot be rebuilt should be stored now."""
-        return _BYTES_PER_VALUE * self._in_use >= _SHARE_FOR_ANY_ROW * self._allowance.bytes
+    def share_in_use(self) -> float:
+        """Of the allowance; with the rows that are held for a checkpoint."""
+        return _BYTES_PER_VALUE * self._in_use / max(self._allowance.bytes, 1)
+
+    def has_room_for(self, width: int) -> bool:
+        """In a gap, or within the allowance."""
+        stop = self._start_for(width) + width
+        return stop <= self.end or _BYTES_PER_VALUE * stop + _BLOCK_BYTES <= self._allowance.bytes
 
     def take(self, width: int) -> int:
         """Where a row is to start. Raises ResourceError if it would pass the user's limit."""
-        narrowest = bisect.bisect_left(self._gaps, (width, 0))
-        if narrowest < len(self._gaps):
-            start, stop = self._remove_gap(self._gaps[narrowest][1])
-            self._add_gap(start + width, stop)
-        else:
-            start = self._start_of.get(self.end, self.end)
-            self._check_limit(start + width)
-            if start < self.end:
-                self._remove_gap(start)
-            self.end = start + width
+        if self._allowance.is_binding and not self.has_room_for(width):
+            raise ResourceError(
+                f"the rows of this tree's large clusters need more than the "
+                f"{format_size(self._allowance.bytes)} that --disk leaves them; raise --disk"
+            )
+        start = self._start_for(width)
+        if start < self.end:
+            self._add_gap(start + width, self._remove_gap(start)[1])
+        self.end = max(self.end, start + width)
         self._widths[start] = width
         self._in_use += width
         return start
+
+    def _start_for(self, width: int) -> int:
+        narrowest = bisect.bisect_left(self._gaps, (width, 0))
+        if narrowest < len(self._gaps):
+            return self._gaps[narrowest][1]
+        return self._start_of.get(self.end, self.end)
 
     def _free(self, place: int) -> None:
         start, stop = place, place + self._widths.pop(place)
@@ -75,14 +83,6 @@ class Extents(Holds):
         stop = self._stop_of.pop(start)
         del self._start_of[stop], self._gaps[bisect.bisect_left(self._gaps, (stop - start, start))]
         return start, stop
-
-    def _check_limit(self, end: int) -> None:
-        allowance = self._allowance
-        if allowance.is_binding and _BYTES_PER_VALUE * end + _BLOCK_BYTES > allowance.bytes:
-            raise ResourceError(
-                f"the rows of this tree's large clusters need more than the "
-                f"{format_size(allowance.bytes)} that --disk leaves them; raise --disk"
-            )
 
 
 def pieces_in_square(side: int, start: int, values: Array) -> Iterator[tuple[int, int, Array]]:

@@ -52,9 +52,9 @@ class LaneReplay:
         # Those that no thread is using. The last used are the likeliest to be in its cache.
         self._spare_batches: list[_Batch] = []
 
-    def size_of(self, cluster: int) -> int:
-        """How many leaves it has."""
-        return int(self._cell_joins.sizes_of(cluster))
+    def sizes_of(self, clusters: Array | int) -> Array:
+        """How many leaves each has."""
+        return self._cell_joins.sizes_of(clusters)
 
     def batches(self, wanted: Array, may_put_off: bool = False) -> list[list[int]]:
         """The places in `wanted`, in groups that fill the lanes. The first come first.

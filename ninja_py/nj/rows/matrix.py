@@ -109,10 +109,9 @@ class Matrix:
         touch(cache, places[~is_absent])
         is_stale = cache.joins_seen[places] < self.clusters.joins - _STEPS_WORTH_A_THREAD
         is_stale &= ~cache.is_busy[places]
-        # Without threads, only leaves gain from being fetched together.
-        is_worthwhile = (wanted < n) | bool(self._fetchers.threads)
-        absent = wanted[is_absent & is_worthwhile]
-        stale = wanted[~is_absent & is_stale & is_worthwhile & (wanted >= n)]
+        absent = wanted[is_absent]
+        # Without threads, catching up early would gain nothing.
+        stale = wanted[~is_absent & is_stale & (wanted >= n) & bool(self._fetchers.threads)]
         self._note_joins()
         for task in self.layout.tasks(absent, _rows_per_task(n)):
             self._prefetched += int(np.count_nonzero(task < n))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ninja_py.arrays import Array, Record
 from ninja_py.compiled.jit import inline, int64, kernel
+from ninja_py.compiled.simd import trailing_zeros
 from ninja_py.nj.clusters import ClusterArrays
 from ninja_py.nj.search.base import best_live_pair, better, delta_of
 from ninja_py.storage.array_heap import pop, push, put
@@ -163,18 +164,29 @@ def find_best(pairs: PairArrays, clusters: ClusterArrays) -> bool:
 @kernel
 def lower_to_best(pairs: PairArrays, clusters: ClusterArrays, guesses: Array, limit: float) -> None:
     """Lower each column's guess to its best pair's δ, of those in memory and under `limit`."""
-    columns, allowance = clusters.columns, _allowance(clusters)
-    for heap in range(HEAPS + 1):
-        entries, count, most = pairs.pool, pairs.state["pooled"], np.inf
-        if heap < HEAPS:
-            most = limit + _largest_rise(pairs.u_bounds, heap) + allowance
-            entries, count = pairs.buffers[heap], pairs.sizes[heap] * (pairs.heads[heap] <= most)
-        for k in range(count):
-            pair = entries[np.uint64(k)]
-            if pair["key"] <= most and columns[pair["i"]] | columns[pair["j"]] >= 0:
-                x, y = columns[pair["i"]], columns[pair["j"]]
-                delta = delta_of(pair["d"], x, y, clusters)
-                guesses[x], guesses[y] = min(guesses[x], delta), min(guesses[y], delta)
+    allowance = _allowance(clusters)
+    for k in range(pairs.state["pooled"]):
+        _lower_to(pairs.pool[k], clusters, guesses)
+    for heap in range(HEAPS):
+        most = limit + _largest_rise(pairs.u_bounds, heap) + allowance
+        entries, size, node = pairs.buffers[heap], pairs.sizes[heap], 1
+        # Depth first, with the nodes numbered from 1. No key below a node is less than its own.
+        while True:
+            if node <= size and entries[np.uint64(node - 1)]["key"] <= most:
+                _lower_to(entries[np.uint64(node - 1)], clusters, guesses)
+                node *= 2
+            else:
+                node = (node + 1) >> trailing_zeros(node + 1)
+                if node == 1:
+                    break
+
+
+@inline
+def _lower_to(pair: Record, clusters: ClusterArrays, guesses: Array) -> None:
+    x, y = clusters.columns[pair["i"]], clusters.columns[pair["j"]]
+    if x | y >= 0:
+        delta = delta_of(pair["d"], x, y, clusters)
+        guesses[x], guesses[y] = min(guesses[x], delta), min(guesses[y], delta)
 
 
 @kernel

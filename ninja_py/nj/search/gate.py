@@ -23,7 +23,15 @@ from ninja_py.nj.search.admitted import AdmittedPairs
 from ninja_py.nj.search.base import Search, SearchSettings
 from ninja_py.nj.search.filters import PairArrays, find_best, lower_to_best, note_join, push_staged
 from ninja_py.nj.search.neighbours import first_pairs, first_reaches
-from ninja_py.nj.search.reach import Gate, note_least_slack, set_reaches, stage_leaves, widen
+from ninja_py.nj.search.reach import (
+    Gate,
+    find_least,
+    guess_by_slack,
+    note_least_slack,
+    set_reaches,
+    stage_leaves,
+    widen,
+)
 from ninja_py.storage.array_heap import ENTRY
 from ninja_py.storage.rows import sweep
 from ninja_py.storage.state_file import StateReader, StateWriter
@@ -53,12 +61,13 @@ class GatedSearch(Search):
             reach=aligned_zeros(padded(n), np.float64),
             quotas=np.full(2 * n, self._first_quota, np.int64),
             smallest=np.zeros(max(self._first_quota, _LARGEST_QUOTA)),
+            candidates=np.zeros(n, np.uint32),
             # The least slack, whose column it is, the δ of the last join, and a missing row.
             state=record(epsilon=0.0, slack=-np.inf, tightest=0, delta=0.0, rereads=0, wanted=0),
         )
         self._gate.reach[:] = -np.inf
         # How far beyond the last δ the rows that are wanted soon reached.
-        self._horizon = np.inf
+        self._horizon, self._guesses = np.inf, np.empty(n)
         self._guessed_t = self._guess_row_sums()
         self._pairs.rebuild(self._guessed_t)
         self._has_true_bins, self._leaves_admitted = False, 0
@@ -142,13 +151,14 @@ class GatedSearch(Search):
 
     def wanted_soon(self, count: int) -> Array:
         """A row is wanted when δ* reaches its best pair's δ, or twice its slack."""
-        clusters, live = self.clusters, self.clusters.live
-        guesses = 2 * (self._gate.reach[:live] - clusters.u)
-        last = self._gate.state["delta"]
+        clusters, gate = self.clusters, self._gate
+        guesses, last = self._guesses[: clusters.live], gate.state["delta"]
+        guess_by_slack(gate, clusters.arrays, guesses)
         lower_to_best(self._pairs.arrays, clusters.arrays, guesses, last + 2 * self._horizon)
-        soon = np.argpartition(guesses, count)[:count] if count < live else np.arange(live)
-        soon = soon[np.argsort(guesses[soon])]
-        self._horizon = min(abs(guesses[soon[-1]] - last), 4 * self._horizon) or np.inf
+        soon = gate.candidates[: find_least(guesses, np.empty(count), gate.candidates)]
+        soon = soon[np.argsort(guesses[soon])[:count]]
+        farthest = guesses[soon[-1]] if len(soon) == count else np.inf
+        self._horizon = min(abs(farthest - last), 4 * self._horizon) or np.inf
         return clusters.ids[soon].astype(np.int64)
 
     def save(self, state: StateWriter) -> None:

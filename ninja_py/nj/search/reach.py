@@ -6,7 +6,16 @@ import numpy as np
 
 from ninja_py.arrays import Array, Record
 from ninja_py.compiled.jit import inline, kernel
-from ninja_py.compiled.simd import LANES, convert, fma, lane_bits, load, load_whole, trailing_zeros
+from ninja_py.compiled.simd import (
+    LANES,
+    convert,
+    fma,
+    lane_bits,
+    load,
+    load_whole,
+    store,
+    trailing_zeros,
+)
 from ninja_py.nj.clusters import ClusterArrays
 from ninja_py.storage.array_heap import put
 
@@ -18,8 +27,9 @@ class Gate(NamedTuple):
     reach: Array
     # By cluster: how many of its best pairs its reach is chosen to cover.
     quotas: Array
-    # Scratch, as long as the largest quota.
+    # Scratch, as long as the largest quota; and as long as a row.
     smallest: Array
+    candidates: Array
     state: Record
 
 
@@ -38,15 +48,13 @@ def _replace_largest(heap: Array, value: float) -> None:
 
 
 @inline
-def _reach_for(
-    row: Array, own: int, t: Array, u_factor: float, smallest: Array
-) -> tuple[float, int]:
-    """u + δ_(K) / 2 for the row's K-th smallest δ, K = len(smallest); and its best column."""
+def _reach_for(row: Array, own: int, t: Array, u_factor: float, smallest: Array) -> float:
+    """u + δ_(K) / 2 for the row's K-th smallest δ, K = len(smallest)."""
     if len(smallest) >= len(row) - 1:
-        return np.inf, -1
+        return np.inf
     for k in range(len(smallest)):
         smallest[k] = np.inf
-    kth, least, best = np.inf, np.inf, -1
+    kth = np.inf
     for k in range(0, len(row), LANES):
         d = convert(load(row, k, np.inf), np.float64)
         hits = lane_bits(fma(load_whole(t, k), -u_factor, d) < kth)
@@ -57,9 +65,7 @@ def _reach_for(
             if value < kth and j != own:
                 _replace_largest(smallest, value)
                 kth = smallest[0]
-                if value < least:
-                    least, best = value, j
-    return 0.5 * (kth + t[own] * u_factor), best
+    return 0.5 * (kth + t[own] * u_factor)
 
 
 @kernel
@@ -68,7 +74,7 @@ def set_reaches(
 ) -> None:
     """The first reaches of the leaves from `first` on, by the guessed row sums `t`."""
     for i in range(first, first + len(rows)):
-        reach[i] = _reach_for(rows[i - first], i, t, u_factor, smallest)[0]
+        reach[i] = _reach_for(rows[i - first], i, t, u_factor, smallest)
 
 
 @kernel
@@ -99,30 +105,89 @@ def widen(gate: Gate, clusters: ClusterArrays, own: int, row: Array, staged: Arr
 
     Returns how many were staged, and notes the least slack of all clusters.
     """
-    t, ids, live = clusters.t, clusters.ids, clusters.state["live"]
-    reach, epsilon, u_factor = gate.reach, gate.state["epsilon"], clusters.state["u_factor"]
+    ids, reach, state, epsilon = clusters.ids, gate.reach, gate.state, gate.state["epsilon"]
     old = reach[own]
-    new, best = _reach_for(row[:live], own, t, u_factor, gate.smallest[: gate.quotas[ids[own]]])
-    reach[own] = new = max(new, old)
-    count = 0
+    new, best, candidates = _survey(gate, clusters, own, row)
+    reach[own], count = new, 0
     if best >= 0 and not row[best] < reach[best] + new - epsilon:
         put(staged, 0, row[best], row[best], ids[own], ids[best])
         count = 1
-    least, tightest = np.inf, 0
+    for j in gate.candidates[:candidates]:
+        if row[j] < reach[j] + new - epsilon and not row[j] < reach[j] + old - epsilon:
+            put(staged, count, row[j], row[j], ids[own], ids[j])
+            count += 1
+    slack = fma(clusters.t[own], -clusters.state["u_factor"], new)
+    if slack < state["slack"] or (slack == state["slack"] and own < state["tightest"]):
+        state["slack"], state["tightest"] = slack, own
+    return count
+
+
+@inline
+def _survey(gate: Gate, clusters: ClusterArrays, own: int, row: Array) -> tuple[float, int, int]:
+    """One pass for the row's new reach and best column, and for the others' least slack.
+
+    The reach only falls as the pass goes on. So the columns that it covers when they are met
+    include all that it will cover in the end; they go to `gate.candidates`, and are counted.
+    """
+    t, live, u_factor = clusters.t, clusters.state["live"], clusters.state["u_factor"]
+    reach, epsilon = gate.reach, gate.state["epsilon"]
+    smallest = gate.smallest[: gate.quotas[clusters.ids[own]]]
+    for k in range(len(smallest)):
+        smallest[k] = np.inf
+    # If the quota covers the whole row, no score is wanted and the reach stays endless.
+    kth = np.inf if len(smallest) < live - 1 else -np.inf
+    new, least_score, best, least_slack, tightest, candidates = np.inf, np.inf, -1, np.inf, 0, 0
     for k in range(0, live, LANES):
-        d, w = convert(load_whole(row, k), np.float64), load_whole(reach, k)
-        hits = lane_bits((d < w + new - epsilon) | (fma(load_whole(t, k), -u_factor, w) < least))
+        d, w, sums = convert(load_whole(row, k), np.float64), load_whole(reach, k), load_whole(t, k)
+        is_covered, is_tighter = d < w + new - epsilon, fma(sums, -u_factor, w) < least_slack
+        hits = lane_bits((fma(sums, -u_factor, d) < kth) | is_covered | is_tighter)
         while hits and k + trailing_zeros(hits) < live:
             j = k + trailing_zeros(hits)
             hits &= hits - 1
-            covered = row[j] < reach[j] + new - epsilon
-            if covered and j != own and not row[j] < reach[j] + old - epsilon:
-                put(staged, count, row[j], row[j], ids[own], ids[j])
-                count += 1
+            if j == own:
+                continue
+            score = fma(t[j], -u_factor, np.float64(row[j]))
+            if score < kth:
+                _replace_largest(smallest, score)
+                kth = smallest[0]
+                new = max(0.5 * (kth + t[own] * u_factor), reach[own])
+                if score < least_score:
+                    least_score, best = score, j
+            gate.candidates[candidates] = j
+            candidates += 1
             slack = fma(t[j], -u_factor, reach[j])
-            if slack < least:
-                least, tightest = slack, j
-    gate.state["slack"], gate.state["tightest"] = least, tightest
+            if slack < least_slack:
+                least_slack, tightest = slack, j
+    gate.state["slack"], gate.state["tightest"] = least_slack, tightest
+    return new, best, candidates
+
+
+@kernel
+def guess_by_slack(gate: Gate, clusters: ClusterArrays, guesses: Array) -> None:
+    """Twice each column's slack, which is the δ at which its row will be read again."""
+    u_factor = clusters.state["u_factor"]
+    for k in range(0, len(guesses), LANES):
+        store(guesses, k, 2 * fma(load_whole(clusters.t, k), -u_factor, load_whole(gate.reach, k)))
+
+
+@kernel
+def find_least(values: Array, smallest: Array, found: Array) -> int:
+    """List in `found` some places among which are those of the `len(smallest)` least values.
+
+    Returns how many it has listed.
+    """
+    for k in range(len(smallest)):
+        smallest[k] = np.inf
+    count = 0
+    for k in range(0, len(values), LANES):
+        hits = lane_bits(load(values, k, np.inf) < smallest[0])
+        while hits:
+            j = k + trailing_zeros(hits)
+            hits &= hits - 1
+            if values[j] < smallest[0]:
+                _replace_largest(smallest, values[j])
+                found[count] = j
+                count += 1
     return count
 
 
