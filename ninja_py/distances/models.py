@@ -167,9 +167,7 @@ def _kimura_protein(tallies: PairTallies, parameters: Parameters) -> Any:
 
 @inline
 def _mean_dissimilarity(tallies: PairTallies, parameters: Parameters) -> Any:
-    return convert(
-        tallies[1] / (tallies[0] * SCORE_UNIT), np.float32
-    )
+    return convert(tallies[1] / (tallies[0] * SCORE_UNIT), np.float32)
 
 
 @inline

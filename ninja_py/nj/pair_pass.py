@@ -5,6 +5,7 @@ float32 values with no rounding at all, and so in any order, while the total is 
 the least positive value. The few rows for which that fails are added up again, the plain way.
 """
 
+import hashlib
 import math
 import threading
 from collections.abc import Generator
@@ -154,14 +155,34 @@ class PairPass:
         self._leaves.sums[:] = sums[self._leaves.original]
 
     def save(self, state: StateWriter) -> None:
-        state.facts["pair_pass_rows"] = self._rows_done
+        state.facts.update(pair_pass_rows=self._rows_done, pair_pass_order=self._order)
         for name, array in self._found._asdict().items():
             state.add(f"pair_pass_{name}", array[: self._rows_done])
 
     def restore(self, state: StateReader) -> None:
-        self._rows_done = state.facts.get("pair_pass_rows", 0)
-        for name, array in self._found._asdict().items() if self._rows_done else ():
-            array[: self._rows_done] = state[f"pair_pass_{name}"]
+        """The pass starts afresh if the rows are now in another order, as under another budget."""
+        if not state.facts.get("pair_pass_rows"):
+            return
+        if "pair_pass_order" in state.facts:
+            is_same_order = state.facts["pair_pass_order"] == self._order
+        else:
+            is_same_order = self._fits(state["pair_pass_sums"])
+        if is_same_order:
+            self._rows_done = state.facts["pair_pass_rows"]
+            for name, array in self._found._asdict().items():
+                array[: self._rows_done] = state[f"pair_pass_{name}"]
+
+    @property
+    def _order(self) -> str:
+        return hashlib.sha256(self._leaves.original.astype(np.uint32)).hexdigest()
+
+    def _fits(self, sums: Array) -> bool:
+        """For a checkpoint that names no order: whether a sample of its sums are of these rows."""
+        done = len(sums)
+        sample, cells = np.arange(LANES) * done // LANES, np.empty(LANES * padded(done), np.float32)
+        self._rows.in_lanes(sample, done)(0, done, cells)
+        found = self._taxa.copies[:done] @ cells.reshape(-1, LANES)[:done]
+        return bool((found == sums[sample]).all())
 
     def _scan(self, block: Span) -> None:
         cells = aligned_zeros(LANES * _STRIPE_COLUMNS, np.float32)

@@ -1,6 +1,6 @@
 """Reading and writing past the page cache, which costs the processor next to nothing.
 
-Such a transfer must start and end on a page, in the file and in memory, so it goes through a buffer.
+Such a transfer must start and end on a page, in the file and in memory, so it uses a buffer.
 """
 
 import os
@@ -48,7 +48,7 @@ class DirectIO:
         return True
 
     def write(self, direct: int, cached: int, data: Array, offset: int) -> None:
-        """The pages at the ends are shared with other data, so they go by the `cached` descriptor."""
+        """The pages at the ends are shared with other data, so they go by way of `cached`."""
         raw, pages = data.reshape(-1).view(np.uint8), self._pages()
         first = min(-offset % _PAGE, len(raw))
         last = len(raw) - (len(raw) - first) % _PAGE

@@ -12,6 +12,7 @@ from ninja_py.errors import Interrupted
 from ninja_py.monitor import Monitor
 from ninja_py.nj import pair_pass
 from ninja_py.storage.state_file import StateReader
+from tests.distances.test_edits import always_by_edits
 from tests.helpers import newick_of, simulated
 from tests.nj.engine import KINDS, assert_identical, example, join, make_joiner, with_copies
 
@@ -93,3 +94,33 @@ def test_a_job_that_stopped_amid_the_pass_goes_on(afterwards, monkeypatch):
     assert newick_of("a.fa", Monitor(seen.append), **afterwards) == newick_of("a.fa", store="zarr")
     started_at = next(each.done for each in seen if each.phase == "row sums")
     assert (started_at > 100) == ("store" not in afterwards)
+
+
+@pytest.mark.parametrize("names_the_order", [True, False], ids=["named", "unnamed"])
+@pytest.mark.parametrize("first", ["by columns", "by edits"])
+@pytest.mark.parametrize("then", ["by columns", "by edits"])
+def test_the_rows_may_be_in_another_order_on_resuming(first, then, names_the_order, monkeypatch):
+    def stop(progress):
+        monitor._next_update = 0
+        monitor.stop_requested = progress.phase == "row sums" and progress.done > 100
+
+    def save_without_the_order(self, state):
+        save(self, state)
+        del state.facts["pair_pass_order"]
+
+    def tree_of(way, monitor):
+        with monkeypatch.context() as patch:
+            if way == "by edits":
+                always_by_edits(patch)
+            return newick_of("a.fa", monitor, leaf_rows="computed")
+
+    monkeypatch.setattr("ninja_py.pipeline.planner._SMALL_TAXA", 0)
+    save, seen = pair_pass.PairPass.save, []
+    if not names_the_order:
+        monkeypatch.setattr(pair_pass.PairPass, "save", save_without_the_order)
+    simulated("outbreak", 500, 200)
+    with pytest.raises(Interrupted):
+        tree_of(first, monitor := Monitor(stop))
+    assert tree_of(then, Monitor(seen.append)) == newick_of("a.fa", store="zarr")
+    started_at = next(each.done for each in seen if each.phase == "row sums")
+    assert (started_at > 100) == (first == then)

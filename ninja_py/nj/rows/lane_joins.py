@@ -12,7 +12,14 @@ from ninja_py.nj.replay import blend
 
 # The join `number` blends lanes x and y into y, the higher. Those of one level are independent.
 _LANE_JOIN = np.dtype(
-    [("number", "i8"), ("x", "u4"), ("y", "u4"), ("level", "u4"), ("weight", "f4"), ("offset", "f4")]
+    [
+        ("number", "i8"),
+        ("x", "u4"),
+        ("y", "u4"),
+        ("level", "u4"),
+        ("weight", "f4"),
+        ("offset", "f4"),
+    ]
 )
 _NO_RANK = -1
 
