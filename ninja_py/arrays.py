@@ -33,6 +33,10 @@ def aligned_zeros(shape: int | tuple[int, ...], dtype: DTypeLike) -> Array:
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
+def starts_on_a_cache_line(array: Array) -> bool:
+    return array.ctypes.data % _CACHE_LINE == 0
+
+
 def record(**first_values: int | float) -> Record:
     fields = [(name, type(value)) for name, value in first_values.items()]
     return np.array([tuple(first_values.values())], np.dtype(fields, align=True))[0]

@@ -5,8 +5,8 @@ Python's arithmetic, bit and comparison operators; a scalar beside a vector is s
 lanes. `load` and `store` stop at the end of the array, so loops need no tail.
 """
 
-import itertools
-from collections.abc import Callable, Iterator
+import functools
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -146,71 +146,6 @@ def prefetch(_: Any, array: Any, start: Any) -> Any:
     return types.none(array, start), emit
 
 
-@intrinsic
-def transpose(_: Any, source: Any, rows: Any, at: Any, target: Any, columns: Any, to: Any) -> Any:
-    """`target[columns[c] + to + r] = source[rows[r] + at + c]`, for 16 values of r and of c.
-
-    The values are 32 bits wide. Of equal `columns`, the last one stands.
-    """
-    if not all(map(is_flat, (source, rows, target, columns))):
-        return None
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        def pointers(first: int) -> Iterator[Any]:
-            array, starts, shift = values[first : first + 3]
-            kinds = signature.args[first : first + 3]
-            base = window(context, builder, kinds[::2], (array, shift))[0]
-            entries = builder.bitcast(base, context.get_value_type(source.dtype).as_pointer())
-            listed = context.make_array(kinds[1])(context, builder, starts).data
-            for lane in range(LANES):
-                start = builder.load(builder.gep(listed, [I32(lane)]))
-                yield builder.bitcast(builder.gep(entries, [start]), base.type)
-
-        if has_feature(context, "avx512f"):
-            _transpose_whole(builder, list(pointers(0)), list(pointers(3)))
-        else:
-            _transpose_in_parts(builder, list(pointers(0)), list(pointers(3)))
-
-    return types.none(source, rows, at, target, columns, to), emit
-
-
-def _transpose_whole(builder: Any, sources: list[Any], targets: list[Any]) -> None:
-    vectors, half = [builder.load(pointer, align=1) for pointer in sources], LANES // 2
-    zipped = [lane // 2 + lane % 2 * LANES for lane in range(LANES)]
-    orders = [constant_lanes(lane + shift for lane in zipped) for shift in (0, half)]
-    for _ in range(LANES.bit_length() - 1):
-        vectors = [
-            builder.shuffle_vector(vectors[k], vectors[k + half], order)
-            for k in range(half)
-            for order in orders
-        ]
-    for vector, pointer in zip(vectors, targets, strict=True):
-        builder.store(vector, pointer, align=1)
-
-
-def _transpose_in_parts(builder: Any, sources: list[Any], targets: list[Any]) -> None:
-    """Two 4 x 4 blocks at a time, since narrower registers shuffle quickly only within 4 lanes."""
-    element = sources[0].type.pointee.element
-
-    def part(pointer: Any, lanes: int, number: int) -> Any:
-        parts = builder.bitcast(pointer, ir.VectorType(element, lanes).as_pointer())
-        return builder.gep(parts, [I32(number)])
-
-    def shuffle(one: Any, other: Any, order: list[int]) -> Any:
-        return builder.shuffle_vector(one, other, constant_lanes([*order, *(k + 4 for k in order)]))
-
-    for quarter, half in itertools.product(range(4), range(2)):
-        fours = [builder.load(part(row, 4, quarter), align=1) for row in sources[8 * half :][:8]]
-        a, b, c, d = (shuffle(fours[k], fours[k + 4], [0, 1, 2, 3]) for k in range(4))
-        columns = [
-            shuffle(shuffle(a, b, zipped), shuffle(c, d, zipped), order)
-            for zipped in ([0, 8, 1, 9], [2, 10, 3, 11])
-            for order in ([0, 1, 8, 9], [2, 3, 10, 11])
-        ]
-        for column, target in zip(columns, targets[4 * quarter :], strict=False):
-            builder.store(column, part(target, 8, half), align=1)
-
-
 def padded(count: int) -> int:
     """The count, rounded up to whole vectors."""
     return -(-count // LANES) * LANES
@@ -229,8 +164,10 @@ def convert(_: Any, value: Any, dtype: Any) -> Any:
 
 @intrinsic
 def reinterpret(_: Any, value: Any, dtype: Any) -> Any:
-    """The same bits as another type of the same width; for a vector or a scalar."""
-    result = VectorType(dtype.dtype, value.lanes) if isinstance(value, VectorType) else dtype.dtype
+    """The same bits as another type: of the same width for a scalar, of any for a vector."""
+    result = dtype.dtype
+    if isinstance(value, VectorType):
+        result = VectorType(result, value.lanes * value.dtype.bitwidth // result.bitwidth)
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return builder.bitcast(values[0], context.get_value_type(result))
@@ -304,13 +241,29 @@ def lane_bits(_: Any, mask: Any) -> Any:
     return types.int64(mask), emit
 
 
-def _fold(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
-    while vector.type.count > 1:
+def _fold(builder: Any, vector: Any, combine: Callable[[Any, Any], Any], down_to: int = 1) -> Any:
+    """Combine halves until so many lanes are left. One lane is given as a scalar."""
+    while vector.type.count > down_to:
         half = vector.type.count // 2
         low = builder.shuffle_vector(vector, vector, constant_lanes(range(half)))
         high = builder.shuffle_vector(vector, vector, constant_lanes(range(half, 2 * half)))
         vector = combine(low, high)
-    return builder.extract_element(vector, I32(0))
+    return vector if down_to > 1 else builder.extract_element(vector, I32(0))
+
+
+@intrinsic
+def any_sign_bit(_: Any, vectors: Any) -> Any:
+    """Whether any lane of this tuple of vectors has one. Without AVX-512, masks cost much more."""
+    bits = ir.VectorType(ir.IntType(vectors.dtype.dtype.bitwidth), vectors.dtype.lanes)
+
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        each = (builder.bitcast(one, bits) for one in cgutils.unpack_tuple(builder, values[0]))
+        few = _fold(builder, functools.reduce(builder.or_, each), builder.or_, down_to=LANES // 4)
+        signs = builder.icmp_signed("<", few, ir.Constant(few.type, None))
+        word = ir.IntType(few.type.count)
+        return builder.icmp_unsigned("!=", builder.bitcast(signs, word), word(0))
+
+    return types.boolean(vectors), emit
 
 
 @intrinsic

@@ -12,10 +12,11 @@ from ninja_py.compiled.simd import LANES, padded
 from ninja_py.compiled.threads import spans
 from ninja_py.distances.census import ColumnCensus
 from ninja_py.distances.computed_rows import ComputedRows
-from ninja_py.distances.edit_kernels import SEQUENCES_AT_ONCE, Queries, cell_kernel, prepare_queries
+from ninja_py.distances.edit_kernels import cell_kernel
 from ninja_py.distances.edits import EDITS_PER_STEP, Edits, VaryingColumns, find_edits
 from ninja_py.distances.models import Model, Parameters
 from ninja_py.distances.packing import Packed
+from ninja_py.distances.query_terms import Queries, new_queries, prepare_queries
 from ninja_py.distances.relatives import find_parents, tour_of
 from ninja_py.distances.tally_sums import Fields, distance_of_every_sum, fields_for
 from ninja_py.storage.lanes import FillCells, LaneSource, out_of_lanes
@@ -165,15 +166,8 @@ class _TourCells(LaneSource):
 
     def _queries(self) -> Queries:
         if not hasattr(self._local, "queries"):
-            edits, fields = self._alignment.edits, self._alignment.fields
-            sums, at_once = fields.weights.dtype, LANES * SEQUENCES_AT_ONCE
-            self._local.queries = Queries(
-                sequences=np.zeros(LANES, np.int32),
-                places=np.zeros(LANES, np.int32),
-                capped=np.zeros(LANES, np.int32),
-                codes=np.zeros(LANES * len(self._alignment.columns.consensus), np.uint8),
-                terms=aligned_zeros(LANES * len(edits.terms), self._alignment.term_type),
-                ancestors=aligned_zeros(LANES * (int(edits.tour.depths.max()) + 2), sums),
-                sums=aligned_zeros(at_once, sums),
+            alignment = self._alignment
+            self._local.queries = new_queries(
+                alignment.edits, alignment.columns, alignment.fields, alignment.term_type
             )
         return self._local.queries

@@ -27,9 +27,10 @@ from ninja_py.distances.relatives import NO_PARENT, Tour
 EDITS_PER_STEP = 4
 # The columns of a step. It takes the sum at one depth of the tour, and leaves it at another. If it
 # is its sequence's last, it moves on by 1. Then come the places in `terms` to add, and to subtract.
-# All are multiplied by `LANES`.
+# All are multiplied by `LANES`, except the places of terms that are shared.
 FROM_DEPTH, TO_DEPTH, MOVES_ON, ADDED = range(4)
 SUBTRACTED = ADDED + EDITS_PER_STEP
+_MOST_UNSHARED_TERMS = 4096
 
 
 class VaryingColumns(NamedTuple):
@@ -82,6 +83,11 @@ class Edits(NamedTuple):
     # The numbers of the terms in use, in order. The first, of lacking nothing, is always 0.
     terms: Array
 
+    @property
+    def shares_terms(self) -> bool:
+        """Whether they are so many that it pays to keep equal ones once; see `query_terms`."""
+        return len(self.terms) > _MOST_UNSHARED_TERMS
+
 
 class _Balance(NamedTuple):
     """How often each term is to be added for one sequence, and a list of those touched."""
@@ -108,10 +114,10 @@ def find_edits(
     terms = np.flatnonzero(is_used)
     terms = np.append(columns.missing, terms[terms != columns.missing])
     place_of = np.zeros(len(is_used), np.uint32)
-    place_of[terms] = LANES * np.arange(len(terms))
+    place_of[terms] = np.arange(len(terms)) * (1 if len(terms) > _MOST_UNSHARED_TERMS else LANES)
     step_starts = np.append(0, np.cumsum(np.maximum(-(-np.diff(starts) // EDITS_PER_STEP), 1)))
     # Narrow steps leave more of the processor's cache to the terms.
-    is_narrow = LANES * max(len(terms), int(tour.depths.max()) + 2) <= 1 << 16
+    is_narrow = max(int(place_of.max()), LANES * (int(tour.depths.max()) + 1)) < 1 << 16
     shape = step_starts[-1], SUBTRACTED + EDITS_PER_STEP
     edits = Edits(tour, step_starts, np.zeros(shape, np.uint16 if is_narrow else np.uint32), terms)
     _fill_steps(starts, pairs, place_of, edits)

@@ -89,23 +89,28 @@ def _blend_rows(clusters: ClusterArrays, new: int, live: int, row_x: Array, row_
     more than the drift has.
     """
     t, state = clusters.t, clusters.state
+    step, uses_row_sums = clusters.steps[state["joins"]], state["uses_row_sums"]
+    weight, offset, u_factor = step["weight"], step["offset"], u_factor_for(live)
+    # The share by which u would grow if t stayed as it is.
+    growth = 1 - state["u_factor"] / u_factor
     # Rows and `t` are padded to whole vectors. Zeros there add nothing.
     t[live] = 0
     for k in range(live, -(-live // LANES) * LANES):
         row_x[k] = row_y[k] = 0
-    step, uses_row_sums = clusters.steps[state["joins"]], state["uses_row_sums"]
-    weight, offset, u_factor = step["weight"], step["offset"], u_factor_for(live)
-    growth = u_factor - state["u_factor"]
+    with_own_column, with_padding = new - new % LANES, live - live % LANES
     total = rise = convert(0, np.float64)
     for k in range(0, live, LANES):
-        from_x, from_y, lanes = load_whole(row_x, k), load_whole(row_y, k), lane_numbers() + k
-        joined = where((lanes < live) & (lanes != new), blend(from_x, from_y, weight, offset), 0)
+        from_x, from_y = load_whole(row_x, k), load_whole(row_y, k)
+        joined = blend(from_x, from_y, weight, offset)
+        if k in (with_own_column, with_padding):
+            lanes = lane_numbers() + k
+            joined = where((lanes < live) & (lanes != new), joined, 0)
         store_whole(row_x, k, joined)
         if uses_row_sums:
             wide, t_old = convert(joined, np.float64), load_whole(t, k)
             change = wide - (convert(from_x, np.float64) + convert(from_y, np.float64))
             store_whole(t, k, t_old + change)
             total += wide
-            rise = maximum(fma(t_old, growth, change * u_factor), rise)
+            rise = maximum(fma(t_old, growth, change), rise)
     t[new] = lane_sum(total)
-    state["drift"] += lane_max(rise)
+    state["drift"] += lane_max(rise) * u_factor

@@ -10,7 +10,7 @@ import math
 import threading
 from collections.abc import Generator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from ninja_py.arrays import Array, aligned_zeros
 from ninja_py.compiled.jit import inline, int64, kernel, uint64
 from ninja_py.compiled.simd import (
     LANES,
+    any_sign_bit,
     convert,
     fma,
     lane_bits,
@@ -40,6 +41,8 @@ NEIGHBOUR = np.dtype([("score", "f8"), ("d", "f4"), ("other", "u4")], align=True
 Span = tuple[int, int]
 
 _EXACT_RANGE = 2.0**30
+# As a share of d and of u, more than float32 can lose in comparing d - u with a score.
+_LEEWAY = 2.0**-20
 _SAMPLE_ROWS = 16
 # A smaller matrix would not repay compiling this.
 _FEWEST_TAXA = 4000
@@ -214,6 +217,11 @@ def _offer(found: _Found, row: int, score: float, d: float, other: int) -> None:
         found.to_beat[row] = neighbours[len(neighbours) - 1]["score"]
 
 
+@inline
+def _bars(own: _Found) -> Any:
+    return convert(load_whole(own.to_beat, 0), np.float32)
+
+
 @kernel
 def _scan_cells(
     cells: Array, columns: Span, rows: Span, taxa: _Taxa, own: _Found, found: _Found
@@ -225,6 +233,8 @@ def _scan_cells(
     (start, stop), (first, last), (copies, t, u_factor, tiny) = columns, rows, taxa
     own_copies, own_t, own_rows = load_whole(copies, first), load_whole(t, first), lane_numbers()
     sums, largest = load_whole(own.sums, 0), load_whole(own.largest, 0)
+    raised = u_factor * (1 + _LEEWAY)
+    own_u, own_bars = convert(own_t * raised, np.float32), _bars(own)
     for j in range(uint64(start), uint64(stop)):
         at = (int64(j) - start) * LANES
         values, counted = load_whole(cells, at), (1 << LANES) - 1
@@ -234,6 +244,11 @@ def _scan_cells(
         largest, d = maximum(values, largest), convert(values, np.float64)
         sums = fma(d, copies[j], sums)
         found.sums[j] += lane_sum(d * own_copies)
+        # Nearly every cell is far from the scores to beat, which float32 shows at half the cost.
+        u, bar = np.float32(t[j] * raised), np.float32(found.to_beat[j])
+        limits = maximum(maximum(own_bars + u, own_u + bar), tiny)
+        if not any_sign_bit((values * np.float32(1 - _LEEWAY) - limits,)):
+            continue
         for_rows = fma(t[j], -u_factor, d) < load_whole(own.to_beat, 0)
         for_column = fma(own_t, -u_factor, d) < found.to_beat[j]
         hits = lane_bits(for_rows | for_column | ((values < tiny) & (values > 0))) & counted
@@ -245,6 +260,7 @@ def _scan_cells(
             _offer(found, int64(j), fma(t[i], -u_factor, np.float64(value)), value, i)
             if 0 < value < tiny:
                 own.has_tiny[lane] = found.has_tiny[j] = True
+        own_bars = _bars(own)
     store_whole(own.sums, 0, sums)
     store_whole(own.largest, 0, largest)
     if stop == last:

@@ -8,9 +8,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ninja_py.arrays import Array
+from ninja_py.arrays import Array, starts_on_a_cache_line
 from ninja_py.compiled.jit import kernel, uint64
-from ninja_py.compiled.simd import LANES, prefetch, transpose
+from ninja_py.compiled.simd import LANES, prefetch
+from ninja_py.compiled.transposing import finish_stores, transpose, transpose_to_memory
 
 # `fill(start, stop, cells)` writes the cells of these columns, and up to 15 more of no meaning.
 # The first call starts at 0, and each later one at a whole vector where the last one stopped.
@@ -49,18 +50,29 @@ def _into_lanes(rows: Array, row_starts: Array, start: int, stop: int, cells: Ar
         transpose(rows, row_starts, j, cells, LANE_STARTS, (j - start) * LANES)
 
 
-@kernel
 def out_of_lanes(cells: Array, cell_starts: Array, out: Array, row_starts: Array) -> None:
     """`out[row_starts[lane] + j] = cells[cell_starts[j] + lane]`.
 
     Of lanes that share a row, the last one stands.
     """
+    is_aligned = starts_on_a_cache_line(out) and not (row_starts % LANES).any()
+    _out_of_lanes(cells, cell_starts, out, row_starts, is_aligned)
+
+
+@kernel
+def _out_of_lanes(
+    cells: Array, cell_starts: Array, out: Array, row_starts: Array, is_aligned: bool
+) -> None:
     width = len(cell_starts)
     whole = width - width % LANES
     for first in range(0, whole, LANES):
         for coming in range(first + 2 * LANES, min(first + 3 * LANES, width)):
             prefetch(cells, cell_starts[uint64(coming)])
-        transpose(cells, cell_starts[first:], 0, out, row_starts, first)
+        if is_aligned:
+            transpose_to_memory(cells, cell_starts[first:], 0, out, row_starts, first)
+        else:
+            transpose(cells, cell_starts[first:], 0, out, row_starts, first)
+    finish_stores()
     for j in range(whole, width):
         for lane in range(LANES):
             out[row_starts[lane] + j] = cells[cell_starts[j] + lane]

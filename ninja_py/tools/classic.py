@@ -2,6 +2,7 @@
 
 import functools
 
+from ninja_py.arrays import Array
 from ninja_py.formats.matrices import text_output
 from ninja_py.formats.text.decimals import format_row_to_six_places
 from ninja_py.formats.trees.newick import format_tree
@@ -32,4 +33,8 @@ def run(request: Request, out_type: str, cutoff: float, monitor: Monitor) -> Non
 
 def _write_tree(built: Built, request: Request) -> None:
     tree = built.table.rooted(built.tree.names)
-    write_text(format_tree(tree, lambda length: f"{round(length, 5) + 0.0:.5f}"), request.output)
+    write_text(format_tree(tree, _to_five_places), request.output)
+
+
+def _to_five_places(lengths: Array) -> list[str]:
+    return [f"{round(length, 5) + 0.0:.5f}" for length in lengths.tolist()]

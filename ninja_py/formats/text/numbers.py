@@ -26,7 +26,7 @@ from ninja_py.sizes import MAX_DISTANCE
 
 # The parser reads this far past the end of the text, and writes as far past the last value.
 PADDING = 128
-_WINDOW = 2048
+_WINDOW, _NOT_LISTING = 2048, -1
 SPANS_SHAPE = (2, _WINDOW + 2 * LANES)
 # As a separator: any run of spaces and tabs.
 WHITE_SPACE = 0
@@ -50,6 +50,7 @@ _MISSING_WORDS = tuple(
 _INF, _PLUS_INF, _MINUS_INF = (
     int.from_bytes(word, "little") for word in (b"inf", b"+inf", b"-inf")
 )
+_BITS_OF_2_TO_THE_52 = 0x4330000000000000
 _INFINITY_BITS, _SIGN_BIT = 0x7F800000, 0x80000000
 _u = np.uint64
 
@@ -154,8 +155,9 @@ def next_field(text: Array, at: int, separator: int) -> tuple[int, int, int]:
 @inline
 def _find_fields(text: Array, at: int, separator: int, starts: Array, stops: Array) -> int:
     """The spans of the next fields, up to the line's end, a quote, or the end of the window."""
-    begun = ended = 0
-    after_separator = 1
+    ended, after_separator = 0, 1
+    # While each field starts just after the last one's end, the starts need no listing.
+    begun = _NOT_LISTING
     for block in range(at, at + _WINDOW, 64):
         newlines = bytes_within(text, block, _NEWLINE, _NEWLINE)
         if separator == WHITE_SPACE:
@@ -164,15 +166,28 @@ def _find_fields(text: Array, at: int, separator: int, starts: Array, stops: Arr
             firsts, ends = following & ~separators, separators & ~following
         else:
             ends = separators = bytes_within(text, block, separator, separator) | newlines
-            firsts = separators << 1 | after_separator
-        after_separator = separators >> 63 & 1
+            firsts = following = separators << 1 | after_separator
         halts = newlines | bytes_within(text, block, _QUOTE, _QUOTE)
         up_to_halt = halts ^ (halts - 1)
-        begun = list_bits(firsts & up_to_halt, block, starts, begun)
+        if begun == _NOT_LISTING and (firsts ^ following) & up_to_halt:
+            _start_after_stops(at, stops, ended, starts)
+            begun = ended + 1 - after_separator
+        if begun != _NOT_LISTING:
+            begun = list_bits(firsts & up_to_halt, block, starts, begun)
         ended = list_bits(ends & up_to_halt, block, stops, ended)
+        after_separator = separators >> 63 & 1
         if halts:
             break
+    if begun == _NOT_LISTING:
+        _start_after_stops(at, stops, ended, starts)
     return ended
+
+
+@inline
+def _start_after_stops(first: int, stops: Array, count: int, starts: Array) -> None:
+    starts[0] = first
+    for k in range(0, count, LANES):
+        store_whole(starts, k + 1, load_whole(stops, k) + 1)
 
 
 @inline
@@ -189,9 +204,12 @@ def _non_digits(word: Any) -> Any:
 
 @inline
 def _eight_digits(word: Any) -> Any:
-    word = (word * 10 + (word >> 8)) & 0x00FF00FF00FF00FF
-    word = (word * 100 + (word >> 16)) & 0x0000FFFF0000FFFF
-    return convert(convert(word * 10000 + (word >> 32), np.int32), np.float64)
+    """Two digits, four, and then eight, each in lanes just wide enough for one multiplication."""
+    twos = reinterpret(word, np.uint16) * (10 << 8 | 1) >> 8
+    fours = reinterpret(reinterpret(twos, np.uint32) * (100 << 16 | 1) >> 16, np.uint64)
+    eights = (fours & 0xFFFFFFFF) * 10000 + (fours >> 32)
+    # Far quicker than a conversion, where that has no instruction.
+    return reinterpret(eights | _BITS_OF_2_TO_THE_52, np.float64) - 2.0**52
 
 
 @inline

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ninja_py.arrays import Array
 from ninja_py.trees.tree import Tree
 
 # Newick's own signs, and those at which DendroPy ends a name.
@@ -17,17 +18,19 @@ def quote(name: str) -> str:
     return "'" + name.replace("'", "''") + "'"
 
 
-def format_length(length: float) -> str:
-    """The shortest decimal that gives the same float32, with no exponent and no -0."""
-    return np.format_float_positional(np.float32(length) + np.float32(0), trim="-")
+def format_lengths(lengths: Array) -> list[str]:
+    """The shortest decimals that give the same float32, with no exponent and no -0."""
+    distinct, places = np.unique(lengths.astype(np.float32) + np.float32(0), return_inverse=True)
+    texts = [np.format_float_positional(length, trim="-") for length in distinct]
+    return [texts[place] for place in places.tolist()]
 
 
-def format_tree(tree: Tree, write_length: Callable[[float], str] = format_length) -> str:
+def format_tree(tree: Tree, write_lengths: Callable[[Array], list[str]] = format_lengths) -> str:
     n = len(tree.names)
     if len(tree.parents) == 1:
         return f"({quote(tree.names[0])}:0);\n"
     children = tree.children()
-    ends = [":" + write_length(length) for length in tree.lengths[:-1].tolist()] + [";\n"]
+    ends = [":" + text for text in write_lengths(tree.lengths[:-1])] + [";\n"]
     if tree.supports is not None:
         for node in np.flatnonzero(~np.isnan(tree.supports)).tolist():
             ends[node] = f"{tree.supports[node]:g}{ends[node]}"

@@ -20,9 +20,9 @@ from ninja_py.compiled.simd import (
     prefetch,
     store,
     store_whole,
-    transpose,
     where,
 )
+from ninja_py.compiled.transposing import transpose
 from ninja_py.nj.clusters import Clusters
 from ninja_py.nj.replay import blend
 from ninja_py.nj.rows.cell_joins import CellJoins, Moment

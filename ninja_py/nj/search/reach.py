@@ -8,6 +8,7 @@ from ninja_py.arrays import Array, Record
 from ninja_py.compiled.jit import inline, kernel
 from ninja_py.compiled.simd import (
     LANES,
+    any_sign_bit,
     convert,
     fma,
     lane_bits,
@@ -130,17 +131,15 @@ def _survey(gate: Gate, clusters: ClusterArrays, own: int, row: Array) -> tuple[
     include all that it will cover in the end; they go to `gate.candidates`, and are counted.
     """
     t, live, u_factor = clusters.t, clusters.state["live"], clusters.state["u_factor"]
-    reach, epsilon = gate.reach, gate.state["epsilon"]
-    smallest = gate.smallest[: gate.quotas[clusters.ids[own]]]
+    reach, smallest = gate.reach, gate.smallest[: gate.quotas[clusters.ids[own]]]
     for k in range(len(smallest)):
         smallest[k] = np.inf
     # If the quota covers the whole row, no score is wanted and the reach stays endless.
     kth = np.inf if len(smallest) < live - 1 else -np.inf
     new, least_score, best, least_slack, tightest, candidates = np.inf, np.inf, -1, np.inf, 0, 0
-    for k in range(0, live, LANES):
-        d, w, sums = convert(load_whole(row, k), np.float64), load_whole(reach, k), load_whole(t, k)
-        is_covered, is_tighter = d < w + new - epsilon, fma(sums, -u_factor, w) < least_slack
-        hits = lane_bits((fma(sums, -u_factor, d) < kth) | is_covered | is_tighter)
+    k = 0
+    while k < live:
+        k, hits = _next_hits(gate, clusters, row, k, kth, new, least_slack)
         while hits and k + trailing_zeros(hits) < live:
             j = k + trailing_zeros(hits)
             hits &= hits - 1
@@ -158,8 +157,31 @@ def _survey(gate: Gate, clusters: ClusterArrays, own: int, row: Array) -> tuple[
             slack = fma(t[j], -u_factor, reach[j])
             if slack < least_slack:
                 least_slack, tightest = slack, j
+        k += LANES
     gate.state["slack"], gate.state["tightest"] = least_slack, tightest
     return new, best, candidates
+
+
+@inline
+def _next_hits(
+    gate: Gate, clusters: ClusterArrays, row: Array, start: int, kth: float, new: float,
+    least_slack: float,
+) -> tuple[int, int]:  # fmt: skip
+    """The next vector with lanes that score under `kth`, that a reach of `new` covers, or that
+    have less slack; and those lanes as bits."""
+    live, u_factor, epsilon = (
+        clusters.state["live"],
+        clusters.state["u_factor"],
+        gate.state["epsilon"],
+    )
+    for k in range(start, live, LANES):
+        d = convert(load_whole(row, k), np.float64)
+        w, t = load_whole(gate.reach, k), load_whole(clusters.t, k)
+        over_kth, over_cover = fma(t, -u_factor, d) - kth, d - (w + new - epsilon)
+        over_least = fma(t, -u_factor, w) - least_slack
+        if any_sign_bit((over_kth, over_cover, over_least)):
+            return k, lane_bits((over_kth < 0) | (over_cover < 0) | (over_least < 0))
+    return live, 0
 
 
 @kernel
