@@ -40,6 +40,8 @@ class Run:
     bytes_read: int = 0
     bytes_written: int = 0
     report: dict[str, Any] = field(default_factory=dict)
+    # Each new content of the job's status file.
+    statuses: list[dict[str, Any]] = field(default_factory=list)
     tree_length: float | None = None
 
 
@@ -52,13 +54,13 @@ def evict(path: Path) -> None:
 
 def run(
     command: list[Any], folder: Path, limit: float | None = None, cold: tuple[Path, ...] = (),
-    environment: dict[str, str] | None = None,
+    environment: dict[str, str] | None = None, status: Path | None = None,
 ) -> Run:  # fmt: skip
     """Run in `folder`, for at most `limit` seconds, keeping the `cold` paths out of the cache."""
     free_before = least_free = shutil.disk_usage(folder).free
     ended, stopped = threading.Event(), threading.Event()
 
-    moved = 0, 0
+    moved, statuses = (0, 0), []
 
     def watch() -> None:
         nonlocal least_free, moved
@@ -68,6 +70,9 @@ def run(
             for path in cold:
                 with suppress(OSError):
                     evict(path)
+            with suppress(OSError):
+                if status and (said := json.loads(status.read_text())) not in statuses[-1:]:
+                    statuses.append(said)
             if limit and time.monotonic() - began > limit:
                 stopped.set()
                 os.kill(process.pid, signal.SIGKILL)
@@ -83,11 +88,11 @@ def run(
         )  # fmt: skip
         watcher = threading.Thread(target=watch)
         watcher.start()
-        _, status, usage = os.wait4(process.pid, 0)
+        _, exit_status, usage = os.wait4(process.pid, 0)
         seconds = time.monotonic() - began
         ended.set()
         watcher.join()
-        process.returncode = os.waitstatus_to_exitcode(status)
+        process.returncode = os.waitstatus_to_exitcode(exit_status)
         stdout.seek(0)
         stderr.seek(0)
         if process.returncode and not stopped.is_set():
@@ -100,6 +105,7 @@ def run(
             stopped.is_set(),
             stdout.read(_MOST_OUTPUT_KEPT),
             *moved,
+            statuses=statuses,
         )
 
 

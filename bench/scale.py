@@ -1,51 +1,82 @@
 """Large runs within a memory budget, with their files kept out of the page cache."""
 
+import itertools
 import mmap
 import os
 import shutil
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 from bench.large_inputs import genomes
 from bench.measure import NINJA, Run, evict, median, run, run_ninja
 from bench.session import Session
 from ninja_py.sizes import MIB, format_size
 
-# The input, its taxa, the budget, and whether its matrix is stored first.
+
+class _Case(NamedTuple):
+    name: str
+    taxa: int
+    memory: str = "4G"
+    disk: str = "auto"
+    # Each takes about as long as a pass over the matrix.
+    audited_joins: int = 3
+    # Its matrix is stored first.
+    is_stored: bool = False
+
+
 _CASES = (
-    ("simulated", 100_000, "4G", False),
-    ("sarscov2", 100_000, "4G", False),
-    ("simulated", 100_000, "4G", True),
-    ("simulated", 250_000, "4G", False),
-    ("simulated", 100_000, "1G", False),
-    ("genomes", 64_000, "4G", False),
+    _Case("simulated", 100_000),
+    _Case("sarscov2", 100_000),
+    _Case("simulated", 100_000, is_stored=True),
+    _Case("simulated", 250_000),
+    _Case("simulated", 100_000, "1G"),
+    _Case("genomes", 64_000, audited_joins=0),
+    # As short of disk as the million are.
+    _Case("simulated", 500_000, disk="10G", audited_joins=1),
+    _Case("simulated", 1_000_000, disk="40G", audited_joins=0),
 )
+# The shares of the joins at which the time left is noted.
+_CHECKED_AT = (0.1, 0.5, 0.8)
 
 
 def main(session: Session) -> None:
-    for name, taxa, memory, is_stored in _CASES:
-        label = f"{name}{' stored' * is_stored}"
-        if session.wants(label, str(taxa), memory) and session.has(name):
-            taxa = session.taxa or taxa
-            if is_stored:
-                measured = _from_a_store(session, name, taxa, memory)
-            elif name == "genomes":
+    for case in _CASES:
+        label = f"{case.name}{' stored' * case.is_stored}"
+        if session.wants(label, f"{case.taxa:,}", case.memory) and session.has(case.name):
+            taxa = session.taxa or case.taxa
+            options = "--disk", case.disk, "--audit", case.audited_joins
+            if case.is_stored:
+                measured = _from_a_store(session, case.name, taxa, case.memory)
+            elif case.name == "genomes":
                 with genomes(session, taxa) as source:
-                    measured = _cold(session, source, memory)
+                    measured = _cold(session, source, case.memory, *options)
             else:
-                measured = _cold(session, session.alignment(name, taxa), memory, "--audit", 3)
-            _record(session, label, memory, measured)
-            if (label, memory) == ("simulated", "4G") and taxa == 100_000:
+                measured = _cold(session, session.alignment(case.name, taxa), case.memory, *options)
+            _record(session, label, case.memory, measured)
+            if case == _CASES[0]:
                 _growth(session, measured)
 
 
 def _cold(session: Session, source: Path, memory: str, *options: object) -> Run:
     arguments = [source, "--memory", memory, "--threads", session.threads, *options]
+    work = session.folder / "ninja.nwk.ninja-work"
     measured = run_ninja(
-        arguments, session.folder, cold=(source, session.folder / "ninja.nwk.ninja-work")
+        arguments, session.folder, cold=(source, work), status=work / "ninja-status.json"
     )
     measured.seconds -= measured.report["seconds"].get("auditing", 0)
     return measured
+
+
+def _time_left(statuses: list[dict]) -> str:
+    """What the job said was left of the joining, over what truly was."""
+    joining, left = [], 0.0
+    for status, following in reversed(list(itertools.pairwise(statuses))):
+        if status["phase"] == "joining":
+            left += following["time"] - status["time"]
+            joining.append((status["done"] / max(status["total"], 1), status["seconds_left"], left))
+    nearest = (min(joining, key=lambda each: abs(each[0] - share)) for share in _CHECKED_AT)
+    return ", ".join(f"{said / true:.2f}" for _, said, true in nearest if said) if joining else "-"
 
 
 def _record(session: Session, label: str, memory: str, measured: Run) -> None:
@@ -63,6 +94,7 @@ def _record(session: Session, label: str, memory: str, measured: Run) -> None:
         disk=format_size(measured.peak_disk),
         read=format_size(report["bytes_read"]),
         written=format_size(report["bytes_written"]),
+        time_left_said_over_true=_time_left(measured.statuses),
         joins_audited=report["counts"].get("joins_audited", 0),
         audit_seconds=report["seconds"].get("auditing", 0.0),
     )

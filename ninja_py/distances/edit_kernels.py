@@ -61,7 +61,7 @@ def _look_up(sums: Array, table: Array, cells: Array) -> None:
 
 
 @inline
-def _count_capped(cells: Array, sequences: Array, cap: float, queries: Queries) -> None:
+def _count_capped(cells: Array, sequences: Array, cap: np.float32, queries: Queries) -> None:
     largest = convert(0, np.float32)
     for at in range(0, len(cells), LANES):
         largest = maximum(load_whole(cells, at), largest)

@@ -177,7 +177,7 @@ class PairPass:
 
     @property
     def _order(self) -> str:
-        return hashlib.sha256(self._leaves.original.astype(np.uint32)).hexdigest()
+        return hashlib.sha256(self._leaves.original.astype(np.uint32).data).hexdigest()
 
     def _fits(self, sums: Array) -> bool:
         """For a checkpoint that names no order: whether a sample of its sums are of these rows."""

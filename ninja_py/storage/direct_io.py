@@ -42,7 +42,7 @@ class DirectIO:
         for start, stop in spans(0, len(raw), _BYTES_AT_ONCE):
             lead, size = (offset + start) % _PAGE, stop - start
             whole = pages[: -(-(lead + size) // _PAGE) * _PAGE]
-            if os.preadv(direct, [whole], offset + start - lead) < lead + size:
+            if os.preadv(direct, [whole.data], offset + start - lead) < lead + size:
                 return False
             raw[start:stop] = whole[lead : lead + size]
         return True

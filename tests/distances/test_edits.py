@@ -47,7 +47,7 @@ def with_runs(sequences, seed, share=0.6):
 
 
 def assert_like_by_columns(sequences, **options):
-    """Returns the type of the sums."""
+    """Returns the alignment as edits."""
     source = write("a.fa", as_fasta(sequences))
     options = {"leaf_rows": "computed", "dots": "gap", "memory": "1G", **options}
     by_columns, by_edits = Monitor(), Monitor()
@@ -59,7 +59,7 @@ def assert_like_by_columns(sequences, **options):
             in_tour_order = leaves.rows.without_repeats()[0]
         assert np.array_equal(matrix_of(source, by_edits, **options)[1], expected)
     assert by_edits.warnings == by_columns.warnings
-    return in_tour_order._alignment.fields.weights.dtype
+    return in_tour_order._alignment
 
 
 @pytest.mark.parametrize(
@@ -74,12 +74,29 @@ def test_every_kind_of_column_and_run(model, alphabet):
 @pytest.mark.parametrize(("columns", "bits"), [(1023, 32), (1024, 64)])
 def test_tallies_that_fill_their_fields(columns, bits):
     sequences = [letter * columns for letter in "ACGT-"] + ["AC" * 200 + "G" * (columns - 400)]
-    assert assert_like_by_columns(sequences).itemsize * 8 == bits
+    assert assert_like_by_columns(sequences).fields.weights.itemsize * 8 == bits
+
+
+@pytest.mark.parametrize(
+    ("columns", "term_bits", "has_table"), [(300, 16, True), (2047, 16, True), (2048, 32, False)]
+)
+def test_gapless_sequences_as_far_apart_as_can_be(columns, term_bits, has_table):
+    letters = np.random.default_rng(0).choice(list("ACGT"), (12, columns))
+    sequences = [letter * columns for letter in "ACGT"] + ["".join(row) for row in letters]
+    edited = assert_like_by_columns(sequences)
+    assert (edited.term_type.itemsize * 8, edited.has_table) == (term_bits, has_table)
 
 
 def test_more_terms_than_narrow_steps_can_name():
-    letters = np.random.default_rng(0).choice(list("ACGT"), (20, 1500))
-    assert_like_by_columns(["".join(row) for row in letters])
+    letters = np.random.default_rng(0).choice(list("ACGT-"), (20, 20_000))
+    edits = assert_like_by_columns(["".join(row) for row in letters]).edits
+    assert edits.shares_terms and edits.steps.itemsize == 4
+
+
+@pytest.mark.parametrize(("model", "alphabet"), [("k2p", "dna"), thorough("scoredist", "protein")])
+def test_columns_of_one_pattern_share_their_terms(model, alphabet):
+    sequences = with_runs(mutated(alphabet, 150, 5000, 0), 0)
+    assert assert_like_by_columns(sequences, model=model, alphabet=alphabet).edits.shares_terms
 
 
 def test_with_a_gamma_shape_and_constant_sites():

@@ -12,6 +12,7 @@ from ninja_py.errors import AuditError
 from ninja_py.formats.trees.newick import format_tree
 from ninja_py.monitor import Monitor
 from ninja_py.nj.audit import Audit
+from ninja_py.nj.search.reach import find_least
 from ninja_py.registry.joining import SEARCHES
 from ninja_py.trees.join_table import JoinTable
 from tests import plain
@@ -137,3 +138,11 @@ def test_the_audit_notices_a_join_that_is_not_a_minimum_and_a_wrong_sum(fault):
         refusal = pytest.raises(AuditError, match="join 1 is not a minimum")
         with refusal if fault else nullcontext():
             audit.check(lambda: joiner.matrix.join(a, partner))
+
+
+@given(st.lists(st.integers(0, 30), max_size=100), st.integers(1, 20))
+def test_the_rows_that_are_wanted_soonest_are_among_those_listed(values, count):
+    values, found = np.array(values, float), np.zeros(len(values), np.uint32)
+    listed = found[: find_least(values, np.empty(count), found)]
+    assert len(set(listed)) == len(listed)
+    assert sorted(values[listed])[:count] == sorted(values)[:count]

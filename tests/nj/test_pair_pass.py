@@ -124,3 +124,11 @@ def test_the_rows_may_be_in_another_order_on_resuming(first, then, names_the_ord
     assert tree_of(then, Monitor(seen.append)) == newick_of("a.fa", store="zarr")
     started_at = next(each.done for each in seen if each.phase == "row sums")
     assert (started_at > 100) == (first == then)
+
+
+@pytest.mark.parametrize("size", [1e-3, 1, 1e4])
+def test_scores_that_float32_cannot_tell_apart(size):
+    steps = np.tril(np.random.default_rng(0).integers(3, size=(200, 200)), -1).astype(np.int32)
+    matrix = (np.float32(size).view(np.int32) + steps + steps.T).view(np.float32)
+    np.fill_diagonal(matrix, 0)
+    assert assert_like_whole_rows(*with_copies(matrix, 0))

@@ -29,6 +29,18 @@ def test_the_joins_are_the_same_whatever_is_stored(kind, method):
         )
 
 
+@pytest.mark.parametrize("most", [1, 16])
+@pytest.mark.parametrize("kind", ["yule", "ladder", "outbreak", "noise"])
+def test_joins_may_be_replayed_a_stripe_at_a_time(kind, most, monkeypatch):
+    matrix, leaves = with_copies(example(kind, 200), 150)
+    expected = join(matrix)
+    monkeypatch.setattr("ninja_py.nj.rows.cell_joins._STRIPE_CELLS", 16)
+    monkeypatch.setattr("ninja_py.nj.rows.cell_joins._MOST_SHARES", 1)
+    monkeypatch.setattr("ninja_py.nj.rows.catching_up._FEWEST_TAXA_FOR_LANES", 0)
+    in_stripes = join(matrix, leaves=leaves, cached_rows=40, disk=DiskAllowance(most))
+    assert_identical(in_stripes, expected)
+
+
 def test_a_higher_threshold_writes_less_and_rebuilds_more():
     counts = [
         join(example("yule", 300), cached_rows=4, disk=DiskAllowance(most)).matrix.counts()

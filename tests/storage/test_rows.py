@@ -108,3 +108,21 @@ def test_reading_past_the_page_cache_gives_the_same_rows(offset):
             assert np.array_equal(out, matrix[first : first + count])
         with pytest.raises(InputError, match="truncated"):
             rows.read_part(900, 1, np.empty((1, 901), np.float32))
+
+
+@pytest.mark.parametrize("offset", [0, 128])
+def test_writing_past_the_page_cache_leaves_the_neighbours_alone(offset, monkeypatch):
+    monkeypatch.setattr("ninja_py.storage.file_rows._LEAST_DIRECT_WRITE", 0)
+    matrix, random = noise(1024).copy(), np.random.default_rng(0)
+    write("raw", bytes(offset) + matrix.tobytes())
+    with closing(FileRows(1024, [Path("raw")], 1024, offset, writable=True)) as rows:
+        rows.bypass_cache = True
+        for first, column, shape in (
+            (3, 0, (700, 1024)), (5, 1000, (1, 24)), (0, 0, (1, 1024)), (1020, 1, (4, 1023)),
+        ):  # fmt: skip
+            part = matrix[first : first + shape[0], column : column + shape[1]]
+            part[:] = random.random(shape)
+            rows.write_part(first, column, part.copy())
+            rows.read(0, out := np.empty_like(matrix))
+            assert np.array_equal(out, matrix)
+    assert Path("raw").read_bytes() == bytes(offset) + matrix.tobytes()

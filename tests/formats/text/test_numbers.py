@@ -44,6 +44,15 @@ def test_many_numbers_as_programs_print_them(style):
     assert_like_python([style % value for value in values])
 
 
+@given(st.integers(0, 999), st.sampled_from([0, 0.001, 0.02, 0.5]))
+def test_runs_of_white_space_anywhere_in_a_long_line(seed, share):
+    random = np.random.default_rng(seed)
+    fields = [f"{random.random():.{places}f}" for places in random.integers(12, size=900)]
+    gaps = np.where(random.random(len(fields)) < share, " \t ", " ")
+    text = "".join(gap + field for gap, field in zip(gaps, fields, strict=True))[seed % 2 :]
+    assert np.array_equal(parsed(text).view(np.float32), np.array(fields, float).astype(np.float32))
+
+
 def test_numbers_at_and_beside_the_midpoint_of_two_floats():
     low = np.random.default_rng(1).random(1000, np.float32)
     middle = (low.astype(float) + np.nextafter(low, np.float32(2))) / 2
