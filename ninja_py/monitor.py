@@ -28,6 +28,15 @@ class _Phase:
     began: float
     done_before: int
     done: int
+    easing: float
+
+    def seconds_left(self, now: float) -> float | None:
+        if not self.total or self.done <= self.done_before:
+            return None
+        at_first, left = (
+            max(self.total - done, 0) ** self.easing for done in (self.done_before, self.done)
+        )
+        return (now - self.began) * left / (at_first - left) if left else 0.0
 
 
 class Monitor:
@@ -77,10 +86,14 @@ class Monitor:
 
     @contextmanager
     def phase(
-        self, name: str, total: int | None = None, done: int = 0, silent: bool = False
-    ) -> Iterator[None]:
-        """Time a phase. The time of one that runs inside it is not counted twice."""
-        self._phases.append(_Phase(name, total, time.monotonic(), done, done))
+        self, name: str, total: int | None = None, done: int = 0, silent: bool = False,
+        easing: float = 1.0,
+    ) -> Iterator[None]:  # fmt: skip
+        """Time a phase. The time of one that runs inside it is not counted twice.
+
+        The time left is taken to go as the steps left to the power of `easing`.
+        """
+        self._phases.append(_Phase(name, total, time.monotonic(), done, done, easing))
         if not silent:
             self._announce(Progress(name, done, total, None))
         try:
@@ -103,10 +116,7 @@ class Monitor:
         if now < self._next_update:
             return
         self._next_update = now + _SECONDS_BETWEEN_UPDATES
-        left = None
-        if phase.total and done > phase.done_before:
-            left = (now - phase.began) * max(phase.total - done, 0) / (done - phase.done_before)
-        self._announce(Progress(phase.name, done, phase.total, left))
+        self._announce(Progress(phase.name, done, phase.total, phase.seconds_left(now)))
 
     def advance(self, done: int) -> None:
         """Report progress from a place where the job may stop with nothing to save."""

@@ -8,6 +8,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from ninja_py.compiled.streaming import emit_store_to_memory
 from ninja_py.compiled.vector_type import I32, LANES, constant_lanes, has_feature, is_flat, window
 
 Store = Callable[[Any, Any, Any], None]
@@ -26,30 +27,12 @@ def transpose(_: Any, source: Any, rows: Any, at: Any, target: Any, columns: Any
 def transpose_to_memory(
     _: Any, source: Any, rows: Any, at: Any, target: Any, columns: Any, to: Any
 ) -> Any:
-    """The same past the processor's cache, which saves reading what is to be written over.
-
-    Each vector of `target` must start on a cache line. Call `finish_stores` after the last one.
-    """
-    return _typed_transpose((source, rows, at, target, columns, to), _store_past_the_cache)
-
-
-@intrinsic
-def finish_stores(_: Any) -> Any:
-    """Only after this are other threads sure to see what went past the cache."""
-
-    def emit(_: Any, builder: Any, *__: Any) -> None:
-        builder.fence("seq_cst")
-
-    return types.none(), emit
+    """The same with `store_to_memory`, whose conditions hold for each vector of `target`."""
+    return _typed_transpose((source, rows, at, target, columns, to), emit_store_to_memory)
 
 
 def _store(builder: Any, vector: Any, pointer: Any) -> None:
     builder.store(vector, pointer, align=1)
-
-
-def _store_past_the_cache(builder: Any, vector: Any, pointer: Any) -> None:
-    store = builder.store(vector, pointer, align=4 * vector.type.count)
-    store.set_metadata("nontemporal", builder.module.add_metadata([I32(1)]))
 
 
 def _typed_transpose(arguments: tuple[Any, ...], store: Store) -> Any:

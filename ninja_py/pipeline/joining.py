@@ -29,6 +29,10 @@ from ninja_py.storage.scale import scale_of
 from ninja_py.storage.state_file import StateReader, StateWriter
 from ninja_py.trees.join_table import JoinTable
 
+# Joins get quicker as rows get narrower; fitted to simulated taxa and to proteins. Where rows are
+# rebuilt, later joins need more of that, and the two cancel.
+_EASING_OF_JOINS = 1.4
+
 
 def join_leaves(leaves: Leaves, plan: Plan, workspace: Workspace) -> JoinTable:
     """The chosen method's tree, from the last checkpoint on if there is one."""
@@ -107,12 +111,13 @@ def _run(
                 monitor.advance(step)
         leaves.digest = leaves.rows.digest()
     audit = Audit(joiner.matrix, audited, plan.threads, monitor) if audited else None
-    for phase, total, done, steps in (
-        ("row sums", n, joiner.share_summed, joiner.sum_rows()),
-        ("row sums", n, 0, joiner.search.prepare()),
-        ("joining", n - 1, joiner.clusters.joins, joiner.join_all(audit)),
+    easing_of_joins = _EASING_OF_JOINS if plan.disk.most_rebuilt == 1 else 1
+    for phase, total, done, easing, steps in (
+        ("row sums", n, joiner.share_summed, 1, joiner.sum_rows()),
+        ("row sums", n, 0, 1, joiner.search.prepare()),
+        ("joining", n - 1, joiner.clusters.joins, easing_of_joins, joiner.join_all(audit)),
     ):
-        with monitor.phase(phase, total, done), closing(steps):
+        with monitor.phase(phase, total, done, easing=easing), closing(steps):
             for step in steps:
                 monitor.update(step)
                 checkpoints.consider()

@@ -8,10 +8,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ninja_py.arrays import Array, starts_on_a_cache_line
+from ninja_py.arrays import Array
 from ninja_py.compiled.jit import kernel, uint64
 from ninja_py.compiled.simd import LANES, prefetch
-from ninja_py.compiled.transposing import finish_stores, transpose, transpose_to_memory
+from ninja_py.compiled.streaming import can_store_to_memory, finish_stores
+from ninja_py.compiled.transposing import transpose, transpose_to_memory
 
 # `fill(start, stop, cells)` writes the cells of these columns, and up to 15 more of no meaning.
 # The first call starts at 0, and each later one at a whole vector where the last one stopped.
@@ -55,8 +56,7 @@ def out_of_lanes(cells: Array, cell_starts: Array, out: Array, row_starts: Array
 
     Of lanes that share a row, the last one stands.
     """
-    is_aligned = starts_on_a_cache_line(out) and not (row_starts % LANES).any()
-    _out_of_lanes(cells, cell_starts, out, row_starts, is_aligned)
+    _out_of_lanes(cells, cell_starts, out, row_starts, can_store_to_memory(out, row_starts))
 
 
 @kernel

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ninja_py.arrays import Array, aligned_zeros
-from ninja_py.compiled.jit import inline, uint64
-from ninja_py.compiled.simd import LANES, convert, load_whole, permute, where
+from ninja_py.compiled.jit import inline
+from ninja_py.compiled.simd import LANES, load_whole, permute, where
 from ninja_py.nj.clusters import Clusters
 from ninja_py.nj.replay import blend
 
@@ -82,11 +82,9 @@ _NO_JOINS = _by_level(np.empty(0, _LANE_JOIN))
 
 
 @inline
-def join_lanes(joins: LaneJoins, cell: Any, done: int, count: int) -> Any:
-    """A cell that has had the first `done` of the joins, after the first `count`."""
-    first, last = convert(done, np.int32), convert(count, np.int32)
-    for at in range(0, joins.levels_of_first[uint64(count)] * LANES, LANES):
-        ranks, from_x = load_whole(joins.ranks, at), permute(cell, load_whole(joins.x, at))
-        joined = blend(from_x, cell, load_whole(joins.weights, at), load_whole(joins.offsets, at))
-        cell = where((ranks >= first) & (ranks < last), joined, cell)
-    return cell
+def join_lanes(joins: LaneJoins, level: int, cell: Any, done: int, count: int) -> Any:
+    """The cell after those joins of a level that are among the first `count`, but not `done`."""
+    at = level * LANES
+    ranks, from_x = load_whole(joins.ranks, at), permute(cell, load_whole(joins.x, at))
+    joined = blend(from_x, cell, load_whole(joins.weights, at), load_whole(joins.offsets, at))
+    return where((ranks >= done) & (ranks < count), joined, cell)

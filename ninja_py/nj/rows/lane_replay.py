@@ -15,6 +15,7 @@ from ninja_py.arrays import Array, aligned_zeros
 from ninja_py.compiled.jit import inline, kernel, uint64
 from ninja_py.compiled.simd import (
     LANES,
+    convert,
     gather,
     load_whole,
     prefetch,
@@ -22,6 +23,7 @@ from ninja_py.compiled.simd import (
     store_whole,
     where,
 )
+from ninja_py.compiled.streaming import can_store_to_memory, finish_stores, store_to_memory
 from ninja_py.compiled.transposing import transpose
 from ninja_py.nj.clusters import Clusters
 from ninja_py.nj.replay import blend
@@ -43,6 +45,15 @@ class _Batch(NamedTuple):
     # By cell: how many of the joins among the lanes it has had.
     lane_joins_done: Array
     square: Array
+
+
+class _Rows(NamedTuple):
+    """Lane `lanes[k]` is to go to `out[starts[k]:]`."""
+
+    out: Array
+    starts: Array
+    lanes: Array
+    are_aligned: bool
 
 
 class LaneReplay:
@@ -114,8 +125,8 @@ class LaneReplay:
                 _replay_joins(batch.cells, joins)
         if has_lane_joins:
             last_lanes = np.searchsorted(lanes.owners, np.arange(len(row_starts)), "right") - 1
-            columns = moment.column_starts, moment.live
-            _finish_rows(batch, lanes.joins.in_order, *columns, last_lanes, out, row_starts)
+            rows = _Rows(out, row_starts, last_lanes, can_store_to_memory(out, row_starts))
+            _finish_rows(batch, lanes.joins.in_order, moment.column_starts, moment.live, rows)
         else:
             cell_starts = moment.column_starts[: moment.live]
             out_of_lanes(batch.cells, cell_starts, out, row_starts[lanes.owners])
@@ -155,18 +166,19 @@ def _replay_among_lane_joins(batch: _Batch, joins: Array, lane_joins: LaneJoins)
         while earlier < len(in_order) and in_order[uint64(earlier)]["number"] < join["number"]:
             earlier += 1
         x, y, new = join["x"], join["y"], join["new"]
-        from_x = join_lanes(lane_joins, load_whole(cells, x * LANES), done[x], earlier)
-        from_y = join_lanes(lane_joins, load_whole(cells, y * LANES), done[y], earlier)
+        from_x, from_y = load_whole(cells, x * LANES), load_whole(cells, y * LANES)
+        for level in range(lane_joins.levels_of_first[uint64(earlier)]):
+            from_x = join_lanes(lane_joins, level, from_x, done[x], earlier)
+            from_y = join_lanes(lane_joins, level, from_y, done[y], earlier)
         store_whole(cells, new * LANES, blend(from_x, from_y, join["weight"], join["offset"]))
         done[new] = earlier
 
 
 @kernel
 def _finish_rows(
-    batch: _Batch, lane_joins: Array, column_starts: Array, live: int, last_lanes: Array,
-    out: Array, row_starts: Array,
-) -> None:  # fmt: skip
-    """Put lane `last_lanes[k]` of the live cells in `out[row_starts[k]:]`, after all lane joins.
+    batch: _Batch, lane_joins: Array, column_starts: Array, live: int, rows: _Rows
+) -> None:
+    """Write the rows from the live cells, after all lane joins.
 
     Sixteen cells are turned into a square first, so that they have each join at once.
     """
@@ -175,11 +187,22 @@ def _finish_rows(
         for coming in range(first + 2 * LANES, min(first + 3 * LANES, live)):
             prefetch(batch.cells, column_starts[uint64(coming)])
         transpose(batch.cells, column_starts[first:], 0, square, LANE_STARTS, 0)
-        done = gather(batch.lane_joins_done, load_whole(column_starts, first) >> _LANE_BITS)
+        cell_numbers = load_whole(column_starts, first) >> _LANE_BITS
+        done = convert(gather(batch.lane_joins_done, cell_numbers), np.int32)
         for k, join in enumerate(lane_joins):
             x, y = load_whole(square, join["x"] * LANES), load_whole(square, join["y"] * LANES)
-            joined = blend(x, y, join["weight"], join["offset"])
-            store_whole(square, join["y"] * LANES, where(done > k, y, joined))
-        for k, lane in enumerate(last_lanes):
-            row = out[row_starts[k] : row_starts[k] + live]
-            store(row, first, load_whole(square, lane * LANES))
+            # A weight of 0 leaves y as it is. Choosing y would compile to a masked store, which
+            # some processors are very slow at.
+            is_due, zero = done <= k, convert(0, np.float32)
+            weight, offset = (
+                where(is_due, join["weight"], zero),
+                where(is_due, join["offset"], zero),
+            )
+            store_whole(square, join["y"] * LANES, blend(x, y, weight, offset))
+        for k, start in enumerate(rows.starts):
+            values = load_whole(square, rows.lanes[k] * LANES)
+            if rows.are_aligned and first + LANES <= live:
+                store_to_memory(rows.out, start + first, values)
+            else:
+                store(rows.out[start : start + live], first, values)
+    finish_stores()
