@@ -7,7 +7,7 @@ import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import kernel
-from ninja_py.compiled.simd import LANES, convert, lane_of, load_whole, padded
+from ninja_py.compiled.simd import LANES, WIDE_LANES, convert, lane_of, load_wide, padded
 from ninja_py.distances.alphabets import SYMBOLS
 from ninja_py.distances.columns import Columns
 from ninja_py.distances.tallies import Tallies
@@ -17,7 +17,7 @@ _NANOSECONDS_PER_PAIR = 3.0
 _NANOSECONDS_PER_WORD = 1.0
 _NANOSECONDS_PER_LETTER = 0.1
 _NANOSECONDS_PER_ENTRY = 5.0
-_ROWS_PER_BYTE_COUNT = 255
+_FEWEST_ROWS_FOR_VECTORS, _ROWS_PER_BYTE_COUNT = 16, 255
 
 
 class Variation(NamedTuple):
@@ -119,20 +119,20 @@ def _variation(core_counts: Array) -> Variation:
 
 @kernel
 def _count_codes(rows: Array, codes: Array, missing: int, counts: Array) -> None:
-    """Where there are enough rows, 16 columns are counted at once, one symbol after another."""
+    """Where there are enough rows, 64 columns are counted at once, one symbol after another."""
     height, width = rows.shape
-    in_vectors = width - width % LANES if height >= LANES else 0
+    in_vectors = width - width % WIDE_LANES if height >= _FEWEST_ROWS_FOR_VECTORS else 0
     for first in range(0, height, _ROWS_PER_BYTE_COUNT):
         last = min(first + _ROWS_PER_BYTE_COUNT, height)
-        for start in range(0, in_vectors, LANES):
-            for lane in range(LANES):
+        for start in range(0, in_vectors, WIDE_LANES):
+            for lane in range(WIDE_LANES):
                 counts[start + lane, missing] += last - first
             for symbol in range(SYMBOLS):
                 if codes[symbol] != missing:
-                    found = convert(0, np.uint8)
-                    for i in range(first, last):
-                        found += convert(load_whole(rows[i], start) == symbol, np.uint8)
-                    for lane in range(LANES):
+                    found = convert(load_wide(rows[first], start, 0) == symbol, np.uint8)
+                    for i in range(first + 1, last):
+                        found += convert(load_wide(rows[i], start, 0) == symbol, np.uint8)
+                    for lane in range(WIDE_LANES):
                         counts[start + lane, codes[symbol]] += lane_of(found, lane)
                         counts[start + lane, missing] -= lane_of(found, lane)
     for i in range(height):

@@ -89,12 +89,14 @@ def as_edits(
 ) -> EditedAlignment | None:
     """None if it would be no quicker than `rows`, or take over a quarter of `room`."""
     columns = VaryingColumns.of(census)
-    if (fields := fields_for(census)) is None:
+    if (least := fields_for(census, most_own_letters=1)) is None:
         return None
     parents = find_parents(rows, census.nanoseconds_per_pair, census.columns.threads, pause)
-    each = census.nanoseconds_per_pair / (_NANOSECONDS_PER_BYTE * fields.weights.itemsize)
+    each = census.nanoseconds_per_pair / (_NANOSECONDS_PER_BYTE * least.weights.itemsize)
     most_pairs = min(int(each * census.n), room // 64)
     if (edits := find_edits(packed, columns, parents, tour_of(parents), most_pairs)) is None:
+        return None
+    if (fields := fields_for(census, edits.most_own_letters)) is None:
         return None
     has_table = fields.possible_sums <= min(_MOST_SUMS_FOR_A_TABLE, room // 128)
     edited = EditedAlignment(packed, columns, fields, edits, has_table)

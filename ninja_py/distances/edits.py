@@ -82,6 +82,8 @@ class Edits(NamedTuple):
     steps: Array
     # The numbers of the terms in use, in order. The first, of lacking nothing, is always 0.
     terms: Array
+    # Of any one sequence: its letters that are not the consensus.
+    most_own_letters: int
 
     @property
     def shares_terms(self) -> bool:
@@ -94,6 +96,8 @@ class _Balance(NamedTuple):
 
     counts: Array
     touched: Array
+    # By sequence: its letters that are not the consensus. The last entry stands for no parent.
+    own_letters: Array
 
 
 def find_edits(
@@ -104,6 +108,7 @@ def find_edits(
     balance = _Balance(
         np.zeros((len(columns.consensus) + 1) * codes, np.int32),
         np.zeros(4 * len(columns.consensus), np.int64),
+        np.zeros(len(parents) + 1, np.int32),
     )
     starts, pairs = np.zeros(len(parents) + 1, np.int64), np.zeros((most_pairs, 2), np.uint32)
     if not _list_edits(packed, columns, parents, tour.order, balance, starts, pairs):
@@ -119,7 +124,8 @@ def find_edits(
     # Narrow steps leave more of the processor's cache to the terms.
     is_narrow = max(int(place_of.max()), LANES * (int(tour.depths.max()) + 1)) < 1 << 16
     shape = step_starts[-1], SUBTRACTED + EDITS_PER_STEP
-    edits = Edits(tour, step_starts, np.zeros(shape, np.uint16 if is_narrow else np.uint32), terms)
+    steps = np.zeros(shape, np.uint16 if is_narrow else np.uint32)
+    edits = Edits(tour, step_starts, steps, terms, int(balance.own_letters.max()))
     _fill_steps(starts, pairs, place_of, edits)
     return edits
 
@@ -233,8 +239,11 @@ def _list_edits(
                 touched = _book_sparse(packed, columns, sequence, sign, balance, touched)
                 touched = _book_dense(packed, columns, sequence, other, sign, balance, touched)
         added = subtracted = starts[place]
+        balance.own_letters[child] = balance.own_letters[parents[child]]
         for term in balance.touched[:touched]:
             count, balance.counts[term] = balance.counts[term], 0
+            if count and term % (columns.missing + 1) != columns.missing:
+                balance.own_letters[child] += count
             if max(added + count, subtracted - count) > len(pairs):
                 return False
             for _ in range(count):

@@ -5,12 +5,12 @@ import numpy as np
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import kernel, uint64
 from ninja_py.compiled.simd import (
-    LANES,
+    WIDE_LANES,
     convert,
     lane_bits,
     lane_sum,
-    load_whole,
-    store_whole,
+    load_wide,
+    store,
     trailing_zeros,
     where,
 )
@@ -18,7 +18,7 @@ from ninja_py.distances.alphabets import GAP, SYMBOL_OF_BYTE
 
 _SYMBOL_OF_BYTE = np.frombuffer(SYMBOL_OF_BYTE, np.uint8)
 _USUAL_SYMBOLS = tuple(b"ACGTN-".translate(SYMBOL_OF_BYTE))
-_COLUMNS_PER_BYTE_COUNT = 255 * LANES
+_COLUMNS_PER_BYTE_COUNT = 255 * WIDE_LANES
 _LOWER_CASE_BIT, _A, _DASH, _DOT = 32, *b"a-."
 # A shorter one would not repay the call of a kernel.
 _LONG_SEQUENCE = 5000
@@ -34,11 +34,11 @@ def as_symbols(letters: bytes) -> bytes | bytearray:
 
 @kernel
 def _translate(letters: Array, table: Array, symbols: Array) -> None:
-    whole = len(letters) - len(letters) % LANES
-    for k in range(0, whole, LANES):
-        signs = load_whole(letters, k)
+    whole = len(letters) - len(letters) % WIDE_LANES
+    for k in range(0, whole, WIDE_LANES):
+        signs = load_wide(letters, k, 0)
         place = (signs | _LOWER_CASE_BIT) - _A
-        store_whole(symbols, k, where(place < GAP, place, GAP))
+        store(symbols, k, where(place < GAP, place, GAP))
         others = lane_bits((place >= GAP) & (signs != _DASH) & (signs != _DOT))
         while others:
             at = uint64(k + trailing_zeros(others))
@@ -51,18 +51,18 @@ def _translate(letters: Array, table: Array, symbols: Array) -> None:
 @kernel
 def count_symbols(rows: Array, counts: Array) -> None:
     """The symbols that most of DNA is made of are counted a vector at a time."""
-    whole = rows.shape[1] - rows.shape[1] % LANES
+    whole = rows.shape[1] - rows.shape[1] % WIDE_LANES
     for i in range(len(rows)):
         row, own = rows[i], counts[i]
         for start in range(0, whole, _COLUMNS_PER_BYTE_COUNT):
             stop = min(start + _COLUMNS_PER_BYTE_COUNT, whole)
             for symbol in _USUAL_SYMBOLS:
-                found = convert(0, np.uint8)
-                for k in range(start, stop, LANES):
-                    found += convert(load_whole(row, k) == symbol, np.uint8)
+                found = convert(load_wide(row, start, 0) == symbol, np.uint8)
+                for k in range(start + WIDE_LANES, stop, WIDE_LANES):
+                    found += convert(load_wide(row, k, 0) == symbol, np.uint8)
                 own[symbol] += lane_sum(convert(found, np.int32))
-            for k in range(start, stop, LANES):
-                symbols = load_whole(row, k)
+            for k in range(start, stop, WIDE_LANES):
+                symbols = load_wide(row, k, 0)
                 is_other = symbols != _USUAL_SYMBOLS[0]
                 for symbol in _USUAL_SYMBOLS:
                     is_other &= symbols != symbol

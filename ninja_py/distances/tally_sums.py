@@ -36,13 +36,17 @@ class Fields(NamedTuple):
         return (int(self.masks[-1]) + 1) << int(self.shifts[-1])
 
 
-def fields_for(census: ColumnCensus) -> Fields | None:
-    """In 32 bits if they fit; None if 64 are too few."""
+def fields_for(census: ColumnCensus, most_own_letters: int) -> Fields | None:
+    """In 32 bits if they fit; None if 64 are too few.
+
+    No sequence may have more than `most_own_letters` that are not the consensus.
+    """
     weights = census.tallies.weights.astype(np.int64)
     varying = len(census.dense) + len(census.sparse)
     # Every pair is compared in a column that has no gaps, so that needs no room.
     gapless = varying - census.varying_columns_with_gaps
-    largest = weights.max(axis=(1, 2)) * varying
+    of_any, of_equals = weights.max(axis=(1, 2)), np.diagonal(weights, axis1=1, axis2=2).max(axis=1)
+    largest = of_equals * varying + (of_any - of_equals) * min(2 * most_own_letters, varying)
     largest[0] -= gapless
     widths = np.array([int(each).bit_length() for each in largest])
     if widths.sum() >= 64:

@@ -2,7 +2,6 @@
 
 import copy
 from abc import abstractmethod
-from contextlib import closing
 
 import numpy as np
 
@@ -11,13 +10,13 @@ from ninja_py.distances.capping import CappedRows
 from ninja_py.formats.settings import ReadSettings
 from ninja_py.inputs.base import Input, Leaves, Placement, Replicate
 from ninja_py.inputs.capped_pairs import CapAdvice, find_capped_pairs, report_capped_pairs
+from ninja_py.inputs.kept_rows import triangle_in_memory
 from ninja_py.inputs.leaf_store import open_leaf_store
 from ninja_py.inputs.row_blocks import copy_rows, missing_rows, stored_leaves
 from ninja_py.jobs.workspace import Workspace
 from ninja_py.monitor import Monitor
 from ninja_py.storage.repeated_rows import RepeatedRows
-from ninja_py.storage.rows import LowerRows, RowSource, sweep
-from ninja_py.storage.triangle_rows import TriangleRows
+from ninja_py.storage.rows import LowerRows, RowSource
 from ninja_py.trees.join_table import JoinTable
 
 _NANOSECONDS_PER_STORED_PAIR = 4.0
@@ -110,12 +109,17 @@ class ComputedInput(Input):
         """The name of each distinct taxon's first copy."""
         return [self.names[i] for i in np.unique(self.row_of, return_index=True)[1]]
 
-    def _unstored_leaves(self, rows: RowSource, placement: Placement, monitor: Monitor) -> Leaves:
+    def _unstored_leaves(
+        self, distinct: CappedRows, placement: Placement, monitor: Monitor
+    ) -> Leaves:
         """A row for each leaf, from the rows of the distinct taxa."""
+        rows: RowSource = distinct
+        row_of = self._row_of_each_leaf()
         if placement.place == "memory":
-            rows = _triangle_in_memory(rows, placement.threads, monitor)
-        if self._order is not None or rows.n < self.size.taxa:
-            rows = RepeatedRows(rows, self._row_of_each_leaf())
+            rows, places = triangle_in_memory(distinct, placement.threads, monitor)
+            row_of = places[row_of]
+        if not np.array_equal(row_of, np.arange(rows.n)):
+            rows = RepeatedRows(rows, row_of)
         return self._as_leaves(rows)
 
     def _row_of_each_leaf(self) -> Array:
@@ -129,14 +133,3 @@ class ComputedInput(Input):
             return Leaves(self.name, self.names, rows, self.digest)
         copies = np.bincount(self.row_of)[self._row_of_each_leaf()]
         return Leaves(self.name, self._distinct_names(), rows, self.digest, copies=copies)
-
-
-def _triangle_in_memory(computed: RowSource, threads: int, monitor: Monitor) -> TriangleRows:
-    store = TriangleRows(computed.n)
-    blocks = sweep(
-        LowerRows(computed), lambda first, rows: store.write_part(first, 0, rows), threads
-    )
-    with monitor.phase("distances", computed.n**2), closing(blocks):
-        for first, rows, _ in blocks:
-            monitor.advance((first + len(rows)) ** 2)
-    return store

@@ -58,7 +58,13 @@ def assert_like_by_columns(sequences, **options):
             assert_gives_cells(leaves.rows, expected, 0)
             in_tour_order = leaves.rows.without_repeats()[0]
         assert np.array_equal(matrix_of(source, by_edits, **options)[1], expected)
-    assert by_edits.warnings == by_columns.warnings
+        with leaves_of(source, kept := Monitor(), **{**options, "leaf_rows": "stored"}) as (
+            _,
+            leaves,
+        ):
+            assert_gives_cells(leaves.rows, expected, 0)
+    assert by_edits.warnings == by_columns.warnings == kept.warnings
+    assert kept.counts["pairs_capped"] == by_columns.counts["pairs_capped"]
     return in_tour_order._alignment
 
 
@@ -85,6 +91,17 @@ def test_gapless_sequences_as_far_apart_as_can_be(columns, term_bits, has_table)
     sequences = [letter * columns for letter in "ACGT"] + ["".join(row) for row in letters]
     edited = assert_like_by_columns(sequences)
     assert (edited.term_type.itemsize * 8, edited.has_table) == (term_bits, has_table)
+
+
+@pytest.mark.parametrize("model", ["k2p", "tn93"])
+@pytest.mark.parametrize("own", [31, 32])
+def test_sequences_near_the_consensus_need_few_bits(own, model):
+    # Any two differ in twice as many columns as either does from the consensus.
+    rows = np.full((40, 40 * own), "A")
+    for i, row in enumerate(rows):
+        row[i * own : (i + 1) * own] = "C"
+    fields = assert_like_by_columns(["".join(row) for row in rows], model=model).fields
+    assert fields.masks[1] == (63 if own == 31 else 127)
 
 
 def test_more_terms_than_narrow_steps_can_name():
@@ -118,7 +135,8 @@ def test_the_same_text(options, monkeypatch):
     expected = newick_of("a.fa", **options)
     always_by_edits(monkeypatch)
     monkeypatch.setattr("ninja_py.nj.pair_pass._FEWEST_TAXA", 0)
-    assert newick_of("a.fa", leaf_rows="computed", threads=1, **options) == expected
+    for way in ("computed", "stored"):
+        assert newick_of("a.fa", leaf_rows=way, threads=1, **options) == expected
 
 
 def test_edits_are_taken_only_where_sequences_have_close_relatives():

@@ -13,7 +13,8 @@ import numpy as np
 
 from ninja_py.arrays import Array, aligned_zeros, record
 from ninja_py.compiled.jit import inline, int64, kernel
-from ninja_py.compiled.simd import padded
+from ninja_py.compiled.simd import LANES, padded
+from ninja_py.compiled.threads import spans
 from ninja_py.nj.clusters import ClusterArrays
 from ninja_py.nj.pair_pass import NeighboursWanted
 from ninja_py.nj.rows.matrix import Matrix
@@ -79,11 +80,13 @@ class GatedSearch(Search):
         """
         clusters, n = self.clusters, self.clusters.n
         sample = min(n, _SAMPLE_ROWS)
-        row, sums = np.empty((1, n), np.float32), aligned_zeros(padded(n), np.float64)
-        for k in range(sample):
-            self.matrix.leaves.read(k * n // sample, row)
-            sums[:n] += row[0]
-            clusters.note_distance(float(row.max()))
+        rows, sums = np.empty((LANES, n), np.float32), aligned_zeros(padded(n), np.float64)
+        for first, last in spans(0, sample, LANES):
+            wanted = np.arange(first, last) * n // sample
+            self.matrix.leaves.gather(wanted, rows, np.arange(len(wanted)))
+            for row in rows[: len(wanted)]:
+                sums[:n] += row
+                clusters.note_distance(float(row.max()))
         # The scale can only grow from here, and what holds for a smaller ε holds for a larger.
         self._gate.state["epsilon"] = _EPSILON * clusters.scale
         sums *= n / sample * clusters.rule.uses_row_sums
