@@ -23,7 +23,7 @@ _LEAST_HEAP_BYTES, _MOST_HEAP_BYTES = 2 * MIB, 256 * MIB
 # A distance that costs less is quicker to compute again than to write once and read twice.
 _NANOSECONDS_PER_STORED_PAIR = 24.0
 # The same for one kept in memory, once the matrix is so large that paging it in counts.
-_NANOSECONDS_PER_KEPT_PAIR, _FEWEST_DISTINCT_TO_COMPUTE_AGAIN = 4.0, 10_000
+_NANOSECONDS_PER_KEPT_PAIR, _FEWEST_DISTINCT_TO_COMPUTE_AGAIN = 5.0, 10_000
 _PROCESSOR_CACHE_BYTES = 16 * MIB
 # The share of the joined rows' disk that is for clusters too large to be rebuilt. Counted on the
 # joins of simulated taxa.
@@ -323,6 +323,6 @@ def _is_quicker_to_compute_again(task: Task, machine: Machine) -> bool:
         return False
     return (
         task.method.reads_each_row_twice
-        and cost <= _NANOSECONDS_PER_KEPT_PAIR * (2 if machine.counts_bits_in_vectors else 1)
+        and cost <= _NANOSECONDS_PER_KEPT_PAIR * (1.6 if machine.counts_bits_in_vectors else 1)
         and task.size.distinct >= _FEWEST_DISTINCT_TO_COMPUTE_AGAIN
     )
