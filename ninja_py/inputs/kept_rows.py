@@ -57,5 +57,5 @@ class _LowerFromLanes(RowSource):
         for start, stop in spans(first, first + len(out), LANES):
             wanted = np.minimum(np.arange(start, start + LANES), stop - 1)
             self._source.in_lanes(wanted, stop)(0, stop, cells)
-            cell_starts = np.arange(0, LANES * stop, LANES, np.uint32)
+            cell_starts = np.arange(0, LANES * stop, LANES, dtype=np.uint32)
             out_of_lanes(cells, cell_starts, out.reshape(-1), (wanted - first) * self.n)
