@@ -49,22 +49,20 @@ def with_runs(sequences, seed, share=0.6):
 def assert_like_by_columns(sequences, **options):
     """Returns the alignment as edits."""
     source = write("a.fa", as_fasta(sequences))
-    options = {"leaf_rows": "computed", "dots": "gap", "memory": "1G", **options}
+    options = {"dots": "gap", "memory": "1G", **options}
+    # Kept in memory, they have their capped pairs counted and reported at once.
     by_columns, by_edits = Monitor(), Monitor()
-    expected = matrix_of(source, by_columns, **options)[1]
+    expected = matrix_of(source, by_columns, leaf_rows="stored", **options)[1]
     with pytest.MonkeyPatch.context() as patch:
         always_by_edits(patch)
-        with leaves_of(source, **options) as (_, leaves):
+        with leaves_of(source, by_edits, leaf_rows="stored", **options) as (_, leaves):
+            assert_gives_cells(leaves.rows, expected, 0)
+        with leaves_of(source, leaf_rows="computed", **options) as (_, leaves):
             assert_gives_cells(leaves.rows, expected, 0)
             in_tour_order = leaves.rows.without_repeats()[0]
-        assert np.array_equal(matrix_of(source, by_edits, **options)[1], expected)
-        with leaves_of(source, kept := Monitor(), **{**options, "leaf_rows": "stored"}) as (
-            _,
-            leaves,
-        ):
-            assert_gives_cells(leaves.rows, expected, 0)
-    assert by_edits.warnings == by_columns.warnings == kept.warnings
-    assert kept.counts["pairs_capped"] == by_columns.counts["pairs_capped"]
+        assert np.array_equal(matrix_of(source, leaf_rows="computed", **options)[1], expected)
+    assert by_edits.warnings == by_columns.warnings
+    assert by_edits.counts["pairs_capped"] == by_columns.counts["pairs_capped"]
     return in_tour_order._alignment
 
 
@@ -93,7 +91,7 @@ def test_gapless_sequences_as_far_apart_as_can_be(columns, term_bits, has_table)
     assert (edited.term_type.itemsize * 8, edited.has_table) == (term_bits, has_table)
 
 
-@pytest.mark.parametrize("model", ["k2p", "tn93"])
+@pytest.mark.parametrize("model", ["k2p", thorough("tn93")])
 @pytest.mark.parametrize("own", [31, 32])
 def test_sequences_near_the_consensus_need_few_bits(own, model):
     # Any two differ in twice as many columns as either does from the consensus.
@@ -137,6 +135,15 @@ def test_the_same_text(options, monkeypatch):
     monkeypatch.setattr("ninja_py.nj.pair_pass._FEWEST_TAXA", 0)
     for way in ("computed", "stored"):
         assert newick_of("a.fa", leaf_rows=way, threads=1, **options) == expected
+
+
+def test_capped_pairs_are_counted_while_joining(monkeypatch):
+    source = write("a.fa", as_fasta([*mutated("dna", 1100, 100, 0), "A" * 100, "C" * 100]))
+    newick_of(source, by_columns := Monitor(), dots="gap")
+    always_by_edits(monkeypatch)
+    newick_of(source, by_edits := Monitor(), dots="gap", leaf_rows="computed")
+    assert by_edits.counts["pairs_capped"] == by_columns.counts["pairs_capped"] > 0
+    assert by_edits.warnings == by_columns.warnings
 
 
 def test_edits_are_taken_only_where_sequences_have_close_relatives():
