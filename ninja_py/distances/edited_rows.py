@@ -16,7 +16,7 @@ from ninja_py.distances.edit_kernels import cell_kernel
 from ninja_py.distances.edits import EDITS_PER_STEP, Edits, VaryingColumns, find_edits
 from ninja_py.distances.models import Model, Parameters
 from ninja_py.distances.packing import Packed
-from ninja_py.distances.query_terms import Queries, new_queries, prepare_queries
+from ninja_py.distances.query_terms import Queries, new_queries, prepare_queries, queries_bytes
 from ninja_py.distances.relatives import find_parents, tour_of
 from ninja_py.distances.tally_sums import Fields, distance_of_every_sum, fields_for
 from ninja_py.storage.lanes import FillCells, LaneSource, out_of_lanes
@@ -65,9 +65,9 @@ class EditedAlignment:
 
     @property
     def thread_bytes(self) -> int:
-        """The terms, the codes, and the cells of whole rows."""
-        terms = self.term_type.itemsize * len(self.edits.terms)
-        return LANES * (terms + len(self.columns.consensus) + 4 * len(self.edits.tour.order))
+        """The queries, and the cells of whole rows."""
+        queries = queries_bytes(self.edits, self.columns, self.term_type)
+        return queries + LANES * 4 * len(self.edits.tour.order)
 
 
 def may_gain_by_edits(census: ColumnCensus, room: int) -> bool:

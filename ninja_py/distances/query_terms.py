@@ -64,6 +64,12 @@ class Queries(NamedTuple):
     sums: Array
 
 
+def queries_bytes(edits: Edits, columns: VaryingColumns, term_type: Any) -> int:
+    """The terms and where they start, the codes, and the patterns."""
+    terms = (LANES * int(term_type.itemsize) + 4) * len(edits.terms)
+    return terms + LANES * len(columns.consensus) + _SLOTS * (8 * LANES + 4 * _CODES)
+
+
 def new_queries(edits: Edits, columns: VaryingColumns, fields: Fields, term_type: Any) -> Queries:
     sum_type = fields.weights.dtype
     return Queries(

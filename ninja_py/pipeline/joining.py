@@ -29,9 +29,8 @@ from ninja_py.storage.scale import scale_of
 from ninja_py.storage.state_file import StateReader, StateWriter
 from ninja_py.trees.join_table import JoinTable
 
-# Joins get quicker as rows get narrower; fitted to simulated taxa and to proteins. Where rows are
-# rebuilt, later joins need more of that, and the two cancel.
-_EASING_OF_JOINS = 1.4
+# Joins get quicker as rows get narrower. Fitted to 100,000 and to 500,000 simulated taxa.
+_EASING_OF_JOINS = 1.3
 
 
 def join_leaves(leaves: Leaves, plan: Plan, workspace: Workspace) -> JoinTable:
@@ -111,11 +110,10 @@ def _run(
                 monitor.advance(step)
         leaves.digest = leaves.rows.digest()
     audit = Audit(joiner.matrix, audited, plan.threads, monitor) if audited else None
-    easing_of_joins = _EASING_OF_JOINS if plan.disk.most_rebuilt == 1 else 1
     for phase, total, done, easing, steps in (
         ("row sums", n, joiner.share_summed, 1, joiner.sum_rows()),
         ("row sums", n, 0, 1, joiner.search.prepare()),
-        ("joining", n - 1, joiner.clusters.joins, easing_of_joins, joiner.join_all(audit)),
+        ("joining", n - 1, joiner.clusters.joins, _EASING_OF_JOINS, joiner.join_all(audit)),
     ):
         with monitor.phase(phase, total, done, easing=easing), closing(steps):
             for step in steps:
