@@ -47,7 +47,7 @@ def main(session: Session) -> None:
             taxa = session.taxa or case.taxa
             options = "--disk", case.disk, "--audit", case.audited_joins
             if case.is_stored:
-                measured = _from_a_store(session, case.name, taxa, case.memory)
+                measured = _from_a_store(session, case.name, taxa, case.memory, *options)
             elif case.name == "genomes":
                 with genomes(session, taxa) as source:
                     measured = _cold(session, source, case.memory, *options)
@@ -123,7 +123,7 @@ def _record_ratio(session: Session, what: str, seconds: float, against: float) -
     )
 
 
-def _from_a_store(session: Session, name: str, taxa: int, memory: str) -> Run:
+def _from_a_store(session: Session, name: str, taxa: int, memory: str, *options: object) -> Run:
     fitting = int((0.85 * shutil.disk_usage(session.folder).free / 4) ** 0.5) // 1000 * 1000
     if fitting < taxa:
         print(f"the disk holds a matrix of only {fitting:,} taxa")
@@ -131,7 +131,7 @@ def _from_a_store(session: Session, name: str, taxa: int, memory: str) -> Run:
     try:
         run([*NINJA, "dist", alignment, "-o", store, "--memory", memory, "--quiet"], session.folder)
         before = _seconds_to_read(store)
-        measured = _cold(session, store, memory, "--audit", 3)
+        measured = _cold(session, store, memory, *options)
         once = (before + _seconds_to_read(store)) / 2
     finally:
         shutil.rmtree(store, ignore_errors=True)
