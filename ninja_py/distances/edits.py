@@ -87,8 +87,12 @@ class Edits(NamedTuple):
 
     @property
     def shares_terms(self) -> bool:
-        """Whether they are so many that it pays to keep equal ones once; see `query_terms`."""
-        return len(self.terms) > _MOST_UNSHARED_TERMS
+        return _are_worth_sharing(self.terms)
+
+
+def _are_worth_sharing(terms: Array) -> bool:
+    """Whether they are so many that it pays to keep equal ones once; see `query_terms`."""
+    return len(terms) > _MOST_UNSHARED_TERMS
 
 
 class _Balance(NamedTuple):
@@ -119,7 +123,7 @@ def find_edits(
     terms = np.flatnonzero(is_used)
     terms = np.append(columns.missing, terms[terms != columns.missing])
     place_of = np.zeros(len(is_used), np.uint32)
-    place_of[terms] = np.arange(len(terms)) * (1 if len(terms) > _MOST_UNSHARED_TERMS else LANES)
+    place_of[terms] = np.arange(len(terms)) * (1 if _are_worth_sharing(terms) else LANES)
     step_starts = np.append(0, np.cumsum(np.maximum(-(-np.diff(starts) // EDITS_PER_STEP), 1)))
     # Narrow steps leave more of the processor's cache to the terms.
     is_narrow = max(int(place_of.max()), LANES * (int(tour.depths.max()) + 1)) < 1 << 16
