@@ -3,6 +3,7 @@
 import json
 from contextlib import ExitStack
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,6 +14,9 @@ from ninja_py.errors import Interrupted, ResourceError
 from ninja_py.monitor import Monitor
 from ninja_py.nj.audit import Audit
 from ninja_py.nj.rows.layout import DiskAllowance
+from ninja_py.nj.rows.row_costs import RowCosts
+from ninja_py.storage.file_rows import FileRows
+from ninja_py.storage.state_file import StateReader, StateWriter
 from tests.helpers import newick_of, ninja, simulated
 from tests.nj.engine import KINDS, assert_identical, example, join, make_joiner, with_copies
 
@@ -51,7 +55,72 @@ def test_a_higher_threshold_writes_less_and_rebuilds_more():
     assert (np.diff([each["joined_rows_rebuilt"] for each in counts]) > 0).all()
 
 
-@given(st.integers(4, 40), st.integers(0, 30), st.integers(2, 16), st.integers(0, 99))
+def test_clusters_of_copies_are_not_written():
+    matrix, leaves = with_copies(example("yule", 100), 300)
+    apart, shared = (join(matrix, leaves=each, cached_rows=4) for each in (None, leaves))
+    assert_identical(shared, apart)
+    writes = [each.matrix.counts()["joined_row_writes"] for each in (shared, apart)]
+    assert writes[0] < writes[1] and shared.matrix.counts()["joined_rows_rebuilt"]
+
+
+@pytest.mark.parametrize("most", [1, 16])
+def test_a_job_goes_on_with_rows_whose_copies_share_no_lane(most):
+    matrix, leaves = with_copies(example("yule", 100), 300)
+    expected = join(matrix)
+    for joins in (100, 250, 350):
+        with ExitStack() as stack:
+            settings = {"cached_rows": 4, "disk": DiskAllowance(most)}
+            stopped = make_joiner(stack, matrix, leaves=leaves, **settings)
+            list(stopped.sum_rows())
+            next(done for done in stopped.join_all() if done >= joins)
+            with StateWriter(Path("state")) as state:
+                stopped.save(state)(state)
+            resumed = make_joiner(stack, matrix, **settings)
+            resumed.matrix.layout._store = stopped.matrix.layout._store
+            with StateReader(Path("state")) as state:
+                resumed.restore(state)
+            list(resumed.join_all())
+        assert_identical(resumed, expected)
+
+
+def test_a_slower_disk_is_given_fewer_rows(monkeypatch):
+    def perf_counter():
+        """Whatever is timed takes a second, beyond what the disk adds."""
+        clock.now += 1
+        return clock.now
+
+    def write_slowly(store, *piece):
+        store.bypass_cache = True
+        clock.now += 5
+        write_part(store, *piece)
+
+    matrix, write_part = example("yule", 1500), FileRows.write_part
+    usual, clock = join(matrix, cached_rows=40), SimpleNamespace(now=0, perf_counter=perf_counter)
+    monkeypatch.setattr("ninja_py.nj.rows.row_costs.time", clock)
+    monkeypatch.setattr("ninja_py.nj.rows.row_costs._FEWEST_TIMINGS", 1)
+    monkeypatch.setattr(FileRows, "write_part", write_slowly)
+    slow = join(matrix, cached_rows=40)
+    assert_identical(slow, usual)
+    writes = [each.matrix.counts()["joined_row_writes"] for each in (slow, usual)]
+    assert writes[0] < writes[1] / 2
+
+
+def test_a_row_is_worth_the_lanes_that_take_as_long_as_writing_and_reading_it():
+    costs = RowCosts()
+    assert costs.lanes_as_slow_as_storing(1000) == 0
+    for _ in range(100):
+        costs.replaying.note(1, 16e-3)
+        costs.writing.note(500, 1e-3)
+    assert costs.lanes_as_slow_as_storing(1000) == pytest.approx(4)
+    for _ in range(100):
+        costs.reading.note(1000, 1e-3)
+    assert costs.lanes_as_slow_as_storing(1000) == pytest.approx(3)
+    for _ in range(2000):
+        costs.writing.note(1000, 7e-3)
+    assert costs.lanes_as_slow_as_storing(1000) == pytest.approx(8, rel=1e-3)
+
+
+@given(st.integers(4, 40), st.integers(0, 30), st.integers(1, 16), st.integers(0, 99))
 def test_every_row_is_the_one_that_never_left_the_cache(n, copies, most, seed):
     matrix, leaves = with_copies(example("few-values" if seed % 2 else "noise", n), copies, seed)
     with ExitStack() as stack:

@@ -1,7 +1,8 @@
 """The default layout: no column is ever added to a stored row, which catches up when it is read.
 
 Leaf rows stay where the input has them. A joined row goes to disk if it leaves the cache.
-Where disk is short, the row of a small cluster is dropped instead, and rebuilt from its leaves.
+The row of a small cluster may be dropped instead, and rebuilt from its leaves: where that is the
+quicker way, or where disk is short.
 """
 
 import threading
@@ -17,6 +18,7 @@ from ninja_py.nj.clusters import Clusters
 from ninja_py.nj.rows.extents import Extents, pieces_in_square
 from ninja_py.nj.rows.lane_replay import MOST_LEAVES, LaneReplay
 from ninja_py.nj.rows.layout import Layout, LayoutSettings, Read
+from ninja_py.nj.rows.row_costs import RowCosts
 from ninja_py.storage.durable import checksum
 from ninja_py.storage.file_rows import FileRows
 from ninja_py.storage.rows import RowSource
@@ -52,7 +54,7 @@ class CatchingUp(Layout):
         self._stored: dict[int, _Stored] = {}
         self._disk, self._extents = settings.disk, Extents(settings.disk)
         self._lanes = LaneReplay(clusters, self.leaves)
-        self._rebuilt = 0
+        self._costs, self._rebuilt = RowCosts(), 0
 
     def tasks(self, wanted: Array, rows_per_task: int) -> list[Array]:
         is_stored = self._is_stored(wanted)
@@ -78,7 +80,8 @@ class CatchingUp(Layout):
 
         def read(out: Array, places: Array) -> Array:
             for batch, replay in in_lanes:
-                replay(out, places[batch])
+                with self._costs.replaying.timing(1):
+                    replay(out, places[batch])
             if is_lone_leaf.any():
                 self.leaves.read(wanted[is_lone_leaf], out, places[is_lone_leaf])
             for k in np.flatnonzero(is_stored).tolist():
@@ -144,11 +147,19 @@ class CatchingUp(Layout):
         return np.array([cluster in self._stored for cluster in wanted.tolist()], bool)
 
     def _is_left_to_rebuild(self, cluster: int, width: int) -> bool:
+        # By its leaves, since a job may be resumed with rows whose copies share no lane.
+        if self._lanes.sizes_of(cluster) > MOST_LEAVES:
+            return False
+        most = max(self._disk.most_rebuilt, self._lanes_to_save_room(width))
+        if self._store and self._store.bypass_cache:
+            most = max(most, self._costs.lanes_as_slow_as_storing(width))
+        return bool(self._lanes.lanes_of(cluster) <= most)
+
+    def _lanes_to_save_room(self, width: int) -> float:
+        """The fuller the disk, the more lanes a row is worth."""
         crowding = (self._extents.share_in_use - _CROWDED) / (_FULL - _CROWDED)
-        if not self._extents.has_room_for(width):
-            crowding = 1
-        most = max(MOST_LEAVES ** min(crowding, 1), self._disk.most_rebuilt)
-        return most >= 2 and bool(self._lanes.sizes_of(cluster) <= most)
+        is_full = crowding > 1 or not self._extents.has_room_for(width)
+        return MOST_LEAVES if is_full else float(MOST_LEAVES**crowding)
 
     def _make_room_for(self, width: int) -> None:
         """Give up stored rows that can be rebuilt, those of the smallest clusters first."""
@@ -160,10 +171,10 @@ class CatchingUp(Layout):
                     return
 
     def _stored_but_rebuildable(self) -> Array:
-        """The smallest clusters first."""
+        """Those that take the fewest lanes come first."""
         clusters = np.fromiter(self._stored, np.int64)
-        sizes = self._lanes.sizes_of(clusters)
-        return clusters[np.argsort(sizes)[: np.count_nonzero(sizes <= MOST_LEAVES)]]
+        small = clusters[self._lanes.sizes_of(clusters) <= MOST_LEAVES]
+        return small[np.argsort(self._lanes.lanes_of(small))]
 
     def _batches_for_lanes(self, wanted: Array, unstored: Array) -> list[Array]:
         """Of these places in `wanted`, the groups that are worth replaying together."""
@@ -180,8 +191,9 @@ class CatchingUp(Layout):
         stored, store = self._stored[cluster], self._opened()
         self._write(stored)
         part = out[None, : self._n - stored.joins]
-        for piece in pieces_in_square(self._n, stored.start, part):
-            store.read_part(*piece)
+        with self._costs.reading.timing(part.size):
+            for piece in pieces_in_square(self._n, stored.start, part):
+                store.read_part(*piece)
         if checksum(part) != stored.checksum:
             raise damaged(store.paths[0].parent, f"joined row {cluster} fails its checksum")
         stored.is_being_read = False
@@ -190,8 +202,9 @@ class CatchingUp(Layout):
     def _write(self, stored: _Stored) -> None:
         with stored.lock:
             if stored.unwritten is not None:
-                for piece in pieces_in_square(self._n, stored.start, stored.unwritten):
-                    self._opened().write_part(*piece)
+                with self._costs.writing.timing(stored.unwritten.size):
+                    for piece in pieces_in_square(self._n, stored.start, stored.unwritten):
+                        self._opened().write_part(*piece)
                 stored.checksum = checksum(stored.unwritten)
                 stored.unwritten = None
                 self._written += 1

@@ -28,6 +28,10 @@ class _Ledger(NamedTuple):
     # By cluster: its cell, and how many leaves it has. Copies of a taxon share a cell.
     cell_of: Array
     sizes: Array
+    # By cluster: the lanes that rebuild its row, and one of its leaves. A cluster of nothing but
+    # copies has the row of any one of them, and so takes one lane.
+    lanes: Array
+    some_leaf: Array
     # By cell: how many live clusters it stands for, and the stripe that last used it.
     users: Array
     stripe_of: Array
@@ -63,6 +67,8 @@ class CellJoins:
         self._ledger = _Ledger(
             cell_of=np.append(first_cells, np.zeros(n, np.uint32)),
             sizes=np.ones(2 * n, np.uint32),
+            lanes=np.ones(2 * n, np.uint32),
+            some_leaf=np.arange(2 * n, dtype=np.uint32),
             users=np.bincount(first_cells, minlength=self.most_cells).astype(np.uint32),
             stripe_of=np.arange(self.most_cells, dtype=np.uint32) // _STRIPE_CELLS,
             column_starts=np.pad(LANES * first_cells.astype(np.uint32), (0, padded(n) - n)),
@@ -79,6 +85,15 @@ class CellJoins:
     def sizes_of(self, clusters: Array | int) -> Array:
         """How many leaves each has."""
         return self._current().sizes[clusters]
+
+    def lanes_of(self, clusters: Array | int) -> Array:
+        """How many lanes each takes."""
+        return self._current().lanes[clusters]
+
+    def leaf_like(self, cluster: int) -> int | None:
+        """A leaf with the same row, or None. Any thread may ask at any time after `lanes_of`."""
+        ledger = self._ledger
+        return int(ledger.some_leaf.item(cluster)) if ledger.lanes.item(cluster) == 1 else None
 
     def now(self) -> Moment:
         ledger, live = self._current(), self._clusters.live
@@ -119,10 +134,14 @@ def _follow_joins(ledger: _Ledger, clusters: ClusterArrays, first: int, made: in
             made += 1
         users[new] += 1
         cell_of[n + p], ledger.sizes[n + p] = new, ledger.sizes[a] + ledger.sizes[b]
+        ledger.lanes[n + p] = 1 if is_a_copy else ledger.lanes[a] + ledger.lanes[b]
+        ledger.some_leaf[n + p] = ledger.some_leaf[a]
         ledger.column_starts[step["x"]] = LANES * new
         ledger.column_starts[step["y"]] = ledger.column_starts[n - p - 1]
-        join = _list_join(ledger, x, y, new)
-        join["number"], join["weight"], join["offset"] = p, step["weight"], step["offset"]
+        # The mean of a cell and itself is that cell.
+        if not is_a_copy:
+            join = _list_join(ledger, x, y, new)
+            join["number"], join["weight"], join["offset"] = p, step["weight"], step["offset"]
     return made
 
 

@@ -1,5 +1,6 @@
 """The joins within small clusters whose leaves have a lane each. Such a join blends two lanes."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,15 +46,20 @@ class Lanes(NamedTuple):
     joins: LaneJoins
 
 
-def lanes_for(wanted: Array, size: int, clusters: Clusters) -> Lanes:
-    """For clusters with `size` leaves in all. Spare lanes come first, and repeat a leaf."""
-    n, arrays, spare = clusters.n, clusters.arrays, LANES - size
+def lanes_for(
+    wanted: Array, taken: int, clusters: Clusters, leaf_like: Callable[[int], int | None]
+) -> Lanes:
+    """For clusters that have `taken` lanes in all. Spare lanes come first, and repeat a leaf.
+
+    `leaf_like` gives a leaf that has the row of a cluster, if there is one.
+    """
+    n, arrays, spare = clusters.n, clusters.arrays, LANES - taken
     leaves, owners, joins = [0] * spare, [0] * spare, []
 
     def place(cluster: int) -> tuple[int, int]:
         """Its last lane, and how many levels it has."""
-        if cluster < n:
-            leaves.append(cluster)
+        if (leaf := leaf_like(cluster)) is not None:
+            leaves.append(leaf)
             return len(leaves) - 1, 0
         (x, below_x), (y, below_y) = map(place, arrays.children[cluster - n].tolist())
         level, step = max(below_x, below_y), arrays.steps[cluster - n]

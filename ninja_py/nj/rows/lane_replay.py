@@ -67,12 +67,16 @@ class LaneReplay:
         """How many leaves each has."""
         return self._cell_joins.sizes_of(clusters)
 
+    def lanes_of(self, clusters: Array | int) -> Array:
+        """How many lanes each takes. Copies that were joined with one another share one."""
+        return self._cell_joins.lanes_of(clusters)
+
     def batches(self, wanted: Array, may_put_off: bool = False) -> list[list[int]]:
         """The places in `wanted`, in groups that fill the lanes. The first come first.
 
         A batch costs the same however empty it is. With `may_put_off`, such a last one is left out.
         """
-        cells, sizes = self._cell_joins.cells_of(wanted), self._cell_joins.sizes_of(wanted)
+        cells, sizes = self._cell_joins.cells_of(wanted), self.lanes_of(wanted)
         batches: list[list[int]] = []
         free_lanes: list[int] = []
         batch_of: dict[int, int] = {}
@@ -100,10 +104,10 @@ class LaneReplay:
         cells = self._cell_joins.cells_of(batch).tolist()
         twins = [first_with.setdefault(cell, k) for k, cell in enumerate(cells)]
         firsts = list(first_with.values())
-        size = int(self._cell_joins.sizes_of(batch[firsts]).sum())
+        taken = int(self.lanes_of(batch[firsts]).sum())
 
         def read(out: Array, places: Array) -> None:
-            lanes = lanes_for(batch[firsts], size, self._clusters)
+            lanes = lanes_for(batch[firsts], taken, self._clusters, self._cell_joins.leaf_like)
             self._replay(lanes, moment, out.reshape(-1), places[firsts] * out.shape[1])
             for k, twin in enumerate(twins):
                 if twin != k:

@@ -21,7 +21,7 @@ Read = Callable[[Array, Array], Array]
 class DiskAllowance:
     """What a layout that can rebuild rows may put on disk."""
 
-    # The row of a cluster with at most so many leaves is rebuilt from them, and never stored.
+    # The row of a small cluster that takes at most so many lanes is rebuilt, and never stored.
     most_rebuilt: int = 1
     bytes: float = math.inf
     # The user's limit, which the job must stop rather than pass.
