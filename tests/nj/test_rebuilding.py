@@ -63,6 +63,18 @@ def test_clusters_of_copies_are_not_written():
     assert writes[0] < writes[1] and shared.matrix.counts()["joined_rows_rebuilt"]
 
 
+@pytest.mark.parametrize("method", ["nj", "bionj", "upgma"])
+@pytest.mark.parametrize("has_placeholders", [False, True])
+def test_a_row_that_nothing_foretold_is_copied_from_a_cached_twin(method, has_placeholders):
+    distinct = example("outbreak", 60).copy()
+    if has_placeholders:
+        distinct[50], distinct[:, 50], distinct[50, 50] = 999999, 999999, 0
+    matrix, leaves = with_copies(distinct, 1000)
+    cramped = join(matrix, method=method, leaves=leaves, cached_rows=40)
+    assert cramped.matrix.counts()["rows_copied_from_twins"] > 0
+    assert_identical(cramped, join(matrix, method=method))
+
+
 @pytest.mark.parametrize("most", [1, 16])
 def test_a_job_goes_on_with_rows_whose_copies_share_no_lane(most):
     matrix, leaves = with_copies(example("yule", 100), 300)

@@ -68,6 +68,11 @@ class CatchingUp(Layout):
         urgency = {cluster: k for k, cluster in enumerate(wanted.tolist())}
         return sorted(tasks, key=lambda task: urgency[task.item(0)])
 
+    def are_twins(self, cluster: int, others: Array) -> Array:
+        if self._n < _FEWEST_TAXA_FOR_LANES or self.leaves.distinct.n == self._n:
+            return super().are_twins(cluster, others)
+        return np.equal(self._lanes.cells_of(others), self._lanes.cells_of(cluster))
+
     def reader(self, wanted: Array) -> Read:
         is_stored, seen = self._is_stored(wanted), np.zeros(len(wanted), np.int64)
         for cluster in wanted[is_stored].tolist():

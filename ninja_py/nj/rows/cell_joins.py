@@ -79,7 +79,7 @@ class CellJoins:
         self._moment: Moment | None = None
         self._following = threading.Lock()
 
-    def cells_of(self, clusters: Array) -> Array:
+    def cells_of(self, clusters: Array | int) -> Array:
         return self._current().cell_of[clusters]
 
     def sizes_of(self, clusters: Array | int) -> Array:

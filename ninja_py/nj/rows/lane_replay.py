@@ -63,6 +63,10 @@ class LaneReplay:
         # Those that no thread is using. The last used are the likeliest to be in its cache.
         self._spare_batches: list[_Batch] = []
 
+    def cells_of(self, clusters: Array | int) -> Array:
+        """Live clusters that share a cell are copies of one taxon, and have the same row."""
+        return self._cell_joins.cells_of(clusters)
+
     def sizes_of(self, clusters: Array | int) -> Array:
         """How many leaves each has."""
         return self._cell_joins.sizes_of(clusters)
@@ -76,7 +80,7 @@ class LaneReplay:
 
         A batch costs the same however empty it is. With `may_put_off`, such a last one is left out.
         """
-        cells, sizes = self._cell_joins.cells_of(wanted), self.lanes_of(wanted)
+        cells, sizes = self.cells_of(wanted), self.lanes_of(wanted)
         batches: list[list[int]] = []
         free_lanes: list[int] = []
         batch_of: dict[int, int] = {}
@@ -101,7 +105,7 @@ class LaneReplay:
         moment, own_columns = self._cell_joins.now(), self._clusters.columns[batch]
         # Clusters that share a cell have the same row, so only the first of them takes lanes.
         first_with: dict[int, int] = {}
-        cells = self._cell_joins.cells_of(batch).tolist()
+        cells = self.cells_of(batch).tolist()
         twins = [first_with.setdefault(cell, k) for k, cell in enumerate(cells)]
         firsts = list(first_with.values())
         taken = int(self.lanes_of(batch[firsts]).sum())

@@ -5,6 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from ninja_py.arrays import Array
 from ninja_py.compiled.threads import spans
 from ninja_py.nj.clusters import Clusters
@@ -57,6 +59,10 @@ class Layout(ABC):
     def tasks(self, wanted: Array, rows_per_task: int) -> list[Array]:
         """These clusters in the groups that are quickest to read; the last few may be left out."""
         return [wanted[first:last] for first, last in spans(0, len(wanted), rows_per_task)]
+
+    def are_twins(self, cluster: int, others: Array) -> Array:
+        """Which of these live clusters are known to have the same row as this one."""
+        return np.zeros(len(others), bool)
 
     @abstractmethod
     def reader(self, wanted: Array) -> Read:

@@ -8,7 +8,7 @@ from ninja_py.arrays import Array
 from ninja_py.compiled.simd import LANES
 from ninja_py.nj.replay import catch_up, catch_up_each
 from ninja_py.nj.rows.fetchers import Fetchers
-from ninja_py.nj.rows.layout import Layout
+from ninja_py.nj.rows.layout import Layout, Read
 from ninja_py.nj.rows.row_cache import (
     NOBODY,
     NOWHERE,
@@ -52,7 +52,8 @@ class Matrix:
         self.most_cached_leaves = min(2 * _LOOKAHEAD, max(cached_rows // 2, 2))
         # How many rows to have fetched before they are wanted.
         self.lookahead = min(_LOOKAHEAD, self.most_cached_leaves // 2)
-        self._leaf_reads = self._joined_reads = self._prefetched = self._buffers_used = 0
+        self._leaf_reads = self._joined_reads = self._prefetched = self._copied = 0
+        self._buffers_used = 0
         helpers = threads - 1 if n >= _FEWEST_TAXA_FOR_THREADS else 0
         if helpers and (layout.is_on_disk or cached_rows < n // 8):
             helpers = threads_for_a_disk(threads) - 1
@@ -133,6 +134,7 @@ class Matrix:
             "leaf_row_reads": self._leaf_reads,
             "leaf_rows_prefetched": self._prefetched,
             "joined_row_reads": self._joined_reads,
+            "rows_copied_from_twins": self._copied,
             **self.layout.counts(),
         }
 
@@ -158,7 +160,7 @@ class Matrix:
         empty, evicted = self._assign_buffers(absent)
         places = cache.places[wanted]
         assert NOWHERE not in places, "the lookahead must leave older rows to evict"
-        read = layout.reader(absent)
+        read = (at_once and self._reader_of_a_twin(absent.item())) or layout.reader(absent)
 
         def fill() -> None:
             layout.write_scheduled(*evicted, *wanted.tolist())
@@ -166,6 +168,26 @@ class Matrix:
             catch_up_each(cache.buffers, places, cache.joins_seen, self.clusters.steps, joins)
 
         self._fetchers.start(fill, places, at_once)
+
+    def _reader_of_a_twin(self, cluster: int) -> Read | None:
+        """What copies the row from the cache, if another has the same; on this thread only.
+
+        Thousands of identical sequences tie for the next join, so no lookahead foretells them.
+        """
+        cache, clusters = self.cache, self.clusters
+        held = np.flatnonzero((cache.owners != NOBODY) & (cache.owners != cluster) & ~cache.is_busy)
+        twins = held[self.layout.are_twins(cluster, cache.owners[held])]
+        if not len(twins):
+            return None
+        freshest = twins[[cache.joins_seen[twins].argmax()]]
+
+        def read(out: Array, places: Array) -> Array:
+            catch_up_each(cache.buffers, freshest, cache.joins_seen, clusters.steps, clusters.joins)
+            out[places.item(), : clusters.live] = cache.buffers[freshest.item(), : clusters.live]
+            self._copied += 1
+            return cache.joins_seen[freshest]
+
+        return read
 
     def _assign_buffers(self, absent: Array) -> tuple[Array, list[int]]:
         """A buffer for each cluster, and the clusters that must be written out of them first."""
