@@ -47,6 +47,8 @@ def test_a_triangle_gives_the_whole_matrix(n, from_upper, seed):
         rows.write_part(i, 0, row[None, :cut])
         rows.write_part(i, cut, row[None, cut:])
     assert_gives(rows, matrix, seed)
+    some = np.arange(seed % n, n, 3)
+    assert np.array_equal(rows.among(some), matrix[np.ix_(some, some)])
 
 
 @given(st.integers(1, 200), st.floats(0, 1), st.integers(0, 99))
