@@ -15,10 +15,10 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
-from isal import isal_zlib
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.threads import ordered_map, spans
+from ninja_py.distances import sparse_bytes
 from ninja_py.distances.alphabets import (
     BLANK_SYMBOLS,
     GAP_SIGNS,
@@ -124,8 +124,7 @@ class Alignment:
             with self._seeking:
                 self._spool.seek(start)
                 compressed = self._spool.read(end - start)
-        # A buffer that had to grow would be copied.
-        return np.frombuffer(isal_zlib.decompress(compressed, bufsize=size + 1), np.uint8)
+        return sparse_bytes.decompress(compressed, size)
 
     def _affordable(self, threads: int) -> int:
         """Threads hold several batches at once, and a batch is at least a whole sequence."""
@@ -209,6 +208,6 @@ class Alignment:
         counts = np.zeros((len(rows), SYMBOLS), np.int64)
         count_symbols(rows, counts)
         return counts, [
-            isal_zlib.compress((rows[:, start:stop] ^ self._reference[start:stop]).data, 1)
+            sparse_bytes.compress(rows[:, start:stop] ^ self._reference[start:stop])
             for start, stop in spans(0, self.columns, STRIPE_COLUMNS)
         ]

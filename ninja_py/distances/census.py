@@ -6,8 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ninja_py.arrays import Array
-from ninja_py.compiled.jit import kernel
-from ninja_py.compiled.simd import LANES, WIDE_LANES, convert, lane_of, load_wide, padded
+from ninja_py.compiled.jit import inline, kernel, uint64
+from ninja_py.compiled.simd import (
+    LANES,
+    WIDE_LANES,
+    convert,
+    lane_bits,
+    lane_of,
+    load_wide,
+    padded,
+    popcount,
+)
 from ninja_py.distances.alphabets import SYMBOLS
 from ninja_py.distances.columns import Columns
 from ninja_py.distances.tallies import Tallies
@@ -18,6 +27,7 @@ _NANOSECONDS_PER_WORD = 1.0
 _NANOSECONDS_PER_LETTER = 0.1
 _NANOSECONDS_PER_ENTRY = 5.0
 _FEWEST_ROWS_FOR_VECTORS, _ROWS_PER_BYTE_COUNT = 16, 255
+_FEW_VARYING_LANES = 10
 
 
 class Variation(NamedTuple):
@@ -119,22 +129,51 @@ def _variation(core_counts: Array) -> Variation:
 
 @kernel
 def _count_codes(rows: Array, codes: Array, missing: int, counts: Array) -> None:
-    """Where there are enough rows, 64 columns are counted at once, one symbol after another."""
+    """Where there are enough rows, 64 columns are counted at once."""
     height, width = rows.shape
     in_vectors = width - width % WIDE_LANES if height >= _FEWEST_ROWS_FOR_VECTORS else 0
     for first in range(0, height, _ROWS_PER_BYTE_COUNT):
-        last = min(first + _ROWS_PER_BYTE_COUNT, height)
+        some = rows[first : first + _ROWS_PER_BYTE_COUNT]
         for start in range(0, in_vectors, WIDE_LANES):
-            for lane in range(WIDE_LANES):
-                counts[start + lane, missing] += last - first
-            for symbol in range(SYMBOLS):
-                if codes[symbol] != missing:
-                    found = convert(load_wide(rows[first], start, 0) == symbol, np.uint8)
-                    for i in range(first + 1, last):
-                        found += convert(load_wide(rows[i], start, 0) == symbol, np.uint8)
-                    for lane in range(WIDE_LANES):
-                        counts[start + lane, codes[symbol]] += lane_of(found, lane)
-                        counts[start + lane, missing] -= lane_of(found, lane)
+            varying = _varying_lanes(some, start)
+            if popcount(varying) <= _FEW_VARYING_LANES:
+                _count_by_column(some, start, varying, codes, counts)
+            else:
+                _count_by_symbol(some, start, codes, missing, counts)
     for i in range(height):
         for column in range(in_vectors, width):
             counts[column, codes[rows[i, column]]] += 1
+
+
+@inline
+def _varying_lanes(rows: Array, start: int) -> int:
+    first = load_wide(rows[0], start, 0)
+    flipped = first ^ first
+    for i in range(1, len(rows)):
+        flipped |= load_wide(rows[i], start, 0) ^ first
+    return lane_bits(flipped != 0)
+
+
+@inline
+def _count_by_column(rows: Array, start: int, varying: int, codes: Array, counts: Array) -> None:
+    for lane in range(WIDE_LANES):
+        column = uint64(start + lane)
+        if varying >> lane & 1:
+            for i in range(len(rows)):
+                counts[column, codes[rows[i, column]]] += 1
+        else:
+            counts[column, codes[rows[0, column]]] += len(rows)
+
+
+@inline
+def _count_by_symbol(rows: Array, start: int, codes: Array, missing: int, counts: Array) -> None:
+    for lane in range(WIDE_LANES):
+        counts[start + lane, missing] += len(rows)
+    for symbol in range(SYMBOLS):
+        if codes[symbol] != missing:
+            found = convert(load_wide(rows[0], start, 0) == symbol, np.uint8)
+            for i in range(1, len(rows)):
+                found += convert(load_wide(rows[i], start, 0) == symbol, np.uint8)
+            for lane in range(WIDE_LANES):
+                counts[start + lane, codes[symbol]] += lane_of(found, lane)
+                counts[start + lane, missing] -= lane_of(found, lane)
