@@ -163,6 +163,22 @@ def convert(_: Any, value: Any, dtype: Any) -> Any:
 
 
 @intrinsic
+def convert_small(_: Any, value: Any, dtype: Any) -> Any:
+    """`convert` for integers from 0 to 2^52, which is far quicker where it has no instruction."""
+    vector = VectorType(dtype.dtype, value.lanes)
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        if (value.dtype.bitwidth, vector.dtype) != (64, types.float64):
+            return cast_to_vector(context, builder, values[0], value, vector)
+        # As the mantissa of 2^52, an integer is added to that.
+        power = spread(builder, ir.DoubleType()(2.0**52), value.lanes)
+        bits = builder.or_(values[0], builder.bitcast(power, values[0].type))
+        return builder.fsub(builder.bitcast(bits, power.type), power)
+
+    return vector(value, dtype), emit
+
+
+@intrinsic
 def reinterpret(_: Any, value: Any, dtype: Any) -> Any:
     """The same bits as another type: of the same width for a scalar, of any for a vector."""
     result = dtype.dtype
@@ -299,6 +315,21 @@ def lane_max(_: Any, vector: Any) -> Any:
         return _fold(builder, values[0], lambda x, y: _larger(builder, vector.dtype, x, y))
 
     return vector.dtype(vector), emit
+
+
+@intrinsic
+def least_of_fours(_: Any, vector: Any) -> Any:
+    """A vector of a quarter of the lanes, among which is the least. None may be NaN."""
+    few = VectorType(vector.dtype, vector.lanes // 4)
+    less = instruction("fcmp_ordered", "icmp_signed", "icmp_unsigned", "<")
+
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        def lesser(x: Any, y: Any) -> Any:
+            return builder.select(less(builder, vector.dtype, x, y), x, y)
+
+        return _fold(builder, values[0], lesser, down_to=few.lanes)
+
+    return few(vector), emit
 
 
 @intrinsic

@@ -21,7 +21,7 @@ _FEWEST_PIVOTS, _MOST_PIVOTS, _SMALL_GROUP_PER_PIVOT = 16, 2048, 4
 # More pivots find closer relatives. They are worth it where sequences are many, and pairs cheap.
 _PIVOT_NANOSECONDS_PER_SEQUENCE = 0.08
 # With cheaper pairs, threads would only wait for the interpreter lock.
-_NANOSECONDS_WORTH_THREADS = 30.0
+_NANOSECONDS_WORTH_THREADS = 10.0
 
 
 class Tour(NamedTuple):

@@ -12,7 +12,7 @@ import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import inline
-from ninja_py.compiled.simd import WIDE_LANES, convert, load_wide, store, where
+from ninja_py.compiled.simd import WIDE_LANES, convert_small, load_wide, store, where
 from ninja_py.compiled.threads import spans
 from ninja_py.distances.census import ColumnCensus
 from ninja_py.distances.models import Model, Parameters
@@ -81,7 +81,7 @@ def _field(fields: Fields, k: int) -> tuple[Any, Any, Any]:
 @inline
 def _tally(sums: Any, field: tuple[Any, Any, Any], dtype: Any) -> Any:
     shift, mask, constant = field
-    return convert(sums >> shift & mask, dtype) + constant
+    return convert_small(sums >> shift & mask, dtype) + constant
 
 
 @functools.cache

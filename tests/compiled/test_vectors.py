@@ -3,13 +3,23 @@
 import platform
 import subprocess
 import sys
+from pathlib import Path
 
 import numba
 import numpy as np
 import pytest
 
 from ninja_py.arrays import aligned_zeros
-from ninja_py.compiled.simd import LANES, any_sign_bit, load_whole, permute, store_whole
+from ninja_py.compiled.simd import (
+    LANES,
+    any_sign_bit,
+    convert_small,
+    lane_max,
+    least_of_fours,
+    load_whole,
+    permute,
+    store_whole,
+)
 from ninja_py.storage.lanes import out_of_lanes
 
 
@@ -36,6 +46,25 @@ def test_a_sign_bit_is_found_in_any_lane(dtype):
     assert all(has_one(1 - 2 * row) for row in np.eye(2 * LANES, dtype=dtype))
 
 
+def test_the_least_of_any_lane_is_among_a_quarter_of_them():
+    @numba.njit
+    def least(values):
+        return -lane_max(0 - least_of_fours(load_whole(values, 0)))
+
+    assert all(least(3 - row) == 2 for row in np.eye(LANES))
+
+
+def test_small_integers_are_converted_exactly():
+    @numba.njit
+    def converted(values):
+        out = np.empty(LANES)
+        store_whole(out, 0, convert_small(load_whole(values, 0), np.float64))
+        return out
+
+    values = np.array([0, 1, 2**32 + 1, 2**52 - 1] * 4, np.uint64)
+    assert converted(values).tolist() == values.tolist()
+
+
 @pytest.mark.parametrize(("shift", "row_width"), [(0, 112), (3, 112), (0, 101)])
 def test_lanes_become_rows_whether_or_not_those_start_on_cache_lines(shift, row_width):
     random = np.random.default_rng(0)
@@ -55,6 +84,15 @@ def test_lanes_become_rows_whether_or_not_those_start_on_cache_lines(shift, row_
 def test_the_same_on_narrower_processors(name, features, monkeypatch):
     monkeypatch.setenv("NUMBA_CPU_NAME", name)
     monkeypatch.setenv("NUMBA_CPU_FEATURES", features)
-    command = [sys.executable, "-m", "pytest", __file__, "-k", "not narrower_processors"]
+    of_the_parser = Path(__file__).parent.parent / "formats/text/test_numbers.py"
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        __file__,
+        of_the_parser,
+        "-k",
+        "not narrower_processors",
+    ]
     finished = subprocess.run(command, capture_output=True, text=True)
     assert finished.returncode == 0, finished.stdout

@@ -12,6 +12,7 @@ from ninja_py.compiled.simd import (
     convert,
     fma,
     lane_bits,
+    least_of_fours,
     load,
     load_whole,
     store,
@@ -139,7 +140,8 @@ def _survey(gate: Gate, clusters: ClusterArrays, own: int, row: Array) -> tuple[
     new, least_score, best, least_slack, tightest, candidates = np.inf, np.inf, -1, np.inf, 0, 0
     k = 0
     while k < live:
-        k, hits = _next_hits(gate, clusters, row, k, kth, new, least_slack)
+        k = _skip_misses(gate, clusters, row, k, kth, new, least_slack)
+        hits = _hits(gate, clusters, row, k, kth, new, least_slack)
         while hits and k + trailing_zeros(hits) < live:
             j = k + trailing_zeros(hits)
             hits &= hits - 1
@@ -163,25 +165,40 @@ def _survey(gate: Gate, clusters: ClusterArrays, own: int, row: Array) -> tuple[
 
 
 @inline
-def _next_hits(
+def _hits(
+    gate: Gate, clusters: ClusterArrays, row: Array, k: int, kth: float, new: float,
+    least_slack: float,
+) -> int:  # fmt: skip
+    """Of the vector at k, the lanes that score under `kth`, that a reach of `new` covers, or that
+    have less slack."""
+    u_factor, d = clusters.state["u_factor"], convert(load_whole(row, k), np.float64)
+    w, t = load_whole(gate.reach, k), load_whole(clusters.t, k)
+    is_covered = d < w + new - gate.state["epsilon"]
+    return lane_bits(
+        (fma(t, -u_factor, d) < kth) | is_covered | (fma(t, -u_factor, w) < least_slack)
+    )
+
+
+@inline
+def _skip_misses(
     gate: Gate, clusters: ClusterArrays, row: Array, start: int, kth: float, new: float,
     least_slack: float,
-) -> tuple[int, int]:  # fmt: skip
-    """The next vector with lanes that score under `kth`, that a reach of `new` covers, or that
-    have less slack; and those lanes as bits."""
-    live, u_factor, epsilon = (
-        clusters.state["live"],
-        clusters.state["u_factor"],
-        gate.state["epsilon"],
-    )
-    for k in range(start, live, LANES):
+) -> int:  # fmt: skip
+    """The next vector that may have `_hits`, at half their cost; or else the last one.
+
+    Only a reach of -inf can make a NaN here, and its vector has less slack anyway.
+    """
+    u_factor, leeway = clusters.state["u_factor"], 0.5 * gate.state["epsilon"]
+    last = (clusters.state["live"] - 1) // LANES * LANES
+    for k in range(start, last, LANES):
         d = convert(load_whole(row, k), np.float64)
         w, t = load_whole(gate.reach, k), load_whole(clusters.t, k)
-        over_kth, over_cover = fma(t, -u_factor, d) - kth, d - (w + new - epsilon)
-        over_least = fma(t, -u_factor, w) - least_slack
+        over_kth = least_of_fours(fma(t, -u_factor, d)) - kth
+        over_cover = least_of_fours(d - (w + new)) + leeway
+        over_least = least_of_fours(fma(t, -u_factor, w)) - least_slack
         if any_sign_bit((over_kth, over_cover, over_least)):
-            return k, lane_bits((over_kth < 0) | (over_cover < 0) | (over_least < 0))
-    return live, 0
+            return k
+    return last
 
 
 @kernel
