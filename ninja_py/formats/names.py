@@ -70,7 +70,7 @@ def checked_names(source: str, names: list[str], rename_duplicates: bool | None)
             raise InputError(
                 f"{source}: taxon {number} has an empty name; give it one, or use --names FILE"
             )
-        if len(name) > MAX_NAME_BYTES or any(sign in name for sign in "\0\n\r"):
+        if len(name) > MAX_NAME_BYTES or "\0" in name or "\n" in name or "\r" in name:
             raise InputError(
                 f"{source}: the name of taxon {number}, {name[:60]!r}, holds a line break or a "
                 f"NUL, or is over the limit of {MAX_NAME_BYTES:,} bytes; rename it"

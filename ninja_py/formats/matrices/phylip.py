@@ -134,7 +134,7 @@ class PhylipMatrix(TextMatrixReader):
         first_word = fields.field(0)[0] if is_quoted else (head.split(None, 1) or [b""])[0]
         values, in_columns = fields.values()[0], self._name_in_ten_columns(head)
         # A name that runs into a number is more likely just long, so that reading waits.
-        if len(self.names) >= 2:
+        if in_columns and len(self.names) >= 2:
             yield from (reading for reading in in_columns if not reading[2] and b"\t" not in head)
         if len(values) == 1 or not math.isnan(values.item(1)):
             yield first_word, 1, b""
@@ -155,9 +155,11 @@ class PhylipMatrix(TextMatrixReader):
     def _name_in_ten_columns(self, head: bytes) -> list[tuple[bytes, int, bytes]]:
         # Only where every name so far filled just ten columns: else a spare number could pass
         # for part of a name.
+        if not self._learned["fixed_width"]:
+            return []
         name, rest = head[:NAME_COLUMNS], head[NAME_COLUMNS:]
         runs_on = name[-1:].strip() and rest[:1].strip()
-        cuts_a_word = runs_on and (not rest[:1].isdigit() or re.search(rb"\s\d*[.,]\d*$", name))
-        if cuts_a_word or not self._learned["fixed_width"]:
+        if runs_on and (not rest[:1].isdigit() or re.search(rb"\s\d*[.,]\d*$", name)):
+            # It would cut a word in two.
             return []
         return [(name.strip(), len(name.split()), rest.split()[0] if runs_on else b"")]

@@ -26,23 +26,15 @@ class Layout(Enum):
     UPPER = "upper triangle"
     UPPER_WITH_DIAGONAL = "upper triangle with diagonal"
 
+    def __init__(self, description: str) -> None:
+        self.is_lower, self.is_upper = "lower" in description, "upper" in description
+        self._has_diagonal = "diagonal" in description
+
     def columns(self, i: int, n: int) -> range:
         """The columns that row i holds."""
-        match self:
-            case Layout.SQUARE:
-                return range(n)
-            case Layout.LOWER:
-                return range(i)
-            case Layout.LOWER_WITH_DIAGONAL:
-                return range(i + 1)
-            case Layout.UPPER:
-                return range(i + 1, n)
-            case Layout.UPPER_WITH_DIAGONAL:
-                return range(i, n)
-
-    @property
-    def is_upper(self) -> bool:
-        return self in (Layout.UPPER, Layout.UPPER_WITH_DIAGONAL)
+        if self.is_lower:
+            return range(i + self._has_diagonal)
+        return range(i + 1 - self._has_diagonal if self.is_upper else 0, n)
 
 
 @dataclass

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from ninja_py.arrays import Array
+from ninja_py.compiled.decimal_digits import LONGEST_SHORT_DECIMAL, short_decimals
 from ninja_py.compiled.jit import inline, int64, kernel
 from ninja_py.compiled.simd import (
     LANES,
     convert,
+    convert_small,
     lane_bits,
     lane_numbers,
     load_whole,
@@ -50,7 +52,6 @@ _MISSING_WORDS = tuple(
 _INF, _PLUS_INF, _MINUS_INF = (
     int.from_bytes(word, "little") for word in (b"inf", b"+inf", b"-inf")
 )
-_BITS_OF_2_TO_THE_52 = 0x4330000000000000
 _INFINITY_BITS, _SIGN_BIT = 0x7F800000, 0x80000000
 _u = np.uint64
 
@@ -207,14 +208,31 @@ def _eight_digits(word: Any) -> Any:
     """Two digits, four, and then eight, each in lanes just wide enough for one multiplication."""
     twos = reinterpret(word, np.uint16) * (10 << 8 | 1) >> 8
     fours = reinterpret(reinterpret(twos, np.uint32) * (100 << 16 | 1) >> 16, np.uint64)
-    eights = (fours & 0xFFFFFFFF) * 10000 + (fours >> 32)
-    # Far quicker than a conversion, where that has no instruction.
-    return reinterpret(eights | _BITS_OF_2_TO_THE_52, np.float64) - 2.0**52
+    return convert_small((fours & 0xFFFFFFFF) * 10000 + (fours >> 32), np.float64)
 
 
 @inline
-def _plain_numbers(text: Array, starts: Array, k: int, size: Any, point: int) -> tuple[Any, Any]:
-    """Read 16 fields like `0.0123` or `17`, as nearly all are; say which were of that kind."""
+def _rounded(value: Any, cut_off: Any) -> tuple[Any, int]:
+    """The float32 bits; and the lanes where neither rounding nor digits `cut_off` could matter."""
+    low = convert(value * (1 - 1e-15), np.float32)
+    high = convert(value * (1 + 1e-15) + cut_off, np.float32)
+    return reinterpret(low, np.uint32), lane_bits(low == high)
+
+
+@inline
+def _plain_numbers(text: Array, starts: Array, k: int, size: Any, point: int) -> tuple[Any, int]:
+    """Read 16 fields like `0.0123` or `17`, as nearly all are; give the lanes of that kind."""
+    if text[starts[k] + 1] == point and not lane_bits(size > LONGEST_SHORT_DECIMAL):
+        millionths, rest, are_decimals = short_decimals(text, starts, k, size, point)
+        if are_decimals:
+            value = (convert(millionths, np.float64) + convert(rest, np.float64) * 1e-8) * 1e-6
+            bits, certain = _rounded(value, 0.0)
+            return bits, certain & lane_bits(size > 0)
+    return _mixed_numbers(text, starts, k, size, point)
+
+
+@inline
+def _mixed_numbers(text: Array, starts: Array, k: int, size: Any, point: int) -> tuple[Any, int]:
     first, second = words_at(text, starts, k, 0)
     first = _digits(first, size)
     has_point = first & 0xFF00 == (point ^ _ZERO) << 8
@@ -231,11 +249,9 @@ def _plain_numbers(text: Array, starts: Array, k: int, size: Any, point: int) ->
         if lane_bits(size > 16):
             wrong |= _non_digits(_digits(words_at(text, starts, k, 16)[0], size - 16))
             cut_off = where(size > 16, 1e-14, cut_off)
-    value = where(has_point, value * 1e-6, value)
-    low = convert(value * (1 - 1e-15), np.float32)
-    high = convert(value * (1 + 1e-15) + cut_off, np.float32)
+    bits, certain = _rounded(where(has_point, value * 1e-6, value), cut_off)
     fits = (size > 0) & ((size <= 8) | (has_point & (size <= 24)))
-    return reinterpret(low, np.uint32), fits & (wrong == 0) & (low == high)
+    return bits, certain & lane_bits(fits & (wrong == 0))
 
 
 @kernel
@@ -268,9 +284,9 @@ def scan_lines(
             for k in range(0, found, LANES):
                 is_field = lane_numbers() + k < found
                 sizes = convert(load_whole(stops, k) - load_whole(starts, k), np.int32)
-                plain, is_plain = _plain_numbers(text, starts, k, where(is_field, sizes, 0), point)
-                store_whole(values, count + k, plain)
-                others = lane_bits(is_field) & ~lane_bits(is_plain)
+                numbers, plain = _plain_numbers(text, starts, k, where(is_field, sizes, 0), point)
+                store_whole(values, count + k, numbers)
+                others = lane_bits(is_field) & ~plain
                 while others:
                     field = k + trailing_zeros(others)
                     start, stop, _ = next_field(text, int64(starts[field]), separator)

@@ -1,5 +1,7 @@
 """The compiled parser and printer against Python's own."""
 
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -44,6 +46,36 @@ def test_many_numbers_as_programs_print_them(style):
     assert_like_python([style % value for value in values])
 
 
+def short_decimals(random, count):
+    return [f"{10 * random.random():.{places}f}" for places in random.integers(1, 15, size=count)]
+
+
+@given(st.integers(0, 999))
+def test_lines_of_short_decimals(seed):
+    assert_like_python(short_decimals(np.random.default_rng(seed), 100))
+
+
+@pytest.mark.parametrize("field", ["0", "7", "7.", "17", "1e5", ".5", "-0.5", "0.1234567890123456"])
+def test_another_spelling_anywhere_among_short_decimals(field):
+    fields = short_decimals(np.random.default_rng(0), 16)
+    for place in range(len(fields)):
+        assert_like_python([*fields[:place], field, *fields[place:]])
+
+
+@pytest.mark.parametrize("sign", "/:.x")
+def test_a_wrong_sign_anywhere_among_short_decimals(sign):
+    good = "0.12345678901234"
+    for place, at in itertools.product(range(16), range(len(good))):
+        fields = [good] * 16
+        fields[place] = good[:at] + sign + good[at + 1 :]
+        expected = [field != good for field in fields]
+        assert (parsed(" ".join(fields)) == TEXT).tolist() == expected
+
+
+def test_a_blank_among_short_decimals():
+    assert (parsed("0.5,0.25,,0.5,", ",") == BLANK).tolist() == [False, False, True, False, True]
+
+
 @given(st.integers(0, 999), st.sampled_from([0, 0.001, 0.02, 0.5]))
 def test_runs_of_white_space_anywhere_in_a_long_line(seed, share):
     random = np.random.default_rng(seed)
@@ -58,6 +90,7 @@ def test_numbers_at_and_beside_the_midpoint_of_two_floats():
     middle = (low.astype(float) + np.nextafter(low, np.float32(2))) / 2
     values = [*middle, *np.nextafter(middle, 0), *np.nextafter(middle, 2)]
     assert_like_python([style % value for value in values for style in ("%.16f", "%.17g", "%.40f")])
+    assert_like_python([f"{value:.14f}" for value in middle])
     assert_like_python(
         ["16777217", "16777219", "1e-45", "7e-46", "3.4028235e38", "1e400", "1e-400"]
     )
