@@ -88,10 +88,13 @@ def run(
         )  # fmt: skip
         watcher = threading.Thread(target=watch)
         watcher.start()
-        _, exit_status, usage = os.wait4(process.pid, 0)
-        seconds = time.monotonic() - began
-        ended.set()
-        watcher.join()
+        try:
+            _, exit_status, usage = os.wait4(process.pid, 0)
+            seconds = time.monotonic() - began
+        finally:
+            # Else a Ctrl-C would wait for the watcher for ever.
+            ended.set()
+            watcher.join()
         process.returncode = os.waitstatus_to_exitcode(exit_status)
         stdout.seek(0)
         stderr.seek(0)
