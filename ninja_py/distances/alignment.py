@@ -18,7 +18,7 @@ import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.threads import ordered_map, spans
-from ninja_py.distances import sparse_bytes
+from ninja_py.distances import pieces
 from ninja_py.distances.alphabets import (
     BLANK_SYMBOLS,
     GAP_SIGNS,
@@ -61,7 +61,6 @@ class Alignment:
             _SPOOL_BYTES, dir=str(scratch), suffix=PARTIAL_SUFFIX
         )
         self._piece_ends, self._seeking = array.array("q", [0]), threading.Lock()
-        # Differences from one sequence compress well however long the rows are.
         self._reference = np.empty(0, np.uint8)
         self._counts_by_batch: list[Array] = []
         try:
@@ -90,24 +89,16 @@ class Alignment:
 
     def batches(self, start: int, stop: int, threads: int = 1) -> Iterator[Array]:
         """Columns `start..stop` of the distinct sequences, as symbols, a few rows at a time."""
-        stripes = -(-self.columns // STRIPE_COLUMNS)
+        stripes = self._stripes()
         wanted = range(start // STRIPE_COLUMNS, -(-stop // STRIPE_COLUMNS))
         ends = np.cumsum([0, *map(len, self._counts_by_batch)]).tolist()
 
         def expand(batch: int) -> Array:
             is_kept = self._is_kept[ends[batch] : ends[batch + 1]]
-            height = len(is_kept)
-            rows = np.empty((height, stop - start), np.uint8)
-            for stripe in wanted:
-                origin = stripe * STRIPE_COLUMNS
-                size = height * min(self.columns - origin, STRIPE_COLUMNS)
-                changes = self._piece(batch * stripes + stripe, size).reshape(height, -1)
-                left, right = max(start, origin), min(stop, origin + STRIPE_COLUMNS)
-                np.bitwise_xor(
-                    changes[:, left - origin : right - origin],
-                    self._reference[left:right],
-                    out=rows[:, left - start : right - start],
-                )
+            rows = np.empty((len(is_kept), stop - start), np.uint8)
+            for k in wanted:
+                piece = self._piece(batch * len(stripes) + k)
+                pieces.expand(piece, self._reference, stripes[k], rows, start)
             return rows if is_kept.all() else rows[is_kept]
 
         return ordered_map(expand, range(len(ends) - 1), self._affordable(threads))
@@ -115,16 +106,17 @@ class Alignment:
     def close(self) -> None:
         self._spool.close()
 
-    def _piece(self, number: int, size: int) -> Array:
+    def _stripes(self) -> list[pieces.Span]:
+        return list(spans(0, self.columns, STRIPE_COLUMNS))
+
+    def _piece(self, number: int) -> bytes:
         start, end = self._piece_ends[number : number + 2]
         if self._piece_ends[-1] > _SPOOL_BYTES:
             # Forked processes share a file's position, so it is not used.
-            compressed = os.pread(self._spool.fileno(), end - start, start)
-        else:
-            with self._seeking:
-                self._spool.seek(start)
-                compressed = self._spool.read(end - start)
-        return sparse_bytes.decompress(compressed, size)
+            return os.pread(self._spool.fileno(), end - start, start)
+        with self._seeking:
+            self._spool.seek(start)
+            return self._spool.read(end - start)
 
     def _affordable(self, threads: int) -> int:
         """Threads hold several batches at once, and a batch is at least a whole sequence."""
@@ -192,11 +184,11 @@ class Alignment:
         first = next(batches)
         self._reference = np.frombuffer(first[0], np.uint8)
         batches = itertools.chain([first], batches)
-        for counts, pieces in ordered_map(self._compressed, batches, self._affordable(threads)):
+        for counts, of_batch in ordered_map(self._compressed, batches, self._affordable(threads)):
             self.symbol_counts += counts.sum(axis=0)
             self._counts_by_batch.append((counts @ LETTER_KINDS.T).astype(np.int32))
             with naming(self._scratch):
-                for piece in pieces:
+                for piece in of_batch:
                     self._spool.write(piece)
                     self._piece_ends.append(self._spool.tell())
                 self._spool.flush()
@@ -207,7 +199,4 @@ class Alignment:
         batch.clear()
         counts = np.zeros((len(rows), SYMBOLS), np.int64)
         count_symbols(rows, counts)
-        return counts, [
-            sparse_bytes.compress(rows[:, start:stop] ^ self._reference[start:stop])
-            for start, stop in spans(0, self.columns, STRIPE_COLUMNS)
-        ]
+        return counts, [pieces.compress(rows, self._reference, each) for each in self._stripes()]

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import example, given
+from hypothesis import given
 from hypothesis import strategies as st
 
-from ninja_py.distances import sparse_bytes
+from ninja_py.distances import pieces
 from ninja_py.distances.alignment import STRIPE_COLUMNS, Alignment
 from ninja_py.distances.alphabets import SYMBOL_OF_BYTE
 from ninja_py.distances.census import ColumnCensus
@@ -16,14 +16,19 @@ from ninja_py.distances.columns import Columns
 from ninja_py.distances.tallies import SUBSTITUTIONS
 
 
-@given(st.integers(1, 3000), st.sampled_from([0, 0.001, 0.05, 0.07, 1]), st.integers(0, 99))
-@example(1 << 24, 0, 0)
-@example((1 << 24) + 1, 0, 0)
-def test_bytes_come_back_however_few_are_set(size, share, seed):
-    random, values = np.random.default_rng(seed), np.zeros(size, np.uint8)
-    values[random.integers(size, size=int(share * size))] = random.integers(1, 256)
-    values[-1] = 255
-    assert np.array_equal(sparse_bytes.decompress(sparse_bytes.compress(values), size), values)
+@given(st.integers(1, 9), st.sampled_from([0, 0.0001, 0.05, 0.07, 1]), st.integers(0, 999))
+def test_any_columns_of_a_piece_come_back_however_few_differ(height, share, seed):
+    random, width = np.random.default_rng(seed), 6000
+    reference, *others = random.integers(28, size=(1 + height, width), dtype=np.uint8)
+    rows = np.where(random.random((height, width)) < share, others, reference)
+    start, stop = sorted(random.choice(width + 1, 2, replace=False).tolist())
+    first, last = int(random.integers(stop)), width - seed % (width - start)
+    out = np.full((height, max(last - first, 1)), 99, np.uint8)
+    piece = pieces.compress(rows, reference, (start, stop))
+    pieces.expand(piece, reference, (start, stop), out, first)
+    expected = np.full_like(rows, 99)
+    expected[:, start:stop] = rows[:, start:stop]
+    assert np.array_equal(out, expected[:, first : first + out.shape[1]])
 
 
 @pytest.mark.parametrize(("n", "columns"), [(17, 200), (600, 1000), (300, STRIPE_COLUMNS + 100)])
