@@ -13,7 +13,7 @@ from ninja_py.compiled.threads import spans
 from ninja_py.distances.census import ColumnCensus
 from ninja_py.distances.computed_rows import ComputedRows
 from ninja_py.distances.edit_kernels import cell_kernel
-from ninja_py.distances.edits import EDITS_PER_STEP, Edits, VaryingColumns, find_edits
+from ninja_py.distances.edits import EDITS_PER_STEP, Departures, Edits, VaryingColumns, find_edits
 from ninja_py.distances.models import Model, Parameters
 from ninja_py.distances.packing import Packed
 from ninja_py.distances.query_terms import Queries, new_queries, prepare_queries, queries_bytes
@@ -27,7 +27,7 @@ FEWEST_SEQUENCES = 4000
 # sum, and for one query of each column and term.
 _NANOSECONDS_PER_PAIR, _NANOSECONDS_PER_BYTE, _NANOSECONDS_PER_TERM = 1.5, 0.025, 1.5
 # The tour, and what finding it takes.
-_BYTES_PER_SEQUENCE = 160
+_BYTES_PER_SEQUENCE = 168
 # Without gaps the tallies take few bits, and a table can stand in for the formula.
 _MOST_SUMS_FOR_A_TABLE = 1 << 22
 
@@ -89,14 +89,16 @@ def as_edits(
 ) -> EditedAlignment | None:
     """None if it would be no quicker than `rows`, or take over a quarter of `room`."""
     columns = VaryingColumns.of(census)
-    if (least := fields_for(census, most_own_letters=1)) is None:
+    if (
+        least := fields_for(census, columns, Departures(own_letters=1, inserted=0, lacked=0))
+    ) is None:
         return None
     parents = find_parents(rows, census.nanoseconds_per_pair, census.columns.threads, pause)
     each = census.nanoseconds_per_pair / (_NANOSECONDS_PER_BYTE * least.weights.itemsize)
     most_pairs = min(int(each * census.n), room // 64)
     if (edits := find_edits(packed, columns, parents, tour_of(parents), most_pairs)) is None:
         return None
-    if (fields := fields_for(census, edits.most_own_letters)) is None:
+    if (fields := fields_for(census, columns, edits.departures)) is None:
         return None
     has_table = fields.possible_sums <= min(_MOST_SUMS_FOR_A_TABLE, room // 128)
     edited = EditedAlignment(packed, columns, fields, edits, has_table)

@@ -74,6 +74,19 @@ def _as_words(bits: Array) -> Array:
     return np.packbits(np.pad(bits, (0, -len(bits) % 64)), bitorder="little").view(np.uint64)
 
 
+class Departures(NamedTuple):
+    """The most of each kind that any one sequence makes from the consensus."""
+
+    # Letters that are not the consensus; and of those, the ones where the consensus has none.
+    own_letters: int
+    inserted: int
+    # Letters of the consensus, where the sequence has none.
+    lacked: int
+
+
+_OWN_LETTERS, _INSERTED, _LACKED = range(3)
+
+
 class Edits(NamedTuple):
     """The sequence at place j of the tour is made by `steps[starts[j] : starts[j + 1]]`."""
 
@@ -82,8 +95,7 @@ class Edits(NamedTuple):
     steps: Array
     # The numbers of the terms in use, in order. The first, of lacking nothing, is always 0.
     terms: Array
-    # Of any one sequence: its letters that are not the consensus.
-    most_own_letters: int
+    departures: Departures
 
     @property
     def shares_terms(self) -> bool:
@@ -100,8 +112,10 @@ class _Balance(NamedTuple):
 
     counts: Array
     touched: Array
-    # By sequence: its letters that are not the consensus. The last entry stands for no parent.
-    own_letters: Array
+    # By sequence and kind. The last row stands for no parent.
+    departures: Array
+    # By column: how many letters the consensus has before it.
+    letters_before: Array
 
 
 def find_edits(
@@ -112,7 +126,8 @@ def find_edits(
     balance = _Balance(
         np.zeros((len(columns.consensus) + 1) * codes, np.int32),
         np.zeros(4 * len(columns.consensus), np.int64),
-        np.zeros(len(parents) + 1, np.int32),
+        np.zeros((len(parents) + 1, len(Departures._fields)), np.int32),
+        np.append(0, np.cumsum(columns.consensus < columns.missing)),
     )
     starts, pairs = np.zeros(len(parents) + 1, np.int64), np.zeros((most_pairs, 2), np.uint32)
     if not _list_edits(packed, columns, parents, tour.order, balance, starts, pairs):
@@ -129,7 +144,8 @@ def find_edits(
     is_narrow = max(int(place_of.max()), LANES * (int(tour.depths.max()) + 1)) < 1 << 16
     shape = step_starts[-1], SUBTRACTED + EDITS_PER_STEP
     steps = np.zeros(shape, np.uint16 if is_narrow else np.uint32)
-    edits = Edits(tour, step_starts, steps, terms, int(balance.own_letters.max()))
+    departures = Departures(*balance.departures.max(axis=0).tolist())
+    edits = Edits(tour, step_starts, steps, terms, departures)
     _fill_steps(starts, pairs, place_of, edits)
     return edits
 
@@ -229,6 +245,19 @@ def _book_dense(
     return touched
 
 
+@inline
+def _note_departures(
+    columns: VaryingColumns, balance: _Balance, sequence: int, term: int, times: int
+) -> None:
+    column, code = divmod(term, columns.missing + 1)
+    if code == columns.missing:
+        balance.departures[sequence, _LACKED] += times * balance.letters_before[column]
+    else:
+        balance.departures[sequence, _OWN_LETTERS] += times
+        if columns.consensus[column] == columns.missing:
+            balance.departures[sequence, _INSERTED] += times
+
+
 @kernel
 def _list_edits(
     packed: Packed, columns: VaryingColumns, parents: Array, order: Array, balance: _Balance,
@@ -243,11 +272,11 @@ def _list_edits(
                 touched = _book_sparse(packed, columns, sequence, sign, balance, touched)
                 touched = _book_dense(packed, columns, sequence, other, sign, balance, touched)
         added = subtracted = starts[place]
-        balance.own_letters[child] = balance.own_letters[parents[child]]
+        for kind in range(balance.departures.shape[1]):
+            balance.departures[child, kind] = balance.departures[parents[child], kind]
         for term in balance.touched[:touched]:
             count, balance.counts[term] = balance.counts[term], 0
-            if count and term % (columns.missing + 1) != columns.missing:
-                balance.own_letters[child] += count
+            _note_departures(columns, balance, child, term, count)
             if max(added + count, subtracted - count) > len(pairs):
                 return False
             for _ in range(count):

@@ -5,6 +5,7 @@ small group, are linked by their minimum spanning tree. Any tree would give the 
 a shorter one gives them sooner.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -20,6 +21,8 @@ NO_PARENT = -1
 _FEWEST_PIVOTS, _MOST_PIVOTS, _SMALL_GROUP_PER_PIVOT = 16, 2048, 4
 # More pivots find closer relatives. They are worth it where sequences are many, and pairs cheap.
 _PIVOT_NANOSECONDS_PER_SEQUENCE = 0.08
+# What a group costs however small it is.
+_NANOSECONDS_PER_GROUP = 150_000
 # With cheaper pairs, threads would only wait for the interpreter lock.
 _NANOSECONDS_WORTH_THREADS = 10.0
 
@@ -37,14 +40,17 @@ def find_parents(
     """Each sequence's parent. Sequence 0 is the root."""
     affordable = int(_PIVOT_NANOSECONDS_PER_SEQUENCE * rows.n / nanoseconds_per_pair)
     most_pivots = min(max(affordable, _FEWEST_PIVOTS), _MOST_PIVOTS)
-    small_group = min(_SMALL_GROUP_PER_PIVOT * most_pivots, _MOST_PIVOTS)
+    # A group of this size costs least for each member.
+    best_size = math.ceil(math.sqrt(_NANOSECONDS_PER_GROUP / nanoseconds_per_pair))
+    small_group = min(_SMALL_GROUP_PER_PIVOT * max(most_pivots, best_size), _MOST_PIVOTS)
     threads = threads if nanoseconds_per_pair >= _NANOSECONDS_WORTH_THREADS else 1
     parents, groups = np.full(rows.n, NO_PARENT), [np.arange(rows.n)]
 
     def split(group: Array) -> list[Array]:
         """Link some pivots, and return the group of each. A group's first member has a parent."""
         pause()
-        count = len(group) if len(group) <= small_group else most_pivots
+        is_small = len(group) <= small_group
+        count = len(group) if is_small else min(len(group) // best_size + 2, most_pivots)
         pivots = np.arange(count) * len(group) // count
         group_rows = rows if len(group) == rows.n else rows.of_only(group)
         among_pivots, nearest = _compare(group_rows, pivots)

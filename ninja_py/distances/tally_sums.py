@@ -15,6 +15,7 @@ from ninja_py.compiled.jit import inline
 from ninja_py.compiled.simd import WIDE_LANES, convert_small, load_wide, store, where
 from ninja_py.compiled.threads import spans
 from ninja_py.distances.census import ColumnCensus
+from ninja_py.distances.edits import Departures, VaryingColumns
 from ninja_py.distances.models import Model, Parameters
 from ninja_py.distances.row_kernels import named_kernel
 
@@ -36,30 +37,29 @@ class Fields(NamedTuple):
         return (int(self.masks[-1]) + 1) << int(self.shifts[-1])
 
 
-def fields_for(census: ColumnCensus, most_own_letters: int) -> Fields | None:
-    """In 32 bits if they fit; None if 64 are too few.
-
-    No sequence may have more than `most_own_letters` that are not the consensus.
-    """
-    weights = census.tallies.weights.astype(np.int64)
-    varying = len(census.dense) + len(census.sparse)
-    # Every pair is compared in a column that has no gaps, so that needs no room.
-    gapless = varying - census.varying_columns_with_gaps
+def fields_for(census: ColumnCensus, columns: VaryingColumns, most: Departures) -> Fields | None:
+    """In 32 bits if they fit; None if 64 are too few."""
+    weights, varying = census.tallies.weights.astype(np.int64), len(columns.consensus)
+    # The columns that every pair is compared in need no room. In rRNA, neither do most others.
+    lettered = int(np.count_nonzero(columns.consensus < columns.missing))
+    fewest_compared = max(varying - census.varying_columns_with_gaps, lettered - 2 * most.lacked)
+    most_compared = lettered + most.inserted
     of_any, of_equals = weights.max(axis=(1, 2)), np.diagonal(weights, axis1=1, axis2=2).max(axis=1)
-    largest = of_equals * varying + (of_any - of_equals) * min(2 * most_own_letters, varying)
-    largest[0] -= gapless
+    most_differing = min(2 * most.own_letters, most_compared)
+    largest = of_equals * most_compared + (of_any - of_equals) * most_differing
+    largest[0] -= fewest_compared
     widths = np.array([int(each).bit_length() for each in largest])
     if widths.sum() >= 64:
         return None
     dtype = np.uint32 if widths.sum() < 32 else np.uint64
     shifts, constants = np.cumsum(widths) - widths, census.tallies_of_constant_columns.copy()
-    constants[0] += gapless
+    constants[0] += fewest_compared
     return Fields(
         shifts.astype(dtype),
         ((1 << widths) - 1).astype(dtype),
         constants.astype(census.tallies.weights.dtype),
         (weights << shifts[:, None, None]).sum(axis=0).astype(dtype),
-        np.array([-gapless]).astype(dtype),
+        np.array([-fewest_compared]).astype(dtype),
     )
 
 

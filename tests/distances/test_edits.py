@@ -102,6 +102,20 @@ def test_sequences_near_the_consensus_need_few_bits(own, model):
     assert fields.masks[1] == (63 if own == 31 else 127)
 
 
+@pytest.mark.parametrize(("inserted", "mask"), [(11, 31), (12, 63)])
+def test_columns_that_few_sequences_lack_or_have_need_few_bits(inserted, mask):
+    rows = np.random.default_rng(0).choice(list("ACGT"), (400, 1000))
+    rows[:, 500:] = "-"
+    # Two of these lack 20 columns between them, and a sequence has all of its own with its twin.
+    for i, row in enumerate(rows[:40]):
+        row[10 * i : 10 * (i + 1)] = "-"
+    for i, row in enumerate(rows[40:120]):
+        row[500 + i // 2 * inserted :][:inserted] = "C"
+    edited = assert_like_by_columns(["".join(row) for row in rows])
+    assert edited.edits.departures[1:] == (inserted, 10)
+    assert edited.fields.masks[0] == mask
+
+
 def test_more_terms_than_narrow_steps_can_name():
     letters = np.random.default_rng(0).choice(list("ACGT-"), (20, 20_000))
     edits = assert_like_by_columns(["".join(row) for row in letters]).edits
