@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ninja_py.arrays import Array
-from ninja_py.compiled.jit import inline, uint64
+from ninja_py.compiled.jit import inline, int64, uint64
 from ninja_py.compiled.simd import (
     LANES,
     convert,
@@ -18,11 +18,12 @@ from ninja_py.compiled.simd import (
     store_whole,
 )
 from ninja_py.distances.edits import (
-    ADDED,
-    EDITS_PER_STEP,
+    FIRST_HALF,
     FROM_DEPTH,
     MOVES_ON,
-    SUBTRACTED,
+    SECOND_HALF,
+    SUBTRACTS,
+    TERMS_PER_HALF,
     TO_DEPTH,
     Edits,
 )
@@ -40,14 +41,23 @@ def _term(terms: Array, term_starts: Array | None, named: int) -> Any:
 
 
 @inline
+def _sum_of_half(queries: Queries, step: Array, half: int) -> Any:
+    total = convert(0, queries.terms.dtype)
+    for k in range(TERMS_PER_HALF):
+        total += _term(queries.terms, queries.term_starts, step[half + k])
+    return total
+
+
+@inline
 def _follow_edits(edits: Edits, queries: Queries, first: int, last: int) -> None:
     """Put the sums of the tour's places `first..last` in `queries.sums`."""
-    terms, starts, ancestors, at = queries.terms, queries.term_starts, queries.ancestors, uint64(0)
+    ancestors, at = queries.ancestors, uint64(0)
     for number in range(uint64(edits.starts[first]), uint64(edits.starts[last])):
-        step, change = edits.steps[number], convert(0, terms.dtype)
-        for k in range(EDITS_PER_STEP):
-            added, subtracted = step[ADDED + k], step[SUBTRACTED + k]
-            change += _term(terms, starts, added) - _term(terms, starts, subtracted)
+        step = edits.steps[number]
+        # To flip all bits and add 1 is to negate, with no branch to mispredict.
+        flip = convert(-int64(step[SUBTRACTS]), queries.terms.dtype)
+        second = (_sum_of_half(queries, step, SECOND_HALF) ^ flip) - flip
+        change = _sum_of_half(queries, step, FIRST_HALF) + second
         total = load_whole(ancestors, step[FROM_DEPTH]) + convert(change, ancestors.dtype)
         store_whole(ancestors, step[TO_DEPTH], total)
         store_whole(queries.sums, at, total)

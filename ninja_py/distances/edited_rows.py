@@ -13,7 +13,7 @@ from ninja_py.compiled.threads import spans
 from ninja_py.distances.census import ColumnCensus
 from ninja_py.distances.computed_rows import ComputedRows
 from ninja_py.distances.edit_kernels import cell_kernel
-from ninja_py.distances.edits import EDITS_PER_STEP, Departures, Edits, VaryingColumns, find_edits
+from ninja_py.distances.edits import TERMS_PER_HALF, Departures, Edits, VaryingColumns, find_edits
 from ninja_py.distances.models import Model, Parameters
 from ninja_py.distances.packing import Packed
 from ninja_py.distances.query_terms import Queries, new_queries, prepare_queries, queries_bytes
@@ -44,13 +44,13 @@ class EditedAlignment:
     def term_type(self) -> np.dtype[Any]:
         """16 bits if any step's change fits them: the terms then stay in the first-level cache."""
         weights, is_gapless = self.fields.weights, self.fields.masks[0] == 0
-        fits = is_gapless and 2 * EDITS_PER_STEP * int(weights.max()) < 1 << 15
+        fits = is_gapless and 2 * TERMS_PER_HALF * int(weights.max()) < 1 << 15
         return np.dtype(np.int16) if fits else weights.dtype
 
     @property
     def nanoseconds_per_pair(self) -> float:
         edits, n = self.edits, len(self.edits.tour.order)
-        followed = EDITS_PER_STEP * len(edits.steps)
+        followed = TERMS_PER_HALF * len(edits.steps)
         following = _NANOSECONDS_PER_BYTE * self.term_type.itemsize * followed
         preparing = _NANOSECONDS_PER_TERM * (len(self.columns.consensus) + len(edits.terms))
         return _NANOSECONDS_PER_PAIR + (following + preparing) / n

@@ -19,17 +19,18 @@ from ninja_py.arrays import Array
 from ninja_py.compiled.jit import inline, int64, kernel, uint64
 from ninja_py.compiled.simd import LANES, trailing_zeros
 from ninja_py.distances.census import ColumnCensus
-from ninja_py.distances.packing import CODE_BITS, CODE_MASK, Packed
+from ninja_py.distances.packing import CODE_BITS, CODE_MASK, Packed, as_words
 from ninja_py.distances.relatives import NO_PARENT, Tour
 
-# Every step makes so many edits, if need be of the term that is 0, so that no loop over a
+# Each half of a step names so many terms, if need be the one that is 0, so that no loop over a
 # sequence's edits has an end to mispredict.
-EDITS_PER_STEP = 4
+TERMS_PER_HALF = 4
 # The columns of a step. It takes the sum at one depth of the tour, and leaves it at another. If it
-# is its sequence's last, it moves on by 1. Then come the places in `terms` to add, and to subtract.
-# All are multiplied by `LANES`, except the places of terms that are shared.
-FROM_DEPTH, TO_DEPTH, MOVES_ON, ADDED = range(4)
-SUBTRACTED = ADDED + EDITS_PER_STEP
+# is its sequence's last, it moves on by 1. Its halves hold places in `terms`: the first half is
+# added, and so is the second unless the step subtracts.
+# Depths, moves and the places of terms that are not shared are multiplied by `LANES`.
+FROM_DEPTH, TO_DEPTH, MOVES_ON, SUBTRACTS, FIRST_HALF = range(5)
+SECOND_HALF = FIRST_HALF + TERMS_PER_HALF
 _MOST_UNSHARED_TERMS = 4096
 
 
@@ -63,15 +64,11 @@ class VaryingColumns(NamedTuple):
             np.searchsorted(varying, census.sparse),
             consensus,
             following,
-            np.array([_as_words(plane) for plane in planes]),
-            _as_words(of_dense == np.roll(following[of_dense], 1)),
+            np.array([as_words(plane) for plane in planes]),
+            as_words(of_dense == np.roll(following[of_dense], 1)),
             alphabet.missing,
             alphabet.bits,
         )
-
-
-def _as_words(bits: Array) -> Array:
-    return np.packbits(np.pad(bits, (0, -len(bits) % 64)), bitorder="little").view(np.uint64)
 
 
 class Departures(NamedTuple):
@@ -118,6 +115,18 @@ class _Balance(NamedTuple):
     letters_before: Array
 
 
+class _Lists(NamedTuple):
+    """The terms to add and those to subtract, side by side, in the order of the tour."""
+
+    pairs: Array
+    # By place in the tour: where its two lists start, and how long each is.
+    starts: Array
+    lengths: Array
+
+
+_ADDED, _SUBTRACTED = range(2)
+
+
 def find_edits(
     packed: Packed, columns: VaryingColumns, parents: Array, tour: Tour, most_pairs: int
 ) -> Edits | None:
@@ -129,39 +138,55 @@ def find_edits(
         np.zeros((len(parents) + 1, len(Departures._fields)), np.int32),
         np.append(0, np.cumsum(columns.consensus < columns.missing)),
     )
-    starts, pairs = np.zeros(len(parents) + 1, np.int64), np.zeros((most_pairs, 2), np.uint32)
-    if not _list_edits(packed, columns, parents, tour.order, balance, starts, pairs):
+    lists = _Lists(
+        pairs=np.zeros((most_pairs, 2), np.uint32),
+        starts=np.zeros(len(parents) + 1, np.int64),
+        lengths=np.zeros((len(parents), 2), np.int32),
+    )
+    if not _list_edits(packed, columns, parents, tour.order, balance, lists):
         return None
-    pairs = pairs[: starts[-1]]
     is_used = np.zeros(len(balance.counts), bool)
-    is_used[pairs] = is_used[columns.missing] = True
+    is_used[lists.pairs[: lists.starts[-1]]] = is_used[columns.missing] = True
     terms = np.flatnonzero(is_used)
     terms = np.append(columns.missing, terms[terms != columns.missing])
     place_of = np.zeros(len(is_used), np.uint32)
     place_of[terms] = np.arange(len(terms)) * (1 if _are_worth_sharing(terms) else LANES)
-    step_starts = np.append(0, np.cumsum(np.maximum(-(-np.diff(starts) // EDITS_PER_STEP), 1)))
+    step_starts = np.append(0, np.cumsum(_steps_needed(lists.lengths)))
     # Narrow steps leave more of the processor's cache to the terms.
     is_narrow = max(int(place_of.max()), LANES * (int(tour.depths.max()) + 1)) < 1 << 16
-    shape = step_starts[-1], SUBTRACTED + EDITS_PER_STEP
+    shape = step_starts[-1], SECOND_HALF + TERMS_PER_HALF
     steps = np.zeros(shape, np.uint16 if is_narrow else np.uint32)
     departures = Departures(*balance.departures.max(axis=0).tolist())
     edits = Edits(tour, step_starts, steps, terms, departures)
-    _fill_steps(starts, pairs, place_of, edits)
+    _fill_steps(lists, place_of, edits)
     return edits
 
 
+def _steps_needed(lengths: Array) -> Array:
+    """A step has two halves, and only one of them can subtract."""
+    adding, subtracting = -(-lengths.T // TERMS_PER_HALF)
+    return np.maximum(-(-(adding + subtracting) // 2), subtracting).clip(min=1)
+
+
 @kernel
-def _fill_steps(pair_starts: Array, pairs: Array, place_of: Array, edits: Edits) -> None:
+def _fill_steps(lists: _Lists, place_of: Array, edits: Edits) -> None:
     for place, depth in enumerate(edits.tour.depths):
         steps = edits.steps[edits.starts[place] : edits.starts[place + 1]]
         for k in range(len(steps)):
             steps[k, FROM_DEPTH] = LANES * (depth + 1 if k else depth)
             steps[k, TO_DEPTH] = LANES * (depth + 1)
         steps[len(steps) - 1, MOVES_ON] = LANES
-        for k in range(pair_starts[place + 1] - pair_starts[place]):
-            step, at = steps[k // EDITS_PER_STEP], k % EDITS_PER_STEP
-            step[ADDED + at] = place_of[pairs[pair_starts[place] + k, 0]]
-            step[SUBTRACTED + at] = place_of[pairs[pair_starts[place] + k, 1]]
+        pairs = lists.pairs[lists.starts[place] :]
+        for k in range(lists.lengths[place, _SUBTRACTED]):
+            number, at = divmod(k, TERMS_PER_HALF)
+            steps[number, SUBTRACTS] = True
+            steps[number, SECOND_HALF + at] = place_of[pairs[k, _SUBTRACTED]]
+        number, at = 0, FIRST_HALF
+        for k in range(lists.lengths[place, _ADDED]):
+            if at == (SECOND_HALF if steps[number, SUBTRACTS] else steps.shape[1]):
+                number, at = number + 1, FIRST_HALF
+            steps[number, at] = place_of[pairs[k, _ADDED]]
+            at += 1
 
 
 @inline
@@ -261,9 +286,10 @@ def _note_departures(
 @kernel
 def _list_edits(
     packed: Packed, columns: VaryingColumns, parents: Array, order: Array, balance: _Balance,
-    starts: Array, pairs: Array,
+    lists: _Lists,
 ) -> bool:  # fmt: skip
-    """Fill `starts` and `pairs`: a term to add and one to subtract. False if there is no room."""
+    """Fill in the `lists`. False if there is no room."""
+    pairs, starts, lengths = lists
     for place in range(len(order)):
         child, touched = int64(order[place]), 0
         # The root is an edit of the consensus.
@@ -280,12 +306,15 @@ def _list_edits(
             if max(added + count, subtracted - count) > len(pairs):
                 return False
             for _ in range(count):
-                pairs[added, 0] = term
+                pairs[added, _ADDED] = term
                 added += 1
             for _ in range(-count):
-                pairs[subtracted, 1] = term
+                pairs[subtracted, _SUBTRACTED] = term
                 subtracted += 1
+        lengths[place, _ADDED] = added - starts[place]
+        lengths[place, _SUBTRACTED] = subtracted - starts[place]
+        # The shorter list is filled up with the term that is 0.
         starts[place + 1] = end = max(added, subtracted)
         for at in range(min(added, subtracted), end):
-            pairs[at, int64(added > subtracted)] = columns.missing
+            pairs[at, _SUBTRACTED if added > subtracted else _ADDED] = columns.missing
     return True

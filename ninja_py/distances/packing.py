@@ -13,8 +13,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ninja_py.arrays import Array, aligned_zeros
-from ninja_py.compiled.jit import kernel, uint64
-from ninja_py.compiled.simd import LANES, lane_bits, load_whole, padded
+from ninja_py.compiled.jit import int64, kernel, uint64
+from ninja_py.compiled.simd import (
+    LANES,
+    WIDE_LANES,
+    lane_bits,
+    load_whole,
+    load_wide,
+    padded,
+    popcount,
+    trailing_zeros,
+)
 from ninja_py.distances.census import ColumnCensus
 from ninja_py.distances.tallies import DenseColumns
 
@@ -46,6 +55,17 @@ class Packed(NamedTuple):
     sparse: SparseColumns
 
 
+class _SparseSearch(NamedTuple):
+    """What finds a sequence's entries among all columns, 64 at a time."""
+
+    # By column: the likeliest symbol for its consensus. Any other may be an entry.
+    usual_symbols: Array
+    # A bit for each column.
+    is_sparse: Array
+    # By sparse column: how far its list is filled.
+    column_ends: Array
+
+
 def pack(census: ColumnCensus, on_progress: Callable[[int], None]) -> Packed:
     """Read the census's columns again, and store each as it chose. Progress is in sequences."""
     weights, missing = census.tallies.weights, census.tallies.alphabet.missing
@@ -62,16 +82,32 @@ def pack(census: ColumnCensus, on_progress: Callable[[int], None]) -> Packed:
         column_starts=column_starts,
         by_column=np.empty(column_starts[-1], np.uint32),
     )
-    column_ends, first = column_starts[:-1].copy(), 0
+    search, first = _sparse_search(census, column_starts), 0
     picked = np.zeros(padded(len(census.dense)), np.uint8)
     for batch in census.columns.batches():
         _pack_dense(batch, first, census.codes, missing, census.dense, planes, letters, picked)
-        _pack_sparse(batch, first, census.codes, census.sparse, column_ends, weights, sparse)
+        _pack_sparse(batch, first, census.codes, search, weights, sparse)
         first += len(batch)
         on_progress(first)
     scores = weights[-1].astype(np.uint32).ravel()
     dense = DenseColumns(planes.reshape(len(planes), -1), census.gapless_words, letters, scores)
     return Packed(dense, sparse)
+
+
+def _sparse_search(census: ColumnCensus, column_starts: Array) -> _SparseSearch:
+    symbol_of_code = np.zeros(CODE_MASK + 1, np.uint8)
+    for symbol in np.argsort(census.columns.alignment.symbol_counts):
+        symbol_of_code[census.codes[symbol]] = symbol
+    is_sparse = np.zeros(len(census.consensus), bool)
+    is_sparse[census.sparse] = True
+    return _SparseSearch(
+        symbol_of_code[census.consensus], as_words(is_sparse), column_starts[:-1].copy()
+    )
+
+
+def as_words(bits: Array) -> Array:
+    """64 to a word, the first in its lowest bit."""
+    return np.packbits(np.pad(bits, (0, -len(bits) % 64)), bitorder="little").view(np.uint64)
 
 
 def subset(packed: Packed, sequences: Array) -> Packed:
@@ -149,25 +185,28 @@ def _pack_dense(
 
 @kernel
 def _pack_sparse(
-    rows: Array,
-    first: int,
-    codes: Array,
-    columns: Array,
-    column_ends: Array,
-    weights: Array,
+    rows: Array, first: int, codes: Array, search: _SparseSearch, weights: Array,
     sparse: SparseColumns,
-) -> None:
-    """Add those sequences to both lists. `column_ends` says how far each column's is filled."""
-    end = sparse.sequence_starts[first]
-    for row in range(len(rows)):
-        i = first + row
-        for column in range(len(columns)):
-            code, usual = codes[rows[row, uint64(columns[column])]], sparse.consensus[column]
-            if code != usual:
-                sparse.by_sequence[end] = column << CODE_BITS | code
-                sparse.by_column[column_ends[column]] = i << CODE_BITS | code
-                end += 1
-                column_ends[column] += 1
-                for k in range(len(weights)):
-                    sparse.own[k, i] += weights[k, code, usual] - weights[k, usual, usual]
+) -> None:  # fmt: skip
+    """Add those sequences to both lists."""
+    end, one = sparse.sequence_starts[first], uint64(1)
+    for i in range(first, first + len(rows)):
+        symbols, sparse_before = rows[i - first], 0
+        for word, is_sparse in enumerate(search.is_sparse):
+            start = word * WIDE_LANES
+            differs = load_wide(symbols, start, 0) != load_wide(search.usual_symbols, start, 0)
+            unusual = uint64(lane_bits(differs)) & is_sparse
+            while unusual:
+                bit = trailing_zeros(unusual)
+                unusual &= unusual - one
+                column = sparse_before + int64(popcount(is_sparse & (one << bit) - one))
+                code, usual = codes[symbols[start + int64(bit)]], sparse.consensus[column]
+                if code != usual:
+                    sparse.by_sequence[end] = column << CODE_BITS | code
+                    sparse.by_column[search.column_ends[column]] = i << CODE_BITS | code
+                    end += 1
+                    search.column_ends[column] += 1
+                    for k in range(len(weights)):
+                        sparse.own[k, i] += weights[k, code, usual] - weights[k, usual, usual]
+            sparse_before += int64(popcount(is_sparse))
         sparse.sequence_starts[i + 1] = end

@@ -116,6 +116,16 @@ def test_columns_that_few_sequences_lack_or_have_need_few_bits(inserted, mask):
     assert edited.fields.masks[0] == mask
 
 
+@pytest.mark.parametrize(("gained", "lost", "steps"), [(40, 0, 5), (0, 40, 10), (25, 9, 5)])
+def test_a_step_adds_with_both_halves_if_it_has_nothing_to_subtract(gained, lost, steps):
+    # The root has 200 letters of its own, so that its child is nearer to it than to the others.
+    rows = np.full((12, 400), "A")
+    rows[:2, :200], rows[1, :lost], rows[1, 200 : 200 + gained] = "C", "A", "G"
+    np.fill_diagonal(rows[2:, 300:], "T")
+    edits = assert_like_by_columns(["".join(row) for row in rows]).edits
+    assert np.diff(edits.starts)[edits.tour.order == 1].item() == steps
+
+
 def test_more_terms_than_narrow_steps_can_name():
     letters = np.random.default_rng(0).choice(list("ACGT-"), (20, 20_000))
     edits = assert_like_by_columns(["".join(row) for row in letters]).edits
