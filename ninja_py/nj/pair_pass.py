@@ -153,7 +153,8 @@ class PairPass:
         a_copy_of = np.unique(self._leaves.original, return_index=True)[1]
         inexact = np.flatnonzero(has_tiny)
         for first, last in spans(0, len(inexact), threads * LANES):
-            run_all(lambda row: self._add_up(row, a_copy_of[row]), inexact[first:last], threads)
+            batches = (inexact[start:stop] for start, stop in spans(first, last, LANES))
+            run_all(lambda rows: self._add_up(rows, a_copy_of[rows]), batches, threads)
             yield
         self._leaves.sums[:] = sums[self._leaves.original]
 
@@ -199,10 +200,12 @@ class PairPass:
                 with stripe:
                     _scan_cells(cells, (start, stop), (first, last), self._taxa, own, self._found)
 
-    def _add_up(self, row: int, leaf: int) -> None:
-        values = np.empty((1, self._leaves.source.n), np.float32)
-        self._leaves.source.read(leaf, values)
-        add_up(values, self._found.sums[row:])
+    def _add_up(self, rows: Array, leaves: Array) -> None:
+        source = self._leaves.source
+        values, sums = np.empty((len(rows), source.n), np.float32), np.empty(len(rows))
+        source.gather(leaves, values, np.arange(len(rows)))
+        add_up(values, sums)
+        self._found.sums[rows] = sums
 
 
 @inline

@@ -7,6 +7,7 @@ import select
 import stat
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +47,8 @@ class Stream:
             self.stamp = (
                 [status.st_size, status.st_mtime_ns, status.st_ctime_ns] if is_file else None
             )
+            if is_file:
+                _read_further_ahead(self._file.fileno())
             self.bytes_read = 0
             self._last_bytes, self._is_bgzip = b"", False
             raw = Peekable(self._read_raw)
@@ -215,6 +218,12 @@ class Stream:
             if isinstance(error, OSError) and error.errno:
                 raise OSError(error.errno, error.strerror, self.name) from error
             raise self.error(f"the compressed data is damaged ({error}); copy it again") from None
+
+
+def _read_further_ahead(descriptor: int) -> None:
+    """So that the disk works while we parse. Not every system takes the advice."""
+    with suppress(AttributeError, OSError):
+        os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_SEQUENTIAL)
 
 
 def _split_lines(piece: bytes) -> list[bytes]:
