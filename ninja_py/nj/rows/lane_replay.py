@@ -82,18 +82,22 @@ class LaneReplay:
         """
         cells, sizes = self.cells_of(wanted), self.lanes_of(wanted)
         batches: list[list[int]] = []
-        free_lanes: list[int] = []
+        # By batch, for those that are not full.
+        free_lanes: dict[int, int] = {}
         batch_of: dict[int, int] = {}
         for k, (cell, size) in enumerate(zip(cells.tolist(), sizes.tolist(), strict=True)):
             if cell not in batch_of:
-                roomy = (at for at, free in enumerate(free_lanes) if free >= size)
+                roomy = (at for at, free in free_lanes.items() if free >= size)
                 batch_of[cell] = at = next(roomy, len(batches))
                 if at == len(batches):
                     batches.append([])
-                    free_lanes.append(LANES)
+                    free_lanes[at] = LANES
                 free_lanes[at] -= size
+                if not free_lanes[at]:
+                    del free_lanes[at]
             batches[batch_of[cell]].append(k)
-        if may_put_off and len(batches) > 1 and free_lanes[-1] > _MOST_IDLE_LANES:
+        idle_in_last = free_lanes.get(len(batches) - 1, 0)
+        if may_put_off and len(batches) > 1 and idle_in_last > _MOST_IDLE_LANES:
             batches.pop()
         return batches
 
