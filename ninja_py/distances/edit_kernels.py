@@ -17,7 +17,7 @@ from ninja_py.compiled.simd import (
     maximum,
     store_whole,
 )
-from ninja_py.distances.edits import (
+from ninja_py.distances.edit_steps import (
     FIRST_HALF,
     FROM_DEPTH,
     MOVES_ON,

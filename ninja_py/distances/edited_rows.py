@@ -13,11 +13,12 @@ from ninja_py.compiled.threads import spans
 from ninja_py.distances.census import ColumnCensus
 from ninja_py.distances.computed_rows import ComputedRows
 from ninja_py.distances.edit_kernels import cell_kernel
-from ninja_py.distances.edits import TERMS_PER_HALF, Departures, Edits, VaryingColumns, find_edits
+from ninja_py.distances.edit_steps import TERMS_PER_HALF, Edits, find_edits
+from ninja_py.distances.edits import Departures, VaryingColumns, are_mostly_runs
 from ninja_py.distances.models import Model, Parameters
 from ninja_py.distances.packing import Packed
 from ninja_py.distances.query_terms import Queries, new_queries, prepare_queries, queries_bytes
-from ninja_py.distances.relatives import find_parents, tour_of
+from ninja_py.distances.relatives import NO_PARENT, find_parents, tour_of
 from ninja_py.distances.tally_sums import Fields, distance_of_every_sum, fields_for
 from ninja_py.storage.lanes import FillCells, LaneSource, out_of_lanes
 
@@ -93,9 +94,12 @@ def as_edits(
         least := fields_for(census, columns, Departures(own_letters=1, inserted=0, lacked=0))
     ) is None:
         return None
-    parents = find_parents(rows, census.nanoseconds_per_pair, census.columns.threads, pause)
     each = census.nanoseconds_per_pair / (_NANOSECONDS_PER_BYTE * least.weights.itemsize)
     most_pairs = min(int(each * census.n), room // 64)
+    if are_mostly_runs(packed, columns, most_pairs):
+        parents = np.full(census.n, NO_PARENT)
+    else:
+        parents = find_parents(rows, census.nanoseconds_per_pair, census.columns.threads, pause)
     if (edits := find_edits(packed, columns, parents, tour_of(parents), most_pairs)) is None:
         return None
     if (fields := fields_for(census, columns, edits.departures)) is None:

@@ -20,18 +20,9 @@ from ninja_py.compiled.jit import inline, int64, kernel, uint64
 from ninja_py.compiled.simd import LANES, trailing_zeros
 from ninja_py.distances.census import ColumnCensus
 from ninja_py.distances.packing import CODE_BITS, CODE_MASK, Packed, as_words
-from ninja_py.distances.relatives import NO_PARENT, Tour
+from ninja_py.distances.relatives import NO_PARENT
 
-# Each half of a step names so many terms, if need be the one that is 0, so that no loop over a
-# sequence's edits has an end to mispredict.
-TERMS_PER_HALF = 4
-# The columns of a step. It takes the sum at one depth of the tour, and leaves it at another. If it
-# is its sequence's last, it moves on by 1. Its halves hold places in `terms`: the first half is
-# added, and so is the second unless the step subtracts.
-# Depths, moves and the places of terms that are not shared are multiplied by `LANES`.
-FROM_DEPTH, TO_DEPTH, MOVES_ON, SUBTRACTS, FIRST_HALF = range(5)
-SECOND_HALF = FIRST_HALF + TERMS_PER_HALF
-_MOST_UNSHARED_TERMS = 4096
+_SAMPLE_SEQUENCES = 256
 
 
 class VaryingColumns(NamedTuple):
@@ -84,109 +75,63 @@ class Departures(NamedTuple):
 _OWN_LETTERS, _INSERTED, _LACKED = range(3)
 
 
-class Edits(NamedTuple):
-    """The sequence at place j of the tour is made by `steps[starts[j] : starts[j + 1]]`."""
-
-    tour: Tour
-    starts: Array
-    steps: Array
-    # The numbers of the terms in use, in order. The first, of lacking nothing, is always 0.
-    terms: Array
-    departures: Departures
-
-    @property
-    def shares_terms(self) -> bool:
-        return _are_worth_sharing(self.terms)
-
-
-def _are_worth_sharing(terms: Array) -> bool:
-    """Whether they are so many that it pays to keep equal ones once; see `query_terms`."""
-    return len(terms) > _MOST_UNSHARED_TERMS
-
-
 class _Balance(NamedTuple):
     """How often each term is to be added for one sequence, and a list of those touched."""
 
     counts: Array
     touched: Array
-    # By sequence and kind. The last row stands for no parent.
-    departures: Array
     # By column: how many letters the consensus has before it.
     letters_before: Array
 
 
-class _Lists(NamedTuple):
-    """The terms to add and those to subtract, side by side, in the order of the tour."""
+class EditLists(NamedTuple):
+    """The terms to add and those to subtract, side by side, one sequence after another."""
 
     pairs: Array
-    # By place in the tour: where its two lists start, and how long each is.
+    # By a sequence's place in that order: where its two lists start, and how long each is.
     starts: Array
     lengths: Array
+    # By sequence and kind. The last row stands for no parent.
+    departures: Array
 
 
-_ADDED, _SUBTRACTED = range(2)
+ADDED, SUBTRACTED = range(2)
 
 
-def find_edits(
-    packed: Packed, columns: VaryingColumns, parents: Array, tour: Tour, most_pairs: int
-) -> Edits | None:
-    """None if there are more than `most_pairs`."""
-    codes = columns.missing + 1
+def are_mostly_runs(packed: Packed, columns: VaryingColumns, most_pairs: int) -> bool:
+    """Whether a sample departs from the consensus by more ends of runs than letters.
+
+    Then a parent costs more than it saves. It shares few runs of N, and the others must be undone.
+    """
+    n = len(packed.sparse.sequence_starts) - 1
+    sample = np.linspace(0, n - 1, min(n, _SAMPLE_SEQUENCES), dtype=np.uint32)
+    if (lists := listed_edits(packed, columns, np.full(n, NO_PARENT), sample, most_pairs)) is None:
+        return False
+    codes = lists.pairs[: lists.starts[-1]] % (columns.missing + 1)
+    return bool(2 * np.count_nonzero(codes != columns.missing) < lists.lengths.sum())
+
+
+def count_terms(columns: VaryingColumns) -> int:
+    """A run may end after the last column."""
+    return (len(columns.consensus) + 1) * (columns.missing + 1)
+
+
+def listed_edits(
+    packed: Packed, columns: VaryingColumns, parents: Array, order: Array, most_pairs: int
+) -> EditLists | None:
+    """The edits of the sequences in `order`, where parents come first. None if too many."""
     balance = _Balance(
-        np.zeros((len(columns.consensus) + 1) * codes, np.int32),
-        np.zeros(4 * len(columns.consensus), np.int64),
-        np.zeros((len(parents) + 1, len(Departures._fields)), np.int32),
-        np.append(0, np.cumsum(columns.consensus < columns.missing)),
+        counts=np.zeros(count_terms(columns), np.int32),
+        touched=np.zeros(4 * len(columns.consensus), np.int64),
+        letters_before=np.append(0, np.cumsum(columns.consensus < columns.missing)),
     )
-    lists = _Lists(
+    lists = EditLists(
         pairs=np.zeros((most_pairs, 2), np.uint32),
-        starts=np.zeros(len(parents) + 1, np.int64),
-        lengths=np.zeros((len(parents), 2), np.int32),
+        starts=np.zeros(len(order) + 1, np.int64),
+        lengths=np.zeros((len(order), 2), np.int32),
+        departures=np.zeros((len(parents) + 1, len(Departures._fields)), np.int32),
     )
-    if not _list_edits(packed, columns, parents, tour.order, balance, lists):
-        return None
-    is_used = np.zeros(len(balance.counts), bool)
-    is_used[lists.pairs[: lists.starts[-1]]] = is_used[columns.missing] = True
-    terms = np.flatnonzero(is_used)
-    terms = np.append(columns.missing, terms[terms != columns.missing])
-    place_of = np.zeros(len(is_used), np.uint32)
-    place_of[terms] = np.arange(len(terms)) * (1 if _are_worth_sharing(terms) else LANES)
-    step_starts = np.append(0, np.cumsum(_steps_needed(lists.lengths)))
-    # Narrow steps leave more of the processor's cache to the terms.
-    is_narrow = max(int(place_of.max()), LANES * (int(tour.depths.max()) + 1)) < 1 << 16
-    shape = step_starts[-1], SECOND_HALF + TERMS_PER_HALF
-    steps = np.zeros(shape, np.uint16 if is_narrow else np.uint32)
-    departures = Departures(*balance.departures.max(axis=0).tolist())
-    edits = Edits(tour, step_starts, steps, terms, departures)
-    _fill_steps(lists, place_of, edits)
-    return edits
-
-
-def _steps_needed(lengths: Array) -> Array:
-    """A step has two halves, and only one of them can subtract."""
-    adding, subtracting = -(-lengths.T // TERMS_PER_HALF)
-    return np.maximum(-(-(adding + subtracting) // 2), subtracting).clip(min=1)
-
-
-@kernel
-def _fill_steps(lists: _Lists, place_of: Array, edits: Edits) -> None:
-    for place, depth in enumerate(edits.tour.depths):
-        steps = edits.steps[edits.starts[place] : edits.starts[place + 1]]
-        for k in range(len(steps)):
-            steps[k, FROM_DEPTH] = LANES * (depth + 1 if k else depth)
-            steps[k, TO_DEPTH] = LANES * (depth + 1)
-        steps[len(steps) - 1, MOVES_ON] = LANES
-        pairs = lists.pairs[lists.starts[place] :]
-        for k in range(lists.lengths[place, _SUBTRACTED]):
-            number, at = divmod(k, TERMS_PER_HALF)
-            steps[number, SUBTRACTS] = True
-            steps[number, SECOND_HALF + at] = place_of[pairs[k, _SUBTRACTED]]
-        number, at = 0, FIRST_HALF
-        for k in range(lists.lengths[place, _ADDED]):
-            if at == (SECOND_HALF if steps[number, SUBTRACTS] else steps.shape[1]):
-                number, at = number + 1, FIRST_HALF
-            steps[number, at] = place_of[pairs[k, _ADDED]]
-            at += 1
+    return lists if _list_edits(packed, columns, parents, order, balance, lists) else None
 
 
 @inline
@@ -272,49 +217,49 @@ def _book_dense(
 
 @inline
 def _note_departures(
-    columns: VaryingColumns, balance: _Balance, sequence: int, term: int, times: int
+    columns: VaryingColumns, balance: _Balance, term: int, times: int, own: Array
 ) -> None:
     column, code = divmod(term, columns.missing + 1)
     if code == columns.missing:
-        balance.departures[sequence, _LACKED] += times * balance.letters_before[column]
+        own[_LACKED] += times * balance.letters_before[column]
     else:
-        balance.departures[sequence, _OWN_LETTERS] += times
+        own[_OWN_LETTERS] += times
         if columns.consensus[column] == columns.missing:
-            balance.departures[sequence, _INSERTED] += times
+            own[_INSERTED] += times
 
 
 @kernel
 def _list_edits(
     packed: Packed, columns: VaryingColumns, parents: Array, order: Array, balance: _Balance,
-    lists: _Lists,
+    lists: EditLists,
 ) -> bool:  # fmt: skip
     """Fill in the `lists`. False if there is no room."""
-    pairs, starts, lengths = lists
+    pairs, starts, lengths, departures = lists
     for place in range(len(order)):
         child, touched = int64(order[place]), 0
-        # The root is an edit of the consensus.
+        # A sequence with no parent is an edit of the consensus.
         for sequence, other, sign in ((child, parents[child], 1), (parents[child], child, -1)):
             if sequence != NO_PARENT:
                 touched = _book_sparse(packed, columns, sequence, sign, balance, touched)
                 touched = _book_dense(packed, columns, sequence, other, sign, balance, touched)
         added = subtracted = starts[place]
-        for kind in range(balance.departures.shape[1]):
-            balance.departures[child, kind] = balance.departures[parents[child], kind]
+        for kind in range(departures.shape[1]):
+            departures[child, kind] = departures[parents[child], kind]
         for term in balance.touched[:touched]:
             count, balance.counts[term] = balance.counts[term], 0
-            _note_departures(columns, balance, child, term, count)
+            _note_departures(columns, balance, term, count, departures[child])
             if max(added + count, subtracted - count) > len(pairs):
                 return False
             for _ in range(count):
-                pairs[added, _ADDED] = term
+                pairs[added, ADDED] = term
                 added += 1
             for _ in range(-count):
-                pairs[subtracted, _SUBTRACTED] = term
+                pairs[subtracted, SUBTRACTED] = term
                 subtracted += 1
-        lengths[place, _ADDED] = added - starts[place]
-        lengths[place, _SUBTRACTED] = subtracted - starts[place]
+        lengths[place, ADDED] = added - starts[place]
+        lengths[place, SUBTRACTED] = subtracted - starts[place]
         # The shorter list is filled up with the term that is 0.
         starts[place + 1] = end = max(added, subtracted)
         for at in range(min(added, subtracted), end):
-            pairs[at, _SUBTRACTED if added > subtracted else _ADDED] = columns.missing
+            pairs[at, SUBTRACTED if added > subtracted else ADDED] = columns.missing
     return True

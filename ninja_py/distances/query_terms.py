@@ -21,7 +21,8 @@ from ninja_py.compiled.simd import (
     store_whole,
     trailing_zeros,
 )
-from ninja_py.distances.edits import Edits, VaryingColumns, dense_code, own_columns
+from ninja_py.distances.edit_steps import Edits
+from ninja_py.distances.edits import VaryingColumns, dense_code, own_columns
 from ninja_py.distances.packing import CODE_BITS, CODE_MASK, Packed
 from ninja_py.distances.relatives import NO_PARENT
 from ninja_py.distances.tally_sums import Fields

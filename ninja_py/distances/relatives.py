@@ -70,7 +70,8 @@ def find_parents(
 
 
 def tour_of(parents: Array) -> Tour:
-    children = np.argsort(parents, kind="stable")[1:]
+    """Any number of sequences may have no parent."""
+    children = np.argsort(parents, kind="stable")
     child_starts = np.searchsorted(parents[children], np.arange(len(parents) + 1))
     tour = Tour(*np.zeros((2, len(parents)), np.uint32))
     _walk(children, child_starts, np.zeros((len(parents), 2), np.uint32), tour)
@@ -116,7 +117,10 @@ def _link_nearest(square: Array, links: Array, least: Array) -> None:
 
 @kernel
 def _walk(children: Array, child_starts: Array, waiting: Array, tour: Tour) -> None:
-    count = 1
+    # Those with no parent come before the first sequence's children.
+    count = child_starts[0]
+    for k in range(count):
+        waiting[k, 0] = children[count - 1 - k]
     for place in range(len(tour.order)):
         count -= 1
         sequence, depth = waiting[count, 0], waiting[count, 1]

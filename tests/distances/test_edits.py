@@ -30,7 +30,9 @@ SUMS_OVER_COLUMNS = [
 USUALLY_TESTED = [("k2p", "dna"), ("tn93", "dna"), ("scoredist", "protein"), ("p", "protein")]
 
 
-def always_by_edits(patch):
+def always_by_edits(patch, has_parents=True):
+    if has_parents is not None:
+        patch.setattr(edited_rows, "are_mostly_runs", lambda *_: not has_parents)
     patch.setattr(edited_rows, "FEWEST_SEQUENCES", 2)
     for cost in ("PAIR", "BYTE", "TERM"):
         patch.setattr(edited_rows, f"_NANOSECONDS_PER_{cost}", 1e-6)
@@ -46,15 +48,15 @@ def with_runs(sequences, seed, share=0.6):
     return ["".join(row) for row in rows]
 
 
-def assert_like_by_columns(sequences, **options):
-    """Returns the alignment as edits."""
+def assert_like_by_columns(sequences, has_parents=True, **options):
+    """Returns the alignment as edits. With `has_parents=None`, the data decide that."""
     source = write("a.fa", as_fasta(sequences))
     options = {"dots": "gap", "memory": "1G", **options}
     # Kept in memory, they have their capped pairs counted and reported at once.
     by_columns, by_edits = Monitor(), Monitor()
     expected = matrix_of(source, by_columns, leaf_rows="stored", **options)[1]
     with pytest.MonkeyPatch.context() as patch:
-        always_by_edits(patch)
+        always_by_edits(patch, has_parents)
         with leaves_of(source, by_edits, leaf_rows="stored", **options) as (_, leaves):
             assert_gives_cells(leaves.rows, expected, 0)
         with leaves_of(source, leaf_rows="computed", **options) as (_, leaves):
@@ -142,11 +144,22 @@ def test_with_a_gamma_shape_and_constant_sites():
     assert_like_by_columns(mutated("dna", 40, 200, 1), gamma=0.5, constant_sites="10,20,30,4000")
 
 
-@given(st.integers(3, 90), st.integers(1, 200), st.integers(0, 999), st.booleans())
-def test_any_small_alignment(n, columns, seed, has_runs):
+@given(st.integers(3, 90), st.integers(1, 200), st.integers(0, 999), st.booleans(), st.booleans())
+def test_any_small_alignment(n, columns, seed, has_runs, has_parents):
     sequences = mutated("dna", n, columns, seed)
     sequences = with_runs(sequences, seed) if has_runs else sequences
-    assert_like_by_columns(["A" * columns, "C" * columns, *sequences], alphabet="dna")
+    assert_like_by_columns(["A" * columns, "C" * columns, *sequences], has_parents, alphabet="dna")
+
+
+@pytest.mark.parametrize(("runs", "has_parents"), [(1, True), (8, False)])
+def test_sequences_with_more_runs_than_letters_of_their_own_have_no_parents(runs, has_parents):
+    random, rows = np.random.default_rng(0), np.full((300, 2000), "A")
+    for row in rows:
+        row[random.integers(2000, size=6)] = "C"
+        for start in random.integers(2000, size=runs):
+            row[start : start + 30] = "N"
+    edited = assert_like_by_columns(["".join(row) for row in rows], has_parents=None)
+    assert edited.edits.tour.depths.any() == has_parents
 
 
 @pytest.mark.parametrize(
