@@ -14,7 +14,7 @@ from ninja_py.distances.census import ColumnCensus
 from ninja_py.distances.computed_rows import ComputedRows
 from ninja_py.distances.edit_kernels import cell_kernel
 from ninja_py.distances.edit_steps import TERMS_PER_HALF, Edits, find_edits
-from ninja_py.distances.edits import Departures, VaryingColumns, are_mostly_runs
+from ninja_py.distances.edits import Departures, VaryingColumns, may_gain_by_parents
 from ninja_py.distances.models import Model, Parameters
 from ninja_py.distances.packing import Packed
 from ninja_py.distances.query_terms import Queries, new_queries, prepare_queries, queries_bytes
@@ -96,10 +96,14 @@ def as_edits(
         return None
     each = census.nanoseconds_per_pair / (_NANOSECONDS_PER_BYTE * least.weights.itemsize)
     most_pairs = min(int(each * census.n), room // 64)
-    if are_mostly_runs(packed, columns, most_pairs):
-        parents = np.full(census.n, NO_PARENT)
-    else:
-        parents = find_parents(rows, census.nanoseconds_per_pair, census.columns.threads, pause)
+
+    def parents_in(some: ComputedRows) -> Array:
+        return find_parents(some, census.nanoseconds_per_pair, census.columns.threads, pause)
+
+    has_parents = may_gain_by_parents(
+        packed, columns, lambda sample: parents_in(rows.of_only(sample)), most_pairs
+    )
+    parents = parents_in(rows) if has_parents else np.full(census.n, NO_PARENT)
     if (edits := find_edits(packed, columns, parents, tour_of(parents), most_pairs)) is None:
         return None
     if (fields := fields_for(census, columns, edits.departures)) is None:

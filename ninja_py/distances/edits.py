@@ -11,6 +11,7 @@ Columns are numbered here among those that vary. Term (column, code) has the num
 `column * (missing + 1) + code`, and the code `missing` stands for the second kind.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from ninja_py.compiled.jit import inline, int64, kernel, uint64
 from ninja_py.compiled.simd import LANES, trailing_zeros
 from ninja_py.distances.census import ColumnCensus
 from ninja_py.distances.packing import CODE_BITS, CODE_MASK, Packed, as_words
-from ninja_py.distances.relatives import NO_PARENT
+from ninja_py.distances.relatives import NO_PARENT, tour_of
 
 _SAMPLE_SEQUENCES = 256
 
@@ -98,17 +99,25 @@ class EditLists(NamedTuple):
 ADDED, SUBTRACTED = range(2)
 
 
-def are_mostly_runs(packed: Packed, columns: VaryingColumns, most_pairs: int) -> bool:
-    """Whether a sample departs from the consensus by more ends of runs than letters.
+def may_gain_by_parents(
+    packed: Packed, columns: VaryingColumns, parents_among: Callable[[Array], Array], most: int
+) -> bool:
+    """Not if a sample has more ends of runs than letters of its own, and shares few of those runs.
 
-    Then a parent costs more than it saves. It shares few runs of N, and the others must be undone.
+    A parent's runs must be undone, which then costs more than its letters save.
     """
     n = len(packed.sparse.sequence_starts) - 1
     sample = np.linspace(0, n - 1, min(n, _SAMPLE_SEQUENCES), dtype=np.uint32)
-    if (lists := listed_edits(packed, columns, np.full(n, NO_PARENT), sample, most_pairs)) is None:
-        return False
-    codes = lists.pairs[: lists.starts[-1]] % (columns.missing + 1)
-    return bool(2 * np.count_nonzero(codes != columns.missing) < lists.lengths.sum())
+    parents = np.full(n, NO_PARENT)
+    if (alone := listed_edits(packed, columns, parents, sample, most)) is None:
+        return True
+    codes = alone.pairs[: alone.starts[-1]] % (columns.missing + 1)
+    if 2 * np.count_nonzero(codes != columns.missing) >= alone.lengths.sum():
+        return True
+    in_sample = parents_among(sample.astype(np.int64))
+    parents[sample[1:]] = sample[in_sample[1:]]
+    related = listed_edits(packed, columns, parents, sample[tour_of(in_sample).order], most)
+    return related is not None and bool(related.lengths.sum() < alone.lengths.sum())
 
 
 def count_terms(columns: VaryingColumns) -> int:

@@ -32,7 +32,7 @@ USUALLY_TESTED = [("k2p", "dna"), ("tn93", "dna"), ("scoredist", "protein"), ("p
 
 def always_by_edits(patch, has_parents=True):
     if has_parents is not None:
-        patch.setattr(edited_rows, "are_mostly_runs", lambda *_: not has_parents)
+        patch.setattr(edited_rows, "may_gain_by_parents", lambda *_: has_parents)
     patch.setattr(edited_rows, "FEWEST_SEQUENCES", 2)
     for cost in ("PAIR", "BYTE", "TERM"):
         patch.setattr(edited_rows, f"_NANOSECONDS_PER_{cost}", 1e-6)
@@ -151,13 +151,16 @@ def test_any_small_alignment(n, columns, seed, has_runs, has_parents):
     assert_like_by_columns(["A" * columns, "C" * columns, *sequences], has_parents, alphabet="dna")
 
 
-@pytest.mark.parametrize(("runs", "has_parents"), [(1, True), (8, False)])
-def test_sequences_with_more_runs_than_letters_of_their_own_have_no_parents(runs, has_parents):
+@pytest.mark.parametrize(
+    ("runs", "clades", "has_parents"), [(1, 300, True), (12, 300, False), (12, 10, True)]
+)
+def test_parents_are_given_up_only_for_many_runs_that_are_not_inherited(runs, clades, has_parents):
     random, rows = np.random.default_rng(0), np.full((300, 2000), "A")
-    for row in rows:
-        row[random.integers(2000, size=6)] = "C"
+    for clade in np.split(rows, clades):
+        clade[:, random.integers(2000, size=6)] = "C"
         for start in random.integers(2000, size=runs):
-            row[start : start + 30] = "N"
+            clade[:, start : start + 10] = "N"
+    np.fill_diagonal(rows, "G")
     edited = assert_like_by_columns(["".join(row) for row in rows], has_parents=None)
     assert edited.edits.tour.depths.any() == has_parents
 
