@@ -18,6 +18,7 @@ from ninja_py.sizes import GIB, KIB
 from ninja_py.storage.descriptors import Descriptors
 from ninja_py.storage.direct_io import DirectIO, allows_direct_io
 from ninja_py.storage.durable import naming, read_at, scratch_file, sync_file, sync_path, write_at
+from ninja_py.storage.page_cache import advise
 from ninja_py.storage.rows import RowStore
 
 # Bounds how long a checkpoint, and so a stop, has to wait for the disk.
@@ -127,7 +128,7 @@ class FileRows(RowStore):
                 return self._direct_io.read(descriptor, piece, offset)
             complete = read_at(descriptor, piece, offset)
             if self.bypass_cache:
-                _advise(descriptor, offset, piece.nbytes, "POSIX_FADV_DONTNEED")
+                advise(descriptor, offset, piece.nbytes, "POSIX_FADV_DONTNEED")
             return complete
         finally:
             descriptors.give_back(file, descriptor)
@@ -156,7 +157,7 @@ class FileRows(RowStore):
         try:
             sync_file(descriptor)
             if self.bypass_cache:
-                _advise(descriptor, 0, 0, "POSIX_FADV_DONTNEED")
+                advise(descriptor, 0, 0, "POSIX_FADV_DONTNEED")
         finally:
             self._descriptors.give_back(file, descriptor)
 
@@ -175,7 +176,7 @@ class FileRows(RowStore):
         flags |= os.O_RDWR if self._writable else os.O_RDONLY
         descriptor = os.open(self.paths[file], flags)
         # We read exactly what we need; reading ahead would fetch rows that we do not.
-        _advise(descriptor, 0, 0, "POSIX_FADV_RANDOM")
+        advise(descriptor, 0, 0, "POSIX_FADV_RANDOM")
         return descriptor
 
 
@@ -190,8 +191,3 @@ class ScratchRows(FileRows):
 
     def sync(self) -> None:
         """Nothing here has to last."""
-
-
-def _advise(descriptor: int, offset: int, size: int, advice: str) -> None:
-    if hasattr(os, "posix_fadvise"):
-        os.posix_fadvise(descriptor, offset, size, getattr(os, advice))

@@ -17,6 +17,7 @@ from ninja_py.formats.text.decoding import SNIFF_BYTES, as_utf8
 from ninja_py.formats.text.peekable import Peekable, from_pieces, pieces_of
 from ninja_py.monitor import Monitor
 from ninja_py.sizes import MAX_LINE_BYTES, MAX_NAME_BYTES, MIB, RUNTIME_BYTES, format_size
+from ninja_py.storage.page_cache import advise
 
 STDIN = "-"
 _LONG_LINE_BYTES = 2000
@@ -48,7 +49,9 @@ class Stream:
                 [status.st_size, status.st_mtime_ns, status.st_ctime_ns] if is_file else None
             )
             if is_file:
-                _read_further_ahead(self._file.fileno())
+                # It then reads further ahead, so that the disk works while we parse.
+                with suppress(OSError):
+                    advise(self._file.fileno(), 0, 0, "POSIX_FADV_SEQUENTIAL")
             self.bytes_read = 0
             self._last_bytes, self._is_bgzip = b"", False
             raw = Peekable(self._read_raw)
@@ -218,12 +221,6 @@ class Stream:
             if isinstance(error, OSError) and error.errno:
                 raise OSError(error.errno, error.strerror, self.name) from error
             raise self.error(f"the compressed data is damaged ({error}); copy it again") from None
-
-
-def _read_further_ahead(descriptor: int) -> None:
-    """So that the disk works while we parse. Not every system takes the advice."""
-    with suppress(AttributeError, OSError):
-        os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_SEQUENTIAL)
 
 
 def _split_lines(piece: bytes) -> list[bytes]:
