@@ -7,6 +7,8 @@ from typing import TypeVar
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+# A start, and a stop that is left out.
+Span = tuple[int, int]
 
 
 def tasks_in_flight(threads: int) -> int:
@@ -43,6 +45,6 @@ def run_all(work: Callable[[Task], object], tasks: Iterable[Task], threads: int)
         pass
 
 
-def spans(start: int, stop: int, step: int) -> Iterator[tuple[int, int]]:
+def spans(start: int, stop: int, step: int) -> Iterator[Span]:
     """Cut `start..stop` into pieces of at most `step`."""
     return ((first, min(first + step, stop)) for first in range(start, stop, step))

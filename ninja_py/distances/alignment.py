@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from ninja_py.arrays import Array
-from ninja_py.compiled.threads import ordered_map, spans
+from ninja_py.compiled.threads import Span, ordered_map, spans
 from ninja_py.distances import pieces
 from ninja_py.distances.alphabets import (
     BLANK_SYMBOLS,
@@ -106,7 +106,7 @@ class Alignment:
     def close(self) -> None:
         self._spool.close()
 
-    def _stripes(self) -> list[pieces.Span]:
+    def _stripes(self) -> list[Span]:
         return list(spans(0, self.columns, STRIPE_COLUMNS))
 
     def _piece(self, number: int) -> bytes:

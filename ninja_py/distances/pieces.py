@@ -10,6 +10,7 @@ from isal import isal_zlib
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import int64, kernel, uint64
 from ninja_py.compiled.simd import WIDE_LANES, lane_bits, load_wide, trailing_zeros
+from ninja_py.compiled.threads import Span
 
 # A piece's first byte says which of the two it is.
 _WHOLE, _LISTED = b"w", b"l"
@@ -19,8 +20,6 @@ _FEWEST_COLUMNS_LISTED = 5000
 # An entry of the list: how many places it lies after the last one, and in its low bits the symbol.
 _ENTRY, _SYMBOL_BITS = np.uint32, 8
 _MOST_PLACES = 1 << (32 - _SYMBOL_BITS)
-
-Span = tuple[int, int]
 
 
 def compress(rows: Array, reference: Array, stripe: Span) -> bytes:

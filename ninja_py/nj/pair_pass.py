@@ -31,14 +31,12 @@ from ninja_py.compiled.simd import (
     trailing_zeros,
     where,
 )
-from ninja_py.compiled.threads import run_all, spans
+from ninja_py.compiled.threads import Span, run_all, spans
 from ninja_py.nj.rows.leaf_rows import LeafRows, add_up
 from ninja_py.storage.state_file import StateReader, StateWriter
 
 # One of a row's best pairs. Its score is d - u of the other taxon.
 NEIGHBOUR = np.dtype([("score", "f8"), ("d", "f4"), ("other", "u4")], align=True)
-
-Span = tuple[int, int]
 
 _EXACT_RANGE = 2.0**30
 # As a share of d and of u, more than float32 can lose in comparing d - u with a score.
