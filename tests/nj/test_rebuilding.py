@@ -4,6 +4,7 @@ import json
 from contextlib import ExitStack
 from pathlib import Path
 from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from ninja_py.nj.rows.layout import DiskAllowance
 from ninja_py.nj.rows.row_costs import RowCosts
 from ninja_py.storage.file_rows import FileRows
 from ninja_py.storage.state_file import StateReader, StateWriter
+from ninja_py.storage.triangle_rows import TriangleRows
 from tests.helpers import newick_of, ninja, simulated
 from tests.nj.engine import KINDS, assert_identical, example, join, make_joiner, with_copies
 
@@ -43,6 +45,18 @@ def test_joins_may_be_replayed_a_stripe_at_a_time(kind, most, monkeypatch):
     monkeypatch.setattr("ninja_py.nj.rows.catching_up._FEWEST_TAXA_FOR_LANES", 0)
     in_stripes = join(matrix, leaves=leaves, cached_rows=40, disk=DiskAllowance(most))
     assert_identical(in_stripes, expected)
+
+
+@pytest.mark.parametrize("shape", ["yule", "outbreak"])
+def test_a_triangle_in_memory_gives_the_same_text_in_lanes(shape, monkeypatch):
+    source = simulated(shape, 1200, 200)
+    row_by_row = newick_of(source)
+    monkeypatch.setattr("ninja_py.nj.rows.catching_up._FEWEST_TAXA_FOR_LANES_OF_A_TRIANGLE", 0)
+    with mock.patch.object(
+        TriangleRows, "in_lanes", autospec=True, side_effect=TriangleRows.in_lanes
+    ) as in_lanes:
+        assert newick_of(source) == row_by_row
+    assert in_lanes.called
 
 
 def test_a_higher_threshold_writes_less_and_rebuilds_more():

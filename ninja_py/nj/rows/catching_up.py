@@ -23,9 +23,12 @@ from ninja_py.storage.durable import checksum
 from ninja_py.storage.file_rows import FileRows
 from ninja_py.storage.rows import RowSource
 from ninja_py.storage.state_file import StateReader, StateWriter, damaged
+from ninja_py.storage.triangle_rows import TriangleRows
 
 # Fewer leaves are quicker to catch up one by one, and narrower rows would not repay compiling.
 _FEWEST_LEAVES_FOR_LANES, _FEWEST_TAXA_FOR_LANES = 4, 1000
+# Rows of a triangle in memory are so cheap that narrower ones would not repay filling the lanes.
+_FEWEST_TAXA_FOR_LANES_OF_A_TRIANGLE = 7000
 # As this share of the disk allowance fills, rows of ever larger clusters are left to be rebuilt.
 # The rest is for those that cannot be, and for gaps that are too narrow to use.
 _CROWDED, _FULL = 0.6, 0.9
@@ -54,13 +57,16 @@ class CatchingUp(Layout):
         self._stored: dict[int, _Stored] = {}
         self._disk, self._extents = settings.disk, Extents(settings.disk)
         self._lanes = LaneReplay(clusters, self.leaves)
+        is_triangle = isinstance(self.leaves.distinct, TriangleRows)
+        fewest = _FEWEST_TAXA_FOR_LANES_OF_A_TRIANGLE if is_triangle else _FEWEST_TAXA_FOR_LANES
+        self._lanes_pay = self._n >= fewest
         self._costs, self._rebuilt = RowCosts(), 0
 
     def tasks(self, wanted: Array, rows_per_task: int) -> list[Array]:
         is_stored = self._is_stored(wanted)
         tasks = super().tasks(wanted[is_stored], rows_per_task)
         others = wanted[~is_stored]
-        if self._n < _FEWEST_TAXA_FOR_LANES:
+        if not self._lanes_pay:
             return super().tasks(others, rows_per_task) + tasks
         batches = self._lanes.batches(others, may_put_off=True)
         per_task = spans(0, len(batches), max(rows_per_task // LANES, 1))
@@ -69,7 +75,7 @@ class CatchingUp(Layout):
         return sorted(tasks, key=lambda task: urgency[task.item(0)])
 
     def are_twins(self, cluster: int, others: Array) -> Array:
-        if self._n < _FEWEST_TAXA_FOR_LANES or self.leaves.distinct.n == self._n:
+        if not self._lanes_pay or self.leaves.distinct.n == self._n:
             return super().are_twins(cluster, others)
         return np.equal(self._lanes.cells_of(others), self._lanes.cells_of(cluster))
 
@@ -183,7 +189,7 @@ class CatchingUp(Layout):
 
     def _batches_for_lanes(self, wanted: Array, unstored: Array) -> list[Array]:
         """Of these places in `wanted`, the groups that are worth replaying together."""
-        if self._n < _FEWEST_TAXA_FOR_LANES and not (wanted[unstored] >= self._n).any():
+        if not self._lanes_pay and not (wanted[unstored] >= self._n).any():
             return []
         return [
             unstored[batch]
