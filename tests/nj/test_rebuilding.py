@@ -42,7 +42,7 @@ def test_joins_may_be_replayed_a_stripe_at_a_time(kind, most, monkeypatch):
     expected = join(matrix)
     monkeypatch.setattr("ninja_py.nj.rows.cell_joins._STRIPE_CELLS", 16)
     monkeypatch.setattr("ninja_py.nj.rows.cell_joins._MOST_SHARES", 1)
-    monkeypatch.setattr("ninja_py.nj.rows.catching_up._FEWEST_TAXA_FOR_LANES", 0)
+    monkeypatch.setattr("ninja_py.nj.rows.catching_up._FEWEST_TAXA_FOR_LANES_OF_A_TRIANGLE", 0)
     in_stripes = join(matrix, leaves=leaves, cached_rows=40, disk=DiskAllowance(most))
     assert_identical(in_stripes, expected)
 
@@ -174,6 +174,7 @@ def test_with_placeholders_and_with_leaves_on_disk():
 
 def test_on_threads_and_under_an_audit(monkeypatch):
     monkeypatch.setattr("ninja_py.nj.rows.matrix._FEWEST_TAXA_FOR_THREADS", 0)
+    monkeypatch.setattr("ninja_py.nj.rows.catching_up._FEWEST_TAXA_FOR_LANES_OF_A_TRIANGLE", 0)
     matrix, leaves = with_copies(example("outbreak", 900), 500)
     with ExitStack() as stack:
         settings = {"leaves": leaves, "cached_rows": 70, "threads": 3, "disk": DiskAllowance(8)}

@@ -75,7 +75,7 @@ class CatchingUp(Layout):
         return sorted(tasks, key=lambda task: urgency[task.item(0)])
 
     def are_twins(self, cluster: int, others: Array) -> Array:
-        if not self._lanes_pay or self.leaves.distinct.n == self._n:
+        if self._n < _FEWEST_TAXA_FOR_LANES or self.leaves.distinct.n == self._n:
             return super().are_twins(cluster, others)
         return np.equal(self._lanes.cells_of(others), self._lanes.cells_of(cluster))
 
