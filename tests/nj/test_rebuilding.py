@@ -42,6 +42,7 @@ def test_joins_may_be_replayed_a_stripe_at_a_time(kind, most, monkeypatch):
     expected = join(matrix)
     monkeypatch.setattr("ninja_py.nj.rows.cell_joins._STRIPE_CELLS", 16)
     monkeypatch.setattr("ninja_py.nj.rows.cell_joins._MOST_SHARES", 1)
+    monkeypatch.setattr("ninja_py.nj.rows.catching_up._FEWEST_TAXA_FOR_LANES", 0)
     monkeypatch.setattr("ninja_py.nj.rows.catching_up._FEWEST_TAXA_FOR_LANES_OF_A_TRIANGLE", 0)
     in_stripes = join(matrix, leaves=leaves, cached_rows=40, disk=DiskAllowance(most))
     assert_identical(in_stripes, expected)
