@@ -95,12 +95,13 @@ class Options:
     )
     start_tree: str | None = _option(
         None, values.FILE, METHOD,
-        "Refine this tree, in place of one that is joined here.",
+        "Add the taxa that this tree lacks to it, in place of joining them all.",
         decides_joins=True,
-        needs=Requirement(
-            "--refine, and no --method",
-            lambda options: options.refine is not None and options.method == "nj",
-        ),
+        needs=Requirement("a job without --method", lambda options: options.method == "nj"),
+    )
+    fragments: str = _for_distances(
+        "place", values.one_of(["place", "join"]), METHOD,
+        "Place taxa with little data on the tree of the others, or treat them like any other.",
     )
     search: str = _option(
         "ninja", values.one_of(SEARCHES), METHOD,
@@ -250,7 +251,7 @@ class Options:
     )
     assume_whole: bool = _option(
         False, values.SWITCH, READING,
-        "The input is whole, although it lacks bgzip's last block or some chunks of a store.",
+        "The input is whole, although it lacks bgzip's last block, chunks of a store, or pairs.",
         scope=Scope.DISTANCES,
     )
 
@@ -267,7 +268,7 @@ class Options:
     )
     missing: float | None = _for_distances(
         None, values.number("VALUE", "a distance, 0 or more", 0, MAX_DISTANCE), MATRICES,
-        "The distance of pairs that have none.",
+        "The distance of pairs that have none. Default: a tree estimates it.",
         kinds=_MATRIX,
     )
     symmetrize: bool = _for_distances(
@@ -351,6 +352,11 @@ class Options:
     @property
     def disk_bytes(self) -> int | None:
         return parse_size(self.disk) if isinstance(self.disk, str) else self.disk
+
+    @property
+    def only_adds_taxa(self) -> bool:
+        """Nothing is joined or rearranged."""
+        return self.start_tree is not None and self.refine is None
 
     def given(self) -> dict[str, Option]:
         """The options that do not have their defaults."""

@@ -93,7 +93,7 @@ class Tree:
 
     @property
     def _is_rooted(self) -> bool:
-        return len(self._tree.parents) == 2 * len(self.names) - 1
+        return bool((self._tree.parents == self._tree.root).sum() <= 2)
 
     def _converted(self, make_node: Callable[..., Any]) -> Any:
         """The root, where each node is made of its name, length, support and children."""

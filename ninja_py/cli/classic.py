@@ -89,6 +89,7 @@ def main() -> None:
                 ours.model.append(_MODELS[model])
             if alphabet := only_value("--alph_type", given.alph_type):
                 ours.alphabet.append(_ALPHABETS[alphabet])
+        ours.fragments = ours.fragments or ["join"]
         out_type = only_value("--out_type", given.out_type) or "t"
         options = Options(
             **{name: only_value(flag(name), typed) for name, typed in vars(ours).items() if typed},

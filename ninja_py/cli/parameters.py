@@ -29,7 +29,8 @@ Sources = Annotated[
     typer.Argument(
         metavar="INPUT...",
         help="An alignment, allele profiles, genotypes or a distance matrix, recognised by "
-        "content; - is standard input. Genotypes may come in a file for each chromosome.",
+        "content; - is standard input. Several files are more taxa, or for genotypes more "
+        "chromosomes.",
     ),
 ]
 WorkdirOption = Annotated[

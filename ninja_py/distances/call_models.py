@@ -20,6 +20,8 @@ class CallModel:
     name: str
     counts_differences: bool
     is_scaled: bool = False
+    # A pair that shares no site gets NaN, and not the cap.
+    marks_unknown: bool = False
 
     def cap_for(self, most_differences: int) -> float:
         return count_cap(most_differences) if self.counts_differences or self.is_scaled else 1.0
@@ -37,7 +39,7 @@ class CallBlocks(SiteBlocks):
     def __init__(self, n: int, model: CallModel, most_differences: int, unit: int) -> None:
         self.n, self._model, self._unit = n, model, unit
         self._scale = float(most_differences if model.is_scaled else 1)
-        self._cap = model.cap_for(most_differences)
+        self._cap = np.nan if model.marks_unknown else model.cap_for(most_differences)
 
     def distances(self, wanted: Array, width: int, sums: Array, out: Array) -> None:
         counts = self._model.counts_differences

@@ -3,6 +3,7 @@
 Tallies are whole numbers, so their sums do not depend on how the sites are cut into blocks.
 """
 
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Protocol
@@ -67,12 +68,16 @@ class SiteBlocks(ABC):
 
 
 class RowsFromBlocks(DistanceSource):
-    """Rows computed whenever they are wanted, from blocks that are all in memory."""
+    """Rows computed whenever they are wanted.
+
+    Unless the blocks are all in memory, each call makes them anew, and only one may run at a time.
+    """
 
     reads_columns_apart = True
 
-    def __init__(self, blocks: SiteBlocks) -> None:
+    def __init__(self, blocks: SiteBlocks, are_held: bool = True) -> None:
         self.n, self.width, self._blocks = blocks.n, blocks.n, blocks
+        self.rows_at_once = 1 if are_held else sys.maxsize
 
     def rows(self, wanted: Array, out: Array, places: Array) -> None:
         blocks, width = self._blocks, min(out.shape[1], self.n)

@@ -30,8 +30,11 @@ class ReadSettings:
     more_sources: tuple[str, ...] = ()
     # False for `dist` and `cluster`, whose distances are read as they are.
     builds_tree: bool = True
+    writes_distances: bool = False
     # The job was begun in work-directory format 1 or 2, and finishes under the defaults of then.
     has_older_defaults: bool = False
+    # Pairs that share no site are unknown, and taxa with little data are set apart.
+    places_fragments: bool = True
     tuning: Tuning = field(default_factory=Tuning)
 
     def spool(self) -> Spool:

@@ -1,9 +1,10 @@
 """An alignment as an input."""
 
-import functools
+import copy
 import hashlib
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,12 @@ from ninja_py.distances.sequences.edits.source import (
     bytes_to_find_edits,
     may_gain_by_edits,
 )
-from ninja_py.distances.sequences.models import Parameters
+from ninja_py.distances.sequences.letters import Letters
+from ninja_py.distances.sequences.models import DNA_NEARNESS, PROTEIN_NEARNESS, Parameters
 from ninja_py.distances.sequences.packing import pack
 from ninja_py.distances.sequences.source import PackedRows
 from ninja_py.distances.sequences.tallies import DNA_GAP_RUNS, PROTEIN_GAP_RUNS
+from ninja_py.distances.site_blocks import RowsFromBlocks
 from ninja_py.errors import InputError, ResourceError
 from ninja_py.formats.alignments.sequences import Sequences, SequenceTooLong
 from ninja_py.formats.names import checked_names, given_names
@@ -30,11 +33,15 @@ from ninja_py.formats.settings import ReadSettings
 from ninja_py.inputs import alignment_checks as checks
 from ninja_py.inputs.base import InputSize, Offer
 from ninja_py.inputs.capped_pairs import CapAdvice
-from ninja_py.inputs.computed import ComputedInput
-from ninja_py.inputs.coverage import covered_enough, warn_of_poor_coverage
+from ninja_py.inputs.computed import ComputedInput, Nearness
+from ninja_py.inputs.coverage import covered_enough, usual_coverage, warn_of_poor_coverage
+from ninja_py.inputs.several_files import all_files
 from ninja_py.matrices.source import Selection
+from ninja_py.methods.placement.by_likelihood import Likelihood
+from ninja_py.methods.placement.placer import Judge
 from ninja_py.monitor import Monitor
 from ninja_py.sizes import MIB, RUNTIME_BYTES, memory_shortfall
+from ninja_py.storage.spool import Spool
 
 # One thread parses, and it cannot keep more than a few busy.
 _BYTES_PER_READING_THREAD, _MOST_READING_THREADS = 48 * MIB, 4
@@ -58,13 +65,15 @@ class AlignmentInput(ComputedInput):
                 self.name, alignment.symbol_counts, sequences.alphabet, settings
             )
             self._model = checks.choose_model(self.name, alphabet, settings)
-            self._leave_out_fragments()
+            self._apply_min_coverage()
             constant = tuple(options.constant_sites or ())
             self._columns = Columns(
                 alignment, 0, alignment.columns, constant, threads=self._threads
             )
             reason = self._suit_the_model_to_the_columns(settings)
         self.row_of, self.model_name = alignment.sequence_of, self._model.name
+        self._names = alignment.names
+        self._digest = self._own_digest()
 
         taxa, distinct = len(self.names), alignment.distinct
         self.size = InputSize(
@@ -80,14 +89,9 @@ class AlignmentInput(ComputedInput):
             held_bytes=alignment.held_bytes + alignment.columns * (options.bootstrap > 0),
         )
         is_count = self.model_name == "count"
-        warn_of_poor_coverage(self.names, self.coverage[self.row_of], monitor, is_count, "letter")
+        warn_of_poor_coverage(self.names, self.coverage[self.row_of], settings, is_count, "letter")
 
-    @property
-    def names(self) -> list[str]:
-        return self._alignment.names
-
-    @functools.cached_property
-    def digest(self) -> str:
+    def _own_digest(self) -> str:
         digest, options = hashlib.sha256(self._alignment.digest), self._options
         digest.update("\n".join(self.names).encode())
         # Only if given, since work saved without them has no trace of them.
@@ -156,14 +160,60 @@ class AlignmentInput(ComputedInput):
         return checks.cap_advice(self._lacks_constant_sites, self._model, distinct, self._options)
 
     def _parameters(self) -> Parameters:
-        return self._model.parameters(self._columns, self._options.gamma)
+        return self._model.parameters(self._columns, self._options.gamma, self._marks_unknown)
+
+    def _keep_data_of(self, is_kept: Array) -> None:
+        self._alignment = copy.copy(self._alignment)
+        self._alignment.keep_only(is_kept[self.row_of])
+        self._columns, self._census = replace(self._columns, alignment=self._alignment), None
+
+    def _shares_of_usual_sites(self) -> Array:
+        """Of the fullest columns, as many as a well-covered sequence has letters."""
+        count = round(usual_coverage(self.coverage[self.row_of]) * self._alignment.columns)
+        is_counted = np.zeros(len(self._occupancy), bool)
+        is_counted[np.argsort(~self._occupancy, kind="stable")[:count]] = True
+        return self._columns.letters_in(is_counted, self._model.tallies.alphabet) / count
+
+    def _nearness(self, room: int) -> list[Nearness]:
+        columns, is_dna = self._columns, self._model.tallies.alphabet is DNA
+        model, ways = DNA_NEARNESS if is_dna else PROTEIN_NEARNESS, []
+        parameters, self._census = model.parameters(columns, None, marks_unknown=True), None
+        has_blocks = len(blocks_of(columns, model.tallies)) > 1
+        if not has_blocks or ColumnCensus.bytes_needed(columns.count, model.tallies) <= room:
+            census = ColumnCensus(columns, model.tallies)
+            ways.append(
+                Nearness(
+                    lambda: PackedRows(pack(census, self._pause), model, parameters),
+                    census.packed_bytes,
+                )
+            )
+        if has_blocks:
+            blocks = ColumnBlocks(columns, model, lambda: parameters, self._settings.spool_room)
+            held = blocks.block_bytes + blocks.rows_in_a_group * blocks.row_bytes
+            ways.append(
+                Nearness(lambda: RowsFromBlocks(blocks, False), held, 0, self._packed_bytes)
+            )
+        return ways
+
+    def _judge(self) -> Callable[[int], Judge]:
+        def judge(room: int) -> Judge:
+            alphabet, spool = self._model.tallies.alphabet, Spool(self._settings.spool_room)
+            letters = Letters(self._columns, alphabet, room, spool, self._pause)
+            return Likelihood(letters, self._row_of_each_leaf(), self._model.cap is None)
+
+        return judge
 
     def _read(self, sequences: Sequences, settings: ReadSettings) -> Alignment:
         def records() -> Iterator[tuple[str, bytes]]:
-            for record in sequences:
-                self._monitor.advance(sequences.progress())
-                yield record
-                del record
+            columns = None
+            for file in all_files(sequences, "alignment", settings):
+                for record in file:
+                    self._monitor.advance(sequences.progress())
+                    if settings.more_sources:
+                        columns = columns or len(record[1])
+                        checks.check_fits_the_first_file(self.name, columns, file.source, record)
+                    yield record
+                    del record
 
         options = settings.options
         try:
@@ -189,9 +239,9 @@ class AlignmentInput(ComputedInput):
             f"{memory_shortfall(needed, self._settings.budget)}; raise --memory"
         )
 
-    def _leave_out_fragments(self) -> None:
+    def _apply_min_coverage(self) -> None:
         alignment, alphabet = self._alignment, self._model.tallies.alphabet
-        if len(self.names) > 1 and not self._coverage().any():
+        if len(alignment.names) > 1 and not self._coverage().any():
             raise InputError(
                 f"{self.name}: no sequence has a {alphabet.name} letter; "
                 "check the file, or --alphabet"
@@ -199,7 +249,7 @@ class AlignmentInput(ComputedInput):
         if least := self._options.min_coverage:
             coverage = self._coverage()[alignment.sequence_of]
             alignment.keep_only(
-                covered_enough(self.name, self.names, coverage, least, self._monitor)
+                covered_enough(self.name, alignment.names, coverage, least, self._monitor)
             )
 
     def _suit_the_model_to_the_columns(self, settings: ReadSettings) -> str:
@@ -214,7 +264,7 @@ class AlignmentInput(ComputedInput):
         if self._lacks_constant_sites:
             self._model = checks.model_for_variable_sites(self.name, variation, usual, settings)
         # Where differences are counted, failed samples must not form a cluster.
-        if self._model.cap is not None:
+        if self._model.cap is not None and not settings.places_fragments:
             alignment.merge_blanks()
         if self._model is not usual or alignment.distinct != counted:
             self._census = None
@@ -246,11 +296,13 @@ class AlignmentInput(ComputedInput):
             )
         if self._has_blocks() and self._census_bytes() > settings.memory:
             blocks = blocks_of(self._columns, tallies)
-        self._packed_bytes, each = 0, []
+        self._packed_bytes, each, occupancies = 0, [], []
         for block in blocks:
             self._monitor.stop_if_requested()
             census = ColumnCensus(block, tallies)
             self._packed_bytes += census.packed_bytes
             each.append(census.variation)
+            occupancies.append(census.occupancy)
+        self._occupancy = np.concatenate(occupancies)
         self._census = census if len(blocks) == 1 else None
         return Variation(*map(sum, zip(*each, strict=True)))

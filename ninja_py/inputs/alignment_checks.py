@@ -33,6 +33,19 @@ _FOR_VARIABLE_SITES = (
 )
 
 
+def check_fits_the_first_file(
+    first: str, columns: int, source: str, record: tuple[str, bytes]
+) -> None:
+    """But for a protein's last `*`, which `Alignment` sees to."""
+    name, letters = record
+    if source != first and columns not in (len(letters), len(letters.removesuffix(b"*"))):
+        raise InputError(
+            f"{source}: {name!r} has {len(letters):,} columns, but {first} has {columns:,}. Several "
+            "files must hold rows of one alignment; align these to the first, as by mafft --add "
+            "--keeplength"
+        )
+
+
 def choose_alphabet(
     source: str, symbol_counts: Array, declared: str | None, settings: ReadSettings
 ) -> Alphabet:

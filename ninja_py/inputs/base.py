@@ -3,7 +3,7 @@
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -12,7 +12,8 @@ from ninja_py.arrays import Array
 from ninja_py.jobs.workspace import Workspace
 from ninja_py.matrices.capped import CappedPairs
 from ninja_py.matrices.inspection import Inspection
-from ninja_py.matrices.source import Selection
+from ninja_py.matrices.source import Selection, rows_of
+from ninja_py.methods.placement.placer import Judge
 from ninja_py.monitor import Monitor
 from ninja_py.trees.join_table import JoinTable
 
@@ -29,6 +30,8 @@ class InputSize:
     distinct: int
     name_bytes: int = 0
     held_bytes: int = 0
+    # Further taxa, which are placed on the tree of these.
+    placed: int = 0
 
 
 @dataclass(frozen=True)
@@ -63,10 +66,29 @@ class Leaves:
     copies: Array | None = None
     # For rows that nobody has looked at yet: their digest, or "" if they must be mended in a copy.
     vet: Callable[[Inspection], str] | None = None
+    # For a matrix with NaNs, how many each row has.
+    unknown: Array | None = None
+    # What places a taxon, given some memory, if least squares on the rows does not.
+    judge: Callable[[int], Judge] | None = None
 
     def __post_init__(self) -> None:
         # Once is enough.
         self.commit = functools.cache(self.commit)
+
+    def only(self, is_kept: Array) -> "Leaves":
+        """Some leaves of a matrix. The others' rows are read, to count their unknown pairs out."""
+        if is_kept.all():
+            return self
+        kept, unknown = np.flatnonzero(is_kept), self.unknown
+        for leaf in np.flatnonzero(~is_kept).tolist() if unknown is not None else ():
+            unknown = unknown - np.isnan(rows_of(self.rows, [leaf])[0])
+        return replace(
+            self,
+            names=[self.names[leaf] for leaf in kept.tolist()],
+            rows=Selection(Selection(self.rows, kept)),
+            capped=CappedPairs(np.zeros(len(kept), bool)),
+            unknown=None if unknown is None else unknown[kept],
+        )
 
 
 @dataclass(frozen=True)
@@ -108,6 +130,8 @@ class Input(ABC):
 
     name: str
     size: InputSize
+    # The names of the taxa that `set_fragments_apart` left out.
+    left_out: tuple[str, ...] = ()
 
     @property
     def names(self) -> list[str] | None:
@@ -122,6 +146,28 @@ class Input(ABC):
     @abstractmethod
     def offers(self, room: int, monitor: Monitor) -> list[Offer]:
         """For the planner to choose from. Working them out may take `room` bytes."""
+
+    def offers_to_place(self, room: int, monitor: Monitor) -> list[Offer]:
+        """Of rows that say which taxa are near, with NaN where that is unknown."""
+        return self.offers(room, monitor)
+
+    def set_fragments_apart(self) -> None:  # noqa: B027
+        """From here on, taxa with no data are left out, and there may be a `backbone`."""
+
+    @property
+    def backbone(self) -> "Input":
+        """The taxa that are joined, as an input of their own."""
+        return self
+
+    @property
+    def is_fragment(self) -> Array:
+        """For each leaf, whether it is left out of the `backbone`."""
+        return np.zeros(self.size.taxa, bool)
+
+    @property
+    def coverage_of_leaves(self) -> Array:
+        """The share of the sites at which each has data."""
+        return np.ones(self.size.taxa)
 
     def collapse(self) -> None:  # noqa: B027
         """From here on, identical taxa are one leaf."""

@@ -2,33 +2,42 @@
 
 import hashlib
 import math
+import os
 import re
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 
 from ninja_py.arrays import Array, by_first_appearance
-from ninja_py.distances.call_models import CallModel
+from ninja_py.distances.call_models import SCALED, CallModel
 from ninja_py.errors import InputError
 from ninja_py.formats.names import checked_names, given_names
 from ninja_py.formats.settings import ReadSettings
 from ninja_py.formats.text.stream import Stream
 from ninja_py.inputs.base import InputSize
 from ninja_py.inputs.computed import ComputedInput
-from ninja_py.inputs.coverage import covered_enough, some_names, warn_of_poor_coverage
+from ninja_py.inputs.coverage import (
+    POORLY_TYPED_BELOW,
+    covered_enough,
+    fragment_threshold,
+    some_names,
+    warn_of_poor_coverage,
+)
 from ninja_py.registry.entries import load
 from ninja_py.registry.models import find_model, model_names_for
 from ninja_py.sizes import MAX_TAXA
 
 # The progress of reading is counted in these.
 PARTS_OF_A_FILE = 1000
-# Of a well-typed sample's coverage. Calls are seldom missing, unlike the letters of an alignment.
-_POORLY_TYPED_BELOW = 0.9
 _PLINK_HEADING = re.compile(r"(#?FID\s+|#)IID(\s|$)")
 
 
 class CallsInput(ComputedInput):
     """--samples acts first, then --min-site-coverage, and last --min-coverage."""
+
+    # The places of the distinct samples among all that were read.
+    _samples: Array
 
     def __init__(self, source: str, kind: str, settings: ReadSettings) -> None:
         super().__init__(settings)
@@ -41,20 +50,32 @@ class CallsInput(ComputedInput):
                 f"{source}: the model {self._options.model} is not for {kind}; "
                 f"choose from {', '.join(model_names_for(kind))}"
             )
-        self.model: CallModel = load(entry.definition)
-        self.model_name = self.model.name
+        self._model: CallModel = load(entry.definition)
+        self.model_name = self._model.name
 
     @property
-    def names(self) -> list[str]:
-        return self._names
+    def model(self) -> CallModel:
+        return replace(self._model, marks_unknown=self._marks_unknown)
 
     @property
-    def digest(self) -> str:
-        return self._digest
+    def _model_to_place(self) -> CallModel:
+        """A count would draw a poorly typed sample towards all others."""
+        return replace(
+            SCALED if self._model.counts_differences else self._model, marks_unknown=True
+        )
+
+    def _keep_data_of(self, is_kept: Array) -> None:
+        self._samples = self._samples[is_kept]
+
+    def _fragment_threshold(self) -> float:
+        if self._model.counts_differences or os.environ.get("T9"):
+            return fragment_threshold(self.coverage[self.row_of], POORLY_TYPED_BELOW)
+        return super()._fragment_threshold()
 
     def _cap(self, most_differences: int) -> float:
         """A share of 1 is usual among a few loci. It is amiss only if no site was compared."""
         may_share_no_site = np.sort(self.coverage)[:2].sum() <= 1
+        may_share_no_site &= not self._settings.places_fragments
         return self.model.cap_for(most_differences) if may_share_no_site else math.inf
 
     def _choose_samples(self, own_names: list[str]) -> tuple[list[str], Array]:
@@ -138,7 +159,7 @@ class CallsInput(ComputedInput):
         self._digest = f"{self._kind}-{self.model.name}-{digest.hexdigest()[:32]}"
         counts = self.model.counts_differences
         warn_of_poor_coverage(
-            self._names, coverage[kept], self._monitor, counts, poor_below=_POORLY_TYPED_BELOW
+            self._names, coverage[kept], self._settings, counts, poor_below=POORLY_TYPED_BELOW
         )
         return distinct
 

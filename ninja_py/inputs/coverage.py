@@ -7,11 +7,13 @@ import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.errors import InputError
+from ninja_py.formats.settings import ReadSettings
 from ninja_py.monitor import Monitor
 
-# Relative to a well-covered taxon, since the rows of a large alignment are mostly gaps. It is over
-# a half, so that any two taxa that are not fragments overlap.
+# Relative to a well-covered taxon, since the rows of a large alignment are mostly gaps.
 _FRAGMENT_BELOW = 0.6
+# Where differences are counted or held against a cutoff, a few missing calls are enough to mislead.
+POORLY_TYPED_BELOW = 0.9
 _WELL_COVERED_PERCENTILE = 90
 _MOST_NAMED = 5
 
@@ -23,12 +25,30 @@ def some_names(names: Sequence[str], taxa: Array) -> str:
     return f"{named} and {more:,} more" if more > 0 else named
 
 
+def groups_apart(names: Sequence[str], is_apart: Array) -> str:
+    """Such as "one group ('a', 'b') and the other taxa ('c' and 7 more)"."""
+    one, others = (some_names(names, np.flatnonzero(mask)) for mask in (is_apart, ~is_apart))
+    return f"some taxa ({one}) and the others ({others})"
+
+
+def say_left_out(names: list[str], what_they_have: str, monitor: Monitor) -> None:
+    monitor.counts["taxa_left_out"] += len(names)
+    monitor.warn(
+        f"Left out {len(names):,} {'taxa' if len(names) > 1 else 'taxon'} with {what_they_have}: "
+        + ", ".join(map(repr, names))
+    )
+
+
+def usual_coverage(coverage: Array) -> float:
+    """That of a well-covered taxon."""
+    usual = np.percentile(coverage, _WELL_COVERED_PERCENTILE, method="higher")
+    return float(usual or coverage.max())
+
+
 def fragment_threshold(coverage: Array, poor_below: float = _FRAGMENT_BELOW) -> float:
     """The --min-coverage that leaves out just the fragments, to two figures."""
-    usual = np.percentile(coverage, _WELL_COVERED_PERCENTILE, method="higher") or coverage.max()
-    if not usual:
+    if not (threshold := poor_below * usual_coverage(coverage)):
         return 0.0
-    threshold = poor_below * float(usual)
     return round(threshold, 1 - math.floor(math.log10(threshold)))
 
 
@@ -54,14 +74,21 @@ def covered_enough(
 def warn_of_poor_coverage(
     names: Sequence[str],
     coverage: Array,
-    monitor: Monitor,
+    settings: ReadSettings,
     counts_differences: bool,
     datum: str = "call",
     poor_below: float = _FRAGMENT_BELOW,
 ) -> None:
-    """Name the taxa with no data, and those that a count of differences would mislead about."""
-    threshold = fragment_threshold(coverage, poor_below)
-    if len(blank := np.flatnonzero(coverage == 0)) and threshold:
+    """Name the taxa with no data, and those that a count of differences would mislead about.
+
+    Trees and clusters set those apart, unless they are told not to.
+    """
+    if settings.places_fragments and not settings.writes_distances:
+        return
+    threshold, monitor = fragment_threshold(coverage, poor_below), settings.monitor
+    if len(blank := np.flatnonzero(coverage == 0)) and settings.places_fragments:
+        monitor.warn(f"No usable {datum} in {some_names(names, blank)}, whose pairs are missing")
+    elif len(blank) and threshold:
         monitor.warn(
             f"No usable {datum} in {some_names(names, blank)}: where such a taxon lands in a "
             f"tree means nothing. Leave it out with --min-coverage {threshold:g}"

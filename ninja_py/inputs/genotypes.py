@@ -1,10 +1,8 @@
 """Genotypes as an input: one file, or several that are chromosomes."""
 
-import os
 import sys
-from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing
+from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,15 +16,14 @@ from ninja_py.distances.genotypes.store import GenotypeBlocks, GenotypeStore
 from ninja_py.distances.site_blocks import RowsFromBlocks
 from ninja_py.errors import InputError
 from ninja_py.formats.calls.genotypes import BATCH_BYTES, Genotypes, Sites
-from ninja_py.formats.recognise import recognise
 from ninja_py.formats.settings import ReadSettings
 from ninja_py.inputs import absent_calls
 from ninja_py.inputs.base import Offer
 from ninja_py.inputs.calls import PARTS_OF_A_FILE, CallsInput
+from ninja_py.inputs.computed import Nearness
+from ninja_py.inputs.several_files import all_files
 from ninja_py.matrices.source import Selection
 from ninja_py.monitor import Monitor
-from ninja_py.registry.entries import load
-from ninja_py.registry.formats import KINDS
 from ninja_py.sizes import MAX_COLUMNS
 
 # A batch as text, as calls, and as slots.
@@ -57,7 +54,7 @@ class GenotypesInput(CallsInput):
         room = settings.memory // _BYTES_PER_READING_THREAD
         self._reading_threads = max(min(settings.threads, room), 1)
         with self._monitor.phase("reading", PARTS_OF_A_FILE * (1 + len(settings.more_sources))):
-            for number, file in enumerate(self._files(first)):
+            for number, file in enumerate(all_files(first, "genotypes", settings)):
                 self._read(file, _places_in(file, first)[places], number)
         self._report_sites()
         self._report_calls()
@@ -95,28 +92,26 @@ class GenotypesInput(CallsInput):
         summed = replace(self._summed(blocks, cap), thread_bytes=thread_bytes)
         return [whole, summed] if blocks.packed_bytes > blocks.block_bytes else [whole]
 
+    def _nearness(self, room: int) -> list[Nearness]:
+        def new_blocks() -> GenotypeBlocks:
+            model = self._model_to_place
+            return GenotypeBlocks(self._store, self._choice, self._samples, model, self._most)
+
+        def whole() -> RowsFromBlocks:
+            held = new_blocks()
+            held.hold(self._reading_threads, self._pause)
+            return RowsFromBlocks(held)
+
+        blocks = new_blocks()
+        thread_bytes = blocks.thread_bytes + group_bytes(blocks.n)
+        return [
+            Nearness(whole, blocks.packed_bytes, thread_bytes),
+            Nearness(lambda: RowsFromBlocks(blocks, False), blocks.block_bytes + thread_bytes),
+        ]
+
     def _resample_columns(self, random: np.random.RandomState) -> None:
         store = self._store
         self._choice, self._most = store.resampled(random), store.sites * store.highest_ploidy
-
-    def _files(self, first: Genotypes) -> Iterator[Genotypes]:
-        """Each is open only for its turn, as there may be thousands."""
-        more = self._settings.more_sources
-        paths = Counter(os.path.realpath(path) for path in (first.source, *more))
-        if twice := [path for path in more if paths[os.path.realpath(path)] > 1]:
-            raise InputError(f"{twice[0]}: this file is given twice; give each chromosome once")
-        yield first
-        for path in more:
-            with ExitStack() as stack:
-                settings = replace(self._settings, stack=stack)
-                found, source = recognise(path, settings)
-                if found.kind != "genotypes":
-                    raise InputError(
-                        f"{path}: this is not genotypes, as {first.source} is, but seems to be "
-                        f"{KINDS[found.kind].description}; give only the chromosomes' files, and "
-                        "name the output with -o"
-                    )
-                yield load(found.reader)(source, settings)
 
     def _read(self, file: Genotypes, places: Array, number: int) -> None:
         counts_alleles = self.model.counts_differences

@@ -38,6 +38,5 @@ def verify_leaf_store(store: DistanceSource, placement: Placement, workspace: Wo
         with StateReader(path) as state:
             if len(state["leaf_sums"]) == store.n:
                 return
-    found = inspect_rows(store, placement.threads, workspace.monitor)
-    if not (found.is_clean and found.is_symmetric):
+    if not inspect_rows(store, placement.threads, workspace.monitor).is_sound:
         raise damaged(workspace.store_path(LEAVES)[1], "the stored matrix is no longer symmetric")

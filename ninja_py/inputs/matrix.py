@@ -88,19 +88,26 @@ class MatrixInput(Input):
             )
         if cleaner.found.ignored_diagonal:
             monitor.note("The diagonal is not 0, and is ignored because of --no-similarity")
-        rows = Selection(loader.rows)
+        if cleaner.zeros_are_unknown() and not self._settings.has_older_defaults:
+            monitor.note("The identities of 0 are taken for pairs too far apart to compare")
+            loader.make_unknown(1.0)
+        rows, unknown = Selection(loader.rows), loader.count_unknown()
+        if unknown is not None and reader.listing and not self._settings.options.assume_whole:
+            largest = float(loader.row_maxima().max())
+            if doubt := reader.listing.doubt(rows, names, unknown, largest):
+                raise InputError(
+                    f"{self.name}: {doubt}. If it is right as it is, use --assume-whole"
+                )
         self._judge_values(cleaner, rows, names, loader.row_maxima())
-        return Leaves(self.name, names, rows, reader.digest(), _none_capped(rows), loader.commit)
+        digest, capped = reader.digest(), _none_capped(rows)
+        return Leaves(self.name, names, rows, digest, capped, loader.commit, unknown=unknown)
 
     def _judge_values(
         self, cleaner: Cleaner, rows: DistanceSource, names: list[str], row_maxima: Array
     ) -> None:
         """Stop if the values look like anything but distances, unless an option has settled it."""
         settings = self._settings
-        sign = (
-            cleaner.sign_of_similarity(sample_matrix(rows)) or cleaner.sign_of_unknown_identities()
-        )
-        if sign:
+        if sign := cleaner.sign_of_similarity(sample_matrix(rows)):
             settings.stop_and_ask(f"{self.name}: {sign}")
         elif not every_number_is_a_distance(settings.options):
             found = find_placeholders(

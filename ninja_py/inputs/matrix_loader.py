@@ -28,10 +28,12 @@ from ninja_py.jobs.workdir.checkpoints import Checkpoints
 from ninja_py.jobs.workdir.directory import LEAVES, READING
 from ninja_py.jobs.workspace import Workspace
 from ninja_py.matrices.paging import paged_in_meanwhile
+from ninja_py.matrices.passes import sweep
 from ninja_py.matrices.scale import scale_of
 from ninja_py.matrices.stores import MemoryRows, RowStore
 from ninja_py.matrices.symmetry import CACHED_TILE, Asymmetric, mirror, reconcile, tile_side
 from ninja_py.matrices.triangle import TriangleRows
+from ninja_py.matrices.unknown import count_unknown
 from ninja_py.storage.state_file import StateReader, StateWriter, damaged
 
 _UNREAD = -1
@@ -119,6 +121,32 @@ class MatrixLoader:
         if self._was_resumed:
             verify_leaf_store(store, placement, self._workspace)
 
+    def make_unknown(self, value: float) -> None:
+        """Once the matrix is symmetric: the pairs at this distance have none."""
+        store, monitor = self.rows, self._workspace.monitor
+        # Until it is done, the matrix is not symmetric.
+        if self._workspace.saved(READING):
+            self._workspace.workdir.delete(READING)
+
+        def change(first: int, rows: Array) -> None:
+            store.write_part(first, 0, np.where(rows == value, np.float32(np.nan), rows))
+
+        with monitor.phase("checking the matrix", store.n):
+            for first, _, _ in sweep(store, change, self._placement.threads):
+                monitor.advance(first)
+        self._cleaner.found.zeros, self._cleaner.found.unknown = False, True
+
+    def count_unknown(self) -> Array | None:
+        """Once the matrix is symmetric: each row's unknown pairs, if there are any."""
+        if not self._cleaner.found.unknown:
+            return None
+        monitor = self._workspace.monitor
+        with monitor.phase("checking the matrix", self.rows.n):
+            counts, self._row_maxima = count_unknown(
+                self.rows, self._placement.threads, monitor.advance
+            )
+        return counts if counts.any() else None
+
     def row_maxima(self) -> Array:
         """Once the matrix is symmetric: maxima to which every pair has counted."""
         if self._row_maxima is None:
@@ -161,7 +189,9 @@ class MatrixLoader:
         self, store: RowStore, names: list[str], side: int, largest: float, settings: ReadSettings
     ) -> None:
         """Take the mean of the two halves; without --symmetrize, only where they all but agree."""
-        relative, absolute = rounding_allowance(scale_of(store, largest))
+        relative, absolute = rounding_allowance(
+            scale_of(store, None if math.isnan(largest) else largest)
+        )
         options, filler, beside_zero = settings.options, math.nan, math.inf
         if options.symmetrize:
             absolute, filler = math.inf, filler if options.missing is None else options.missing

@@ -61,7 +61,7 @@ def find_placeholders(
         code = str(np.float32((1 - value) * identity if identity else value)).removesuffix(".0")
         return (
             f"If it is a placeholder for a comparison that failed, {otherwise}, or use "
-            f"--missing-codes {code} with --missing VALUE. {_OR_NONE}"
+            f"--missing-codes {code}. {_OR_NONE}"
         )
 
     if sample.any() and not _is_one_clone(sample) and (blank := _rows_of_zeros(rows, row_maxima)):
@@ -95,15 +95,19 @@ def find_placeholders(
     if detours:
         return Placeholders(
             filled_in=f"{_describe(detours, names)}. That is the value of --missing: "
-            "choose one that is nearer to the real distances"
+            "leave the option out, and such pairs are estimated from the tree"
         )
     return Placeholders()
 
 
 def sample_matrix(rows: DistanceSource) -> Array:
-    """The distances among a few evenly spaced taxa."""
+    """The distances among a few evenly spaced taxa, less those that have unknown ones."""
     taxa = _spread(np.arange(rows.n), _SAMPLE_TAXA)
-    return np.array([_row(rows, taxon)[taxa] for taxon in taxa.tolist()])
+    sample = np.array([_row(rows, taxon)[taxa] for taxon in taxa.tolist()])
+    while (unknown := np.isnan(sample + sample.T).sum(axis=0)).any():
+        is_kept = np.arange(len(sample)) != unknown.argmax()
+        sample = sample[np.ix_(is_kept, is_kept)]
+    return sample
 
 
 def _suspects(
@@ -123,7 +127,7 @@ def _suspects(
         row = _row(rows, one)
         for other in _highest(row, _PARTNERS_TO_READ, least_for_a_pair):
             other_row = _row(rows, other)
-            through = int((row + other_row).argmin())
+            through = int(np.nanargmin(row + other_row))
             direct, length = float(row[other]), float(row[through] + other_row[through])
             is_chosen = direct >= least_chosen and _looks_chosen(direct)
             if direct > (_TIMES_TOO_LONG if is_chosen else _TIMES_IF_MEASURED) * max(length, usual):

@@ -16,10 +16,11 @@ from ninja_py.registry.formats import KINDS
 
 
 def read_input(request: Request, budget: Budget, workspace: Workspace) -> Input:
-    if workspace.workdir.has_older_defaults:
+    options, workdir = request.options, workspace.workdir
+    if workdir.has_older_defaults:
         workspace.spool_room.limit = math.inf
     settings = ReadSettings(
-        request.options,
+        options,
         workspace.monitor,
         workspace.spool_room,
         workspace.stack,
@@ -28,7 +29,9 @@ def read_input(request: Request, budget: Budget, workspace: Workspace) -> Input:
         request.listed_names,
         request.more_sources,
         builds_tree=request.command == "tree",
-        has_older_defaults=workspace.workdir.has_older_defaults,
+        writes_distances=request.command in ("dist", "classic d"),
+        has_older_defaults=workdir.has_older_defaults,
+        places_fragments=options.fragments == "place" and not workdir.was_begun_before_placing,
         tuning=request.tuning,
     )
     found, source = recognise(request.source, settings)
@@ -38,14 +41,17 @@ def read_input(request: Request, budget: Budget, workspace: Workspace) -> Input:
     kind = KINDS[found.kind]
     content = load(found.reader)(source, settings)
     name = request.source if isinstance(request.source, str) else "the source"
-    _check_options_apply("standard input" if name == "-" else name, found.kind, request.options)
+    _check_options_apply("standard input" if name == "-" else name, found.kind, options)
     if request.more_sources and not kind.takes_several_files:
         raise InputError(
-            f"{name}: this is {kind.description}, and only genotypes may come in several files; "
+            f"{name}: this is {kind.description}, which cannot come in several files; "
             "give one INPUT, and name the output with -o"
         )
     opened: Input = load(kind.input_class)(source, content, settings)
-    if request.options.collapse_identical:
+    if settings.places_fragments and request.command in ("tree", "classic t"):
+        opened.set_fragments_apart()
+    # The copies in a start tree that keeps its shape may stand anywhere.
+    if options.collapse_identical and not options.only_adds_taxa:
         opened.collapse()
     return opened
 

@@ -13,11 +13,13 @@ from ninja_py.distances.profiles.store import ProfileBlocks, ProfileStore
 from ninja_py.distances.site_blocks import RowsFromBlocks
 from ninja_py.errors import ResourceError
 from ninja_py.formats.calls.allele_labels import KEY_OF_0
-from ninja_py.formats.calls.profiles import Profiles
+from ninja_py.formats.calls.profiles import Profiles, one_table_of
 from ninja_py.formats.calls.wide_tables import BYTES_PER_LOCUS
 from ninja_py.formats.settings import ReadSettings
 from ninja_py.inputs.base import Offer
 from ninja_py.inputs.calls import PARTS_OF_A_FILE, CallsInput
+from ninja_py.inputs.computed import Nearness
+from ninja_py.inputs.several_files import all_files
 from ninja_py.matrices.source import Selection
 from ninja_py.monitor import Monitor
 from ninja_py.sizes import MIB, RUNTIME_BYTES, memory_shortfall
@@ -30,6 +32,8 @@ _BYTES_PER_SAMPLE = 4000
 class ProfilesInput(CallsInput):
     def __init__(self, _: Any, profiles: Profiles, settings: ReadSettings) -> None:
         super().__init__(profiles.source, "profiles", settings)
+        if settings.more_sources:
+            profiles = one_table_of(profiles, all_files(profiles, "profiles", settings))
         self._store = ProfileStore(profiles.loci, settings.spool())
         with self._monitor.phase("reading", PARTS_OF_A_FILE):
             names, samples = self._choose_samples(self._read(profiles))
@@ -38,10 +42,7 @@ class ProfilesInput(CallsInput):
         self.size = self._size_of(f"{len(self._loci):,} loci", self._store.held_bytes)
 
     def offers(self, room: int, monitor: Monitor) -> list[Offer]:
-        store, samples, loci = self._store, self._samples, self._loci
-        census = AlleleCensus(
-            lambda: store.batches(samples, loci), len(samples), store.locus_of_allele, loci
-        )
+        samples, loci, census = self._samples, self._loci, self._allele_census()
 
         def pack(monitor: Monitor) -> Selection:
             with monitor.phase("packing", len(samples)):
@@ -56,6 +57,21 @@ class ProfilesInput(CallsInput):
             nanoseconds_per_pair=census.nanoseconds_per_pair,
         )
         return [offer]
+
+    def _nearness(self, room: int) -> list[Nearness]:
+        census, loci = self._allele_census(), len(self._loci)
+
+        def whole() -> RowsFromBlocks:
+            packed = census.pack(self._pause)
+            return RowsFromBlocks(ProfileBlocks(packed, self._model_to_place, loci))
+
+        return [Nearness(whole, census.packed_bytes, group_bytes(census.n))]
+
+    def _allele_census(self) -> AlleleCensus:
+        store, samples, loci = self._store, self._samples, self._loci
+        return AlleleCensus(
+            lambda: store.batches(samples, loci), len(samples), store.locus_of_allele, loci
+        )
 
     def _resample_columns(self, random: np.random.RandomState) -> None:
         count = len(self._loci)

@@ -47,6 +47,16 @@ class Workspace:
         path = self.workdir.path.absolute()
         return next(folder for folder in (path, *path.parents) if folder.is_dir())
 
+    @contextmanager
+    def closing_what_is_opened(self) -> Iterator[None]:
+        """For a stage whose stores would else take their disk until the job ends."""
+        of_the_job, self.stack = self.stack, ExitStack()
+        try:
+            with self.stack:
+                yield
+        finally:
+            self.stack = of_the_job
+
     def free_disk(self) -> int:
         """The room on the work directory's disk, with what an earlier run of this job has used."""
         used = self.workdir.disk_used() if self.workdir.has_plan else 0

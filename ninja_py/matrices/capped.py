@@ -1,6 +1,7 @@
 """Pairs that have no distance of their own, and get a model's cap in its place.
 
-A pair is capped if it shares no site, if its formula is undefined, or if it reaches the cap.
+A pair is capped if its formula is undefined or reaches the cap; and under --fragments join if it
+shares no site.
 """
 
 import math
@@ -43,10 +44,11 @@ class CappedPairs:
         """Take the next rows, as far as their diagonal, and ignore any others."""
         if not first <= self.rows_done < first + len(rows):
             return
-        if (rows.max() if largest is None else largest) >= self.cap:
+        # A NaN hides the largest.
+        if not (rows.max() if largest is None else largest) < self.cap:
             for i in range(self.rows_done, first + len(rows)):
                 row = rows[i - first, :i]
-                if self._is_counted[i] and row.max(initial=0) >= self.cap:
+                if self._is_counted[i] and not row.max(initial=0) < self.cap:
                     is_capped = (row >= self.cap) & self._is_counted[:i]
                     self.counts[:i] += is_capped
                     self.counts[i] += np.count_nonzero(is_capped)

@@ -1,7 +1,7 @@
 """Checking in one pass, with no transposing, that a matrix is clean and symmetric."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,10 +9,13 @@ from ninja_py.arrays import Array
 from ninja_py.compiled.jit import kernel, uint64
 from ninja_py.compiled.simd import LANES, convert, lane_max, lane_sum, load, maximum
 from ninja_py.matrices.passes import sweep
-from ninja_py.matrices.source import DistanceSource
+from ninja_py.matrices.scale import spread_rows
+from ninja_py.matrices.source import DistanceSource, rows_of
+from ninja_py.matrices.unknown import UNKNOWN_BITS
 from ninja_py.sizes import MAX_DISTANCE
 
 _WORD = 1 << 64
+_SAMPLE_ROWS = 32
 # As bits, NaN and all negative values lie above this too.
 _HIGHEST_BITS = int(np.float32(MAX_DISTANCE).view(np.uint32))
 
@@ -26,7 +29,14 @@ class Inspection:
     digest: str
 
     @property
+    def is_sound(self) -> bool:
+        """As a store of ours is: symmetric, and clean but for unknown pairs."""
+        bits = self.row_maxima.view(np.uint32)
+        return self.is_symmetric and bool(((bits <= _HIGHEST_BITS) | (bits == UNKNOWN_BITS)).all())
+
+    @property
     def largest(self) -> float:
+        """NaN if a pair is unknown."""
         return float(self.row_maxima.max())
 
 
@@ -67,6 +77,17 @@ def inspect(source: DistanceSource, threads: int, on_progress: Callable[[int], N
     for first, rows, _ in sweep(source, inspector.look, threads):
         on_progress(first + len(rows))
     return inspector.result()
+
+
+def inspect_some(source: DistanceSource, taxa: Array, pause: Callable[[], None]) -> Inspection:
+    """As far as the rows of these taxa show, and those of a sample."""
+    inspector, sample = Inspector(source.n), spread_rows(source.n, _SAMPLE_ROWS)
+    across, is_symmetric = rows_of(source, sample), True
+    for taxon in np.union1d(taxa, sample).tolist():
+        pause()
+        inspector.look(taxon, row := rows_of(source, [taxon]))
+        is_symmetric &= np.array_equal(row[0, sample], across[:, taxon])
+    return replace(inspector.result(), is_symmetric=is_symmetric)
 
 
 @kernel

@@ -49,7 +49,7 @@ def reconcile(
 ) -> Iterator[int]:  # fmt: skip
     """Replace d_ij and d_ji by their mean, where they are within the tolerances of each other.
 
-    Where one of them is the `filler` for missing values, the other is taken. Where one is the
+    Where one of them is NaN, or the `filler` for that, the other is taken. Where one is the
     `suspect`, which may stand for no value too, the other must be within `beside_suspect` of it.
     """
 
@@ -116,7 +116,7 @@ def _average(
     for i in range(one.shape[0]):
         for j in range(one.shape[1]):
             a, b = np.float64(one[i, j]), np.float64(other[i, j])
-            a, b = (b if a == filler else a), (a if b == filler else b)
+            a, b = (b if a == filler or a != a else a), (a if b == filler or b != b else b)
             if abs(a - b) > relative * max(a, b) + absolute:
                 return i, j
             if abs(a - b) > beside_suspect and (a == suspect or b == suspect):

@@ -13,18 +13,35 @@ from ninja_py.matrices.source import DistanceSource
 
 
 def single_linkage(
-    rows: DistanceSource, cutoff: float, threads: int, on_block: Callable[[int, Array], None]
+    rows: DistanceSource,
+    cutoff: float,
+    threads: int,
+    on_block: Callable[[int, Array], None],
+    links: Array | None = None,
 ) -> Array:
-    """For each taxon, the first member of its cluster. Only the lower triangle is looked at."""
-    firsts = np.arange(rows.n)
+    """For each taxon, the first member of its cluster. Only the lower triangle is looked at.
+
+    Taxa outside the mask `links` stay alone.
+    """
+    firsts, links = np.arange(rows.n), np.ones(rows.n, bool) if links is None else links
     with closing(sweep(rows, lambda *_: None, threads, lower=True)) as blocks:
         for first, block, _ in blocks:
-            # Rounded as the distances were, so that one equal to the cutoff counts.
-            _link(block, first, np.float32(min(cutoff, 1e38)), firsts)
+            _link(block, first, _as_distance(cutoff), links.view(np.uint8), firsts)
             on_block(first, block)
     while not np.array_equal(firsts, firsts[firsts]):
         firsts = firsts[firsts]
     return firsts
+
+
+def cluster_of_neighbours(row: Array, cutoff: float, links: Array, firsts: Array) -> int | None:
+    """That of a taxon's linking neighbours, if it has some and they agree."""
+    theirs = firsts[(row <= _as_distance(cutoff)) & links]
+    return int(theirs[0]) if len(theirs) and (theirs == theirs[0]).all() else None
+
+
+def _as_distance(cutoff: float) -> np.float32:
+    """Rounded as the distances were, so that one equal to the cutoff counts."""
+    return np.float32(min(cutoff, 1e38))
 
 
 @inline
@@ -36,13 +53,14 @@ def _find(firsts: Array, i: int) -> int:
 
 
 @kernel
-def _link(rows: Array, first: int, cutoff: np.float32, firsts: Array) -> None:
+def _link(rows: Array, first: int, cutoff: np.float32, links: Array, firsts: Array) -> None:
     for i in range(first, first + len(rows)):
         row, own = rows[i - first][:i], i
-        for k in range(0, i, LANES):
+        for k in range(0, i if links[i] else 0, LANES):
             hits = lane_bits(load(row, k, np.inf) <= cutoff) & lane_bits(
                 load(firsts, k, own) != own
             )
+            hits &= lane_bits(load(links, k, 0) != 0)
             while hits:
                 other = _find(firsts, k + trailing_zeros(hits))
                 own, later = min(own, other), max(own, other)

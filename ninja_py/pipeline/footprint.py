@@ -40,6 +40,7 @@ class Task:
         """The memory that is taken whichever offer is."""
         size, method = self.size, self.method
         of_taxa = size.taxa * (_BYTES_PER_TAXON + method.bytes_per_taxon) + 4 * size.name_bytes
+        of_taxa += size.placed * _BYTES_PER_TAXON
         held = size.held_bytes + method.whole_matrix_bytes
         return RUNTIME_BYTES + self.compiler_bytes + of_taxa + held
 
@@ -77,7 +78,9 @@ class Footprint:
 
     def thread_bytes(self, threads: int) -> int:
         of_the_offer = self.offer.thread_bytes * threads_for_a_disk(threads)
-        return of_the_offer + self.task.block_bytes(threads)
+        return (
+            of_the_offer + self.task.block_bytes(threads) + self.task.method.thread_bytes * threads
+        )
 
     def fixed_bytes(self, threads: int) -> int:
         """The memory that is taken wherever the rows may live."""
@@ -94,7 +97,10 @@ class Footprint:
     @property
     def keeps_a_triangle(self) -> bool:
         """If the leaf rows are kept in memory."""
-        return self.offer.is_computed or (self.offer.is_triangle and self.task.method.joins_rows)
+        method = self.task.method
+        return self.offer.is_computed or (
+            self.offer.is_triangle and (method.joins_rows or method.only_places)
+        )
 
     @property
     def matrix_bytes(self) -> int:
@@ -102,7 +108,7 @@ class Footprint:
         if self.keeps_a_triangle:
             return 2 * self.task.size.distinct**2
         # A method that holds the whole square has it among its own needs.
-        is_the_methods = self.task.method.builds_tree and not self.task.method.joins_rows
+        is_the_methods = self.task.method.whole_matrix_bytes and not self.task.method.joins_rows
         return 0 if is_the_methods else 4 * self.task.size.distinct**2
 
     @property

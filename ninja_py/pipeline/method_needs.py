@@ -12,6 +12,7 @@ from ninja_py.options import Options
 from ninja_py.registry.entries import load
 from ninja_py.registry.joining import METHODS, SEARCHES
 from ninja_py.registry.layouts import LAYOUTS
+from ninja_py.sizes import MIB
 from ninja_py.trees.join_table import JoinTable
 
 
@@ -40,6 +41,15 @@ class MethodNeeds:
     reads_of_a_row: float = 1
     # After the row sums, it reads leaf rows only through the row cache, which checks them.
     checks_each_row: bool = False
+    # It adds taxa to a tree, and reads only their rows.
+    only_places: bool = False
+    thread_bytes: int = 0
+
+
+# The growing tree and a batch's rows; and the partials of a neighbourhood of proteins.
+PLACING_NEEDS = MethodNeeds(
+    builds_tree=True, only_places=True, bytes_per_taxon=400, thread_bytes=8 * MIB
+)
 
 
 class Builder(Protocol):
@@ -71,6 +81,8 @@ def layout_of(options: Options) -> type[Layout]:
 
 
 def method_needs(options: Options, n: int) -> MethodNeeds:
+    if options.only_adds_taxa:
+        return PLACING_NEEDS
     by_method = f"--method {options.method}"
     if builder := builder_of(options):
         return MethodNeeds(

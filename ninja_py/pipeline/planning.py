@@ -13,7 +13,11 @@ from ninja_py.pipeline.method_needs import MethodNeeds
 from ninja_py.pipeline.planner import Machine, Plan, make_plan, room_for_offers
 from ninja_py.sizes import MIB, format_size
 
-_KERNELS_OF_A_REFINEMENT, _KERNELS_OF_A_BOOTSTRAP = 35 * MIB, 30 * MIB
+_KERNELS_OF_A_REFINEMENT, _KERNELS_OF_A_BOOTSTRAP, _KERNELS_OF_PLACING = (
+    35 * MIB,
+    30 * MIB,
+    50 * MIB,
+)
 _PLACES = {
     "memory": "in memory",
     "disk": "on disk",
@@ -31,24 +35,28 @@ def plan_job(
     output_bytes: int = 0,
 ) -> Plan:
     """With no `method`, the plan of a job that only passes over the rows."""
+    size, method = source.size, method or MethodNeeds()
+    places_many = size.placed > 0 and size.taxa + size.placed > request.tuning.most_taxa_unsaved
     task = Task(
-        source.size,
+        size,
         request.options,
-        method or MethodNeeds(),
+        method,
         request.tuning,
         output_bytes,
-        has_workdir=workspace.is_resumable or request.workdir is not None,
+        has_workdir=workspace.is_resumable or request.workdir is not None or places_many,
         has_leaf_store=has_leaf_store(workspace),
     )
     # A job of the older defaults fitted its limits without these.
     if not workspace.workdir.has_older_defaults:
         kernels = _KERNELS_OF_A_REFINEMENT * bool(request.options.refine)
         kernels += _KERNELS_OF_A_BOOTSTRAP * bool(request.options.bootstrap)
+        kernels += _KERNELS_OF_PLACING * bool(size.placed or method.only_places)
         task = replace(task, spooled_bytes=workspace.spool_room.taken, compiler_bytes=kernels)
     free_disk = workspace.free_disk() + task.spooled_bytes
     counts_bits = "+avx512vpopcntdq" in processor_features()
     machine = Machine(budget, free_disk, str(workspace.scratch), counts_bits)
-    return make_plan(task, source.offers(room_for_offers(task, budget), workspace.monitor), machine)
+    offers = source.offers_to_place if method.only_places else source.offers
+    return make_plan(task, offers(room_for_offers(task, budget), workspace.monitor), machine)
 
 
 def describe(plan: Plan, workspace: Workspace) -> str:
@@ -60,8 +68,9 @@ def describe(plan: Plan, workspace: Workspace) -> str:
     disk = f"up to about {format_size(plan.expected_disk)} in {folder}"
     if plan.disk.most_rebuilt > 1:
         disk += "; to fit, rows of small clusters are rebuilt, which is slower"
+    placed = f"Placed:  {size.placed:,} with little data, on the tree of the other {size.taxa:,}\n"
     return (
-        f"Input:   {size.summary}\n"
+        f"Input:   {size.summary}\n{placed if size.placed else ''}"
         f"Rows:    {_PLACES[place]}{'' if place == 'computed' else f' ({matrix})'}\n"
         f"Memory:  about {memory}\n"
         f"Disk:    {disk if plan.is_resumable or plan.task.spooled_bytes else 'none'}\n"
@@ -72,11 +81,13 @@ def describe(plan: Plan, workspace: Workspace) -> str:
 def begin(request: Request, plan: Plan, workspace: Workspace) -> None:
     """The heavy work starts: open the work directory, if the plan calls for one."""
     workspace.monitor.choices.update(
-        taxa=plan.task.size.taxa,
+        taxa=plan.task.size.taxa + plan.task.size.placed,
         rows=plan.placement.place,
         memory_budget=plan.machine.budget.memory,
         threads=plan.threads,
     )
+    if placed := plan.task.size.placed:
+        workspace.monitor.counts["taxa_placed"] = placed
     if plan.is_resumable:
         workspace.make_resumable(request)
 

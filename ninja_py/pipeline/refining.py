@@ -1,17 +1,24 @@
 """Improving a joined tree, with progress and checkpoints."""
 
+import numpy as np
+
 from ninja_py.inputs.base import Leaves
-from ninja_py.jobs.workdir.directory import TREE
+from ninja_py.jobs.workdir.directory import GROWING, TREE
 from ninja_py.jobs.workspace import Workspace
+from ninja_py.matrices.source import Selection
+from ninja_py.methods.refinement.hung_tree import HungTree
+from ninja_py.methods.refinement.lengths import balanced_lengths
 from ninja_py.methods.refinement.refiner import Refiner, Settings
 from ninja_py.methods.refinement.resolving import resolved
 from ninja_py.pipeline.joining import join_leaves
+from ninja_py.pipeline.placing import Backbone, ToPlace, place
 from ninja_py.pipeline.planner import Plan
 from ninja_py.pipeline.saved_tree import Joined, read_tree_state, save_tree
 from ninja_py.pipeline.start_tree import StartTree
 from ninja_py.registry.entries import load
 from ninja_py.registry.refining import REFINEMENTS
 from ninja_py.trees.join_table import JoinTable
+from ninja_py.trees.pruning import as_table, pruned
 
 _FEWEST_LEAVES_TO_REARRANGE = 4
 # Packing the data of some leaves anew takes this many times their size, indexes included.
@@ -58,11 +65,29 @@ def _first_tree(
     if start is None:
         return join_leaves(leaves, plan, workspace)
 
-    def guide() -> JoinTable:
-        workspace.monitor.note(f"{start.path} has polytomies; neighbor joining resolves them")
+    found = start.among(leaves.names)
+    if found is None or len(found[1]) < _FEWEST_LEAVES_TO_REARRANGE:
         return join_leaves(leaves, plan, workspace)
+    members, n, monitor = np.sort(found[1]), leaves.rows.n, workspace.monitor
 
-    return resolved(start.tree, leaves.names, guide)
+    def guide() -> JoinTable:
+        monitor.note(f"{start.path} has polytomies; neighbor joining resolves them")
+        table = join_leaves(leaves, plan, workspace)
+        return as_table(pruned(table.rooted(leaves.names), np.isin(np.arange(n), members)))
+
+    backbone = None
+    if not workspace.saved(GROWING):
+        table = resolved(start.tree, [leaves.names[leaf] for leaf in members.tolist()], guide)
+        if len(members) == n:
+            return table
+        hung, rows = HungTree.from_table(table), Selection(leaves.rows, members)
+        with monitor.phase("refining", rows.n):
+            lengths = balanced_lengths(hung, rows, plan.threads, monitor.advance)
+        backbone = Backbone(hung.to_table(lengths), members)
+    monitor.counts["taxa_placed"] += n - len(members)
+    monitor.note(f"Placed:  {n - len(members):,} new taxa, on a start tree of {len(members):,}")
+    taxa = ToPlace(leaves, np.ones(n), np.zeros(n, bool))
+    return place(backbone, taxa, plan, workspace, GROWING, start.digest)
 
 
 def _settings(plan: Plan) -> Settings:

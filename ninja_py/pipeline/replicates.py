@@ -15,6 +15,7 @@ from ninja_py.jobs.workspace import Workspace
 from ninja_py.monitor import Monitor
 from ninja_py.pipeline.footprint import Task
 from ninja_py.pipeline.method_needs import method_needs
+from ninja_py.pipeline.placing import with_fragments
 from ninja_py.pipeline.planner import Machine, Plan, for_replicates, make_plan, room_for_offers
 from ninja_py.pipeline.refining import join_and_refine
 from ninja_py.storage.state_file import StateReader, StateWriter
@@ -75,14 +76,18 @@ def _build(number: int, source: Input, main: Task, machine: Machine, workspace: 
     options = replace(
         main.options, audit=0, store=None, leaf_rows="auto", layout="rows", start_tree=None
     )
-    size = replicate.input.size
+    whole, backbone = replicate.input, replicate.input.backbone
+    size = backbone.size
     task = Task(size, options, method_needs(options, size.taxa), main.tuning, is_replicate=True)
     task = replace(task, compiler_bytes=main.compiler_bytes)
     room = room_for_offers(task, machine.budget)
-    plan = make_plan(task, replicate.input.offers(room, workspace.monitor), machine)
+    plan = make_plan(task, backbone.offers(room, workspace.monitor), machine)
+
+    def join() -> JoinTable:
+        return join_and_refine(plan.offer.leaves(plan.placement, workspace), plan, workspace).table
+
     with workspace.stack:
-        leaves = plan.offer.leaves(plan.placement, workspace)
-        table = join_and_refine(leaves, plan, workspace).table
+        table = join() if backbone is whole else with_fragments(whole, plan, workspace, join)[0]
     taxa = len(replicate.order)
     originals = np.append(replicate.order, np.arange(taxa, 2 * taxa))
     with StateWriter(_path(workspace.workdir, number)) as state:

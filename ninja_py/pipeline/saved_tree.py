@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ninja_py.jobs.workdir.directory import JOINED_STORES, JOINS, TREE
+from ninja_py.jobs.workdir.directory import GROWING, JOINED_STORES, JOINS, PLACING, TREE
 from ninja_py.jobs.workspace import Workspace
 from ninja_py.monitor import Monitor
 from ninja_py.storage.state_file import StateReader, StateWriter
@@ -39,7 +39,7 @@ def save_tree(
         state.add("lengths", joined.table.lengths)
         if save_refinement:
             save_refinement(state)
-    workspace.workdir.delete(JOINS, *JOINED_STORES)
+    workspace.workdir.delete(JOINS, GROWING, PLACING, *JOINED_STORES)
 
 
 def finished_tree(workspace: Workspace) -> Joined | None:

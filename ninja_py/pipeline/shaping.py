@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
+import numpy as np
+
 from ninja_py.errors import InputError
 from ninja_py.formats.trees.newick import format_tree
 from ninja_py.inputs.base import Input
@@ -18,6 +20,7 @@ from ninja_py.registry.entries import load
 from ninja_py.registry.joining import METHODS
 from ninja_py.registry.refining import SUPPORTS
 from ninja_py.trees.join_table import JoinTable
+from ninja_py.trees.pruning import without_made_up_edges
 from ninja_py.trees.rooting import rooted_at_midpoint, rooted_at_taxon
 from ninja_py.trees.supports import without_supports_of
 from ninja_py.trees.tree import FlatTree
@@ -48,7 +51,7 @@ def shape(joined: Joined, source: Input | None, options: Options, workspace: Wor
                 kept.write(format_tree(replicate).encode())
             yield replicate
 
-    built = complete(joined.table)
+    built = _as_it_was_given(joined, options) if options.only_adds_taxa else complete(joined.table)
     tree = built.tree
     if options.bootstrap:
         path = options.keep_replicates
@@ -61,6 +64,17 @@ def shape(joined: Joined, source: Input | None, options: Options, workspace: Wor
         copies = len(names) - joined.table.leaves
         tree = without_supports_of(tree, range(len(names), min(len(names) + copies, tree.root)))
     return Built(_rooted(tree, options), built.table)
+
+
+def _as_it_was_given(joined: Joined, options: Options) -> Built:
+    """A start tree keeps its lengths and its polytomies, and its root unless it gets another."""
+    table = joined.table
+    is_rooted = not np.isnan(table.lengths[-1:]).any()
+    loses_its_root = is_rooted and options.root != "none"
+    tree = table.unrooted(joined.names) if loses_its_root else table.rooted(joined.names)
+    return Built(
+        without_made_up_edges(tree), JoinTable(table.children, np.nan_to_num(table.lengths))
+    )
 
 
 def check_root(options: Options, source: str, names: list[str]) -> None:

@@ -1,6 +1,7 @@
 """The main job: from an input to a tree."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,15 +19,19 @@ from ninja_py.jobs.workdir.directory import JOINS, TREE
 from ninja_py.jobs.workspace import Workspace
 from ninja_py.matrices.source import rows_of, rows_per_block
 from ninja_py.monitor import Monitor
+from ninja_py.pipeline.estimating import tree_despite_unknown_pairs
+from ninja_py.pipeline.extending import extended
 from ninja_py.pipeline.joining import join_while_inspecting
 from ninja_py.pipeline.method_needs import method_needs
+from ninja_py.pipeline.placing import plan_for_fragments, with_fragments
 from ninja_py.pipeline.planner import Plan
 from ninja_py.pipeline.planning import begin, describe, load_leaves, plan_job
 from ninja_py.pipeline.refining import join_and_refine
 from ninja_py.pipeline.replicates import run_replicates
 from ninja_py.pipeline.saved_tree import Joined, finished_tree, save_tree
 from ninja_py.pipeline.shaping import Built, check_root, shape
-from ninja_py.pipeline.start_tree import read_start_tree
+from ninja_py.pipeline.start_tree import StartTree, read_start_tree
+from ninja_py.trees.join_table import JoinTable
 
 _MANY_COPIES_SHARE, _FEWEST_COPIES_TO_MENTION = 0.2, 100
 
@@ -75,34 +80,64 @@ def plan_tree(request: Request, source: Input, budget: Budget, workspace: Worksp
         check_root(request.options, source.name, source.names)
     # A pipe can be read only once, so it is checked when it is wanted.
     if (path := request.options.start_tree) and Path(path).is_file():
-        read_start_tree(path, source, workspace)
+        read_start_tree(request.options, source, workspace)
     copies = size.taxa - size.distinct
+    if request.options.only_adds_taxa:
+        return plan_job(
+            request, source, budget, workspace, method_needs(request.options, size.taxa)
+        )
     if copies >= max(_MANY_COPIES_SHARE * size.taxa, _FEWEST_COPIES_TO_MENTION):
         workspace.monitor.note(
             f"{copies:,} taxa are copies of others; --collapse-identical would be faster"
         )
-    return plan_job(request, source, budget, workspace, method_needs(request.options, size.taxa))
+    backbone = source.backbone
+    plan = plan_job(
+        request, backbone, budget, workspace, method_needs(request.options, backbone.size.taxa)
+    )
+    if backbone is source:
+        return plan
+    placing = plan_for_fragments(source, plan, workspace)
+    return replace(plan, expected_memory=max(plan.expected_memory, placing.expected_memory))
 
 
 def main_tree(request: Request, source: Input, plan: Plan, workspace: Workspace) -> Joined:
     """The tree of the input itself, as against those of its replicates."""
-    path = request.options.start_tree
-    start = read_start_tree(path, source, workspace) if path else None
+    options = request.options
+    start = read_start_tree(options, source, workspace) if options.start_tree else None
     if source.digest and (joined := finished_tree(workspace)):
         if joined.digest != source.digest:
             raise input_changed(source.name)
         return joined
+    if start and options.only_adds_taxa:
+        return extended(start, source, request, plan, workspace)
+    if source.backbone is source:
+        return _joined(request, source, plan, workspace, start)
+    start_digest = start.digest if start else None
 
+    def join_backbone() -> JoinTable:
+        return _joined(request, source.backbone, plan, workspace, start).table
+
+    table, leaves = with_fragments(source, plan, workspace, join_backbone, start_digest)
+    return Joined(table, leaves.names, leaves.digest, start_digest)
+
+
+def _joined(
+    request: Request, source: Input, plan: Plan, workspace: Workspace, start: StartTree | None
+) -> Joined:
     leaves, table = plan.offer.leaves(plan.placement, workspace), None
-    check_root(request.options, source.name, source.names or leaves.names)
-    if start and not source.names:
-        start.check_taxa(source.name, leaves.names)
-    if source.size.distinct > 1 and not workspace.workdir.has_older_defaults:
+    if not source.names:
+        check_root(request.options, source.name, leaves.names)
+        if start:
+            start.check_taxa(source.name, leaves.names)
+    may_all_be_alike = source.size.distinct == 1 or source.size.placed
+    if not (may_all_be_alike or workspace.workdir.has_older_defaults):
         _refuse_all_zeros(leaves, workspace.monitor)
     is_fresh = not (workspace.saved(JOINS) or workspace.saved(TREE))
     if leaves.vet and is_fresh and plan.task.method.joins_rows and not start:
         table = join_while_inspecting(leaves, plan, workspace)
     leaves, plan = load_leaves(source, request, plan, workspace, leaves)
+    if leaves.unknown is not None:
+        return tree_despite_unknown_pairs(leaves, plan, workspace, start)
     return join_and_refine(leaves, plan, workspace, start, table)
 
 

@@ -19,7 +19,7 @@ class Kind:
 
     description: str
     input_class: Reference
-    takes_several_files: bool = False
+    takes_several_files: bool = True
 
 
 @dataclass(frozen=True)

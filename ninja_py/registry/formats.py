@@ -7,11 +7,9 @@ from ninja_py.registry.matrices import MATRIX_FORMATS
 
 KINDS = {
     "alignment": Kind("an alignment", "inputs.alignment:AlignmentInput"),
-    "matrix": Kind("a distance matrix", "inputs.matrix:MatrixInput"),
+    "matrix": Kind("a distance matrix", "inputs.matrix:MatrixInput", takes_several_files=False),
     "profiles": Kind("a table of allele profiles", "inputs.profiles:ProfilesInput"),
-    "genotypes": Kind(
-        "a set of genotypes", "inputs.genotypes:GenotypesInput", takes_several_files=True
-    ),
+    "genotypes": Kind("a set of genotypes", "inputs.genotypes:GenotypesInput"),
 }
 FORMATS = (*ALIGNMENT_FORMATS, *MATRIX_FORMATS, *CALL_FORMATS)
 FORMAT_NAMES = tuple(dict.fromkeys(entry.name for entry in FORMATS if entry.name))

@@ -15,7 +15,17 @@ from ninja_py.inputs.row_blocks import missing_rows, stored_leaves
 from ninja_py.jobs.lifecycle import workspace_for
 from ninja_py.jobs.machine.budget import Budget, budget_for
 from ninja_py.jobs.request import Request, names_a_file
-from ninja_py.jobs.workdir.directory import JOIN_LOCK, JOINS, PARTS, READING, TREE, Workdir
+from ninja_py.jobs.workdir.directory import (
+    ESTIMATES,
+    GROWING,
+    JOIN_LOCK,
+    JOINS,
+    PARTS,
+    PLACING,
+    READING,
+    TREE,
+    Workdir,
+)
 from ninja_py.jobs.workspace import Workspace
 from ninja_py.monitor import Monitor
 from ninja_py.pipeline.planner import Plan
@@ -98,7 +108,7 @@ class Parts:
     def _joining_so_far(self) -> list[float] | None:
         """Figures of the join's saved progress; None once its tree is final."""
         figures: list[float] = []
-        for name in (TREE, JOINS, READING):
+        for name in (TREE, JOINS, READING, GROWING, ESTIMATES, PLACING):
             if (self._workdir / name).exists():
                 with StateReader(self._workdir / name) as state:
                     facts = state.facts
@@ -139,7 +149,7 @@ def plan_parts(
         workspace.make_resumable(request)
         return parts
     workspace.make_resumable(request)
-    n, cost = source.size.taxa, plan.offer.nanoseconds_per_pair
+    n, cost = plan.task.size.taxa, plan.offer.nanoseconds_per_pair
     stages: list[tuple[Stage, int, int]] = []
     if plan.offer.is_computed and plan.placement.place == "disk":
         store = open_leaf_store(workspace, n)
@@ -150,7 +160,9 @@ def plan_parts(
         stages += [("distances", *span) for span in itertools.pairwise(cuts)] if count > 1 else []
     stages.append(("join", 0, 0))
     if replicates:
-        count = _count(wanted, replicates * n * n * (cost + _NANOSECONDS_PER_JOINED_PAIR))
+        count = _count(
+            wanted, replicates * source.size.taxa**2 * (cost + _NANOSECONDS_PER_JOINED_PAIR)
+        )
         stages += [("replicates", *span) for span in itertools.pairwise(_cuts(replicates, count))]
     with StateWriter(workdir / PARTS) as state:
         numbered = [(number, *stage) for number, stage in enumerate(stages, 1)]
@@ -182,7 +194,7 @@ def run_part(request: Request, number: int, monitor: Monitor) -> None:
 
 def _do(part: Part, request: Request, source: Input, budget: Budget, workspace: Workspace) -> None:
     if part.stage == "distances":
-        _store_rows(range(part.start, part.stop), request, source, budget, workspace)
+        _store_rows(range(part.start, part.stop), request, source.backbone, budget, workspace)
         return
     plan = plan_tree(request, source, budget, workspace)
     if part.stage == "join":

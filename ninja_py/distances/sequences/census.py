@@ -58,6 +58,10 @@ class ColumnCensus:
         self.variation = _variation(counts[:, :missing])
         self.consensus = counts.argmax(axis=1).astype(np.uint8)
         self.commonest_letters = counts[:, :missing].argmax(axis=1).astype(np.uint8)
+        # The share of the sequences that have a letter, in 255ths.
+        self.occupancy = (counts[:, :missing].sum(axis=1, dtype=np.float32) * (255 / n)).astype(
+            np.uint8
+        )
         # The sequences that do not have the consensus.
         self.differing = n - counts.max(axis=1)
 
@@ -91,7 +95,7 @@ class ColumnCensus:
         dense_bytes = 8 * math.prod(self.planes_shape) + math.prod(self.letters_shape)
         sparse_bytes = 8 * int(self.differing[self.sparse].sum()) + 40 * n
         # With this census, and the places of the columns' lists.
-        self.packed_bytes = dense_bytes + sparse_bytes + 14 * len(counts) + 17 * len(self.sparse)
+        self.packed_bytes = dense_bytes + sparse_bytes + 15 * len(counts) + 17 * len(self.sparse)
         shares = self.differing[self.sparse] / n
         self.nanoseconds_per_pair = (
             _NANOSECONDS_PER_PAIR

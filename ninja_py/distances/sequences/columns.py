@@ -71,6 +71,13 @@ class Columns:
             _count_draws(random.randint(0, total, stop - start), times, constant_ends, constant)
         return replace(self, constant=tuple(constant.tolist()), times_drawn=times, threads=1)
 
+    def letters_in(self, is_counted: Array, alphabet: Alphabet) -> Array:
+        """How many of these columns of the alignment each distinct sequence has a letter in."""
+        is_letter = alphabet.code_of_symbol() < alphabet.missing
+        counted = np.flatnonzero(is_counted)
+        each = (is_letter[batch.take(counted, axis=1)].sum(axis=1) for batch in self.batches())
+        return np.concatenate(list(each))
+
     def letter_shares(self, alphabet: Alphabet) -> Array:
         """The share of each core letter in all taxa, copies included.
 

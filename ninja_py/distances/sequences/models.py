@@ -29,6 +29,7 @@ from ninja_py.matrices.capped import count_cap
 
 # A vector for each tally. The model's `Tallies` say what they count, and how many have a meaning.
 PairTallies = tuple[Any, Any, Any, Any]
+_DOUBT = 4
 
 
 class Parameters(NamedTuple):
@@ -41,6 +42,8 @@ class Parameters(NamedTuple):
     sites: np.float32
     # Whatever the model's `constants` gave.
     constants: Array
+    # A pair that shares no column gets NaN, and not the cap.
+    marks_unknown: bool
 
 
 @dataclass(frozen=True)
@@ -61,13 +64,24 @@ class Model:
     def cap_for(self, columns: Columns) -> float:
         return self.cap or count_cap(columns.sites)
 
-    def parameters(self, columns: Columns, gamma: float | None) -> Parameters:
+    def parameters(
+        self, columns: Columns, gamma: float | None, marks_unknown: bool = False
+    ) -> Parameters:
         """With `constants`, this takes a pass over the alignment."""
         constants = np.zeros((0, 0))
         if self.constants:
             constants = self.constants(columns.letter_shares(self.tallies.alphabet))
         cap, sites = np.float32(self.cap_for(columns)), np.float32(columns.sites)
-        return Parameters(cap, np.float32(gamma or 0), sites, constants.astype(np.float32))
+        return Parameters(
+            cap, np.float32(gamma or 0), sites, constants.astype(np.float32), marks_unknown
+        )
+
+
+@inline
+def bounded(d: Any, tallies: PairTallies, parameters: Parameters) -> Any:
+    """What a formula's result becomes in a row."""
+    capped = where(d < parameters.cap, d, parameters.cap)
+    return where(tallies[0] > 0, capped, np.nan) if parameters.marks_unknown else capped
 
 
 @inline
@@ -98,6 +112,11 @@ def _count(tallies: PairTallies, parameters: Parameters) -> Any:
 def _scaled(tallies: PairTallies, parameters: Parameters) -> Any:
     # In this order, a pair that lacks no site gets its very count.
     return _tally(tallies, 1) * (parameters.sites / _tally(tallies, 0))
+
+
+@inline
+def _doubting_p(tallies: PairTallies, parameters: Parameters) -> Any:
+    return (_tally(tallies, 1) + _DOUBT) / (_tally(tallies, 0) + _DOUBT)
 
 
 @inline
@@ -200,6 +219,10 @@ KIMURA_PROTEIN = Model("kimura", PROTEIN_MISMATCHES, _kimura_protein)
 SCOREDIST = Model("scoredist", SCORES, _scoredist)
 DNA_ONE_GAP = Model("onegap", DNA_GAP_RUNS, _one_gap, cap=1.0, is_corrected=False)
 PROTEIN_ONE_GAP = Model("onegap", PROTEIN_GAP_RUNS, _one_gap, cap=1.0, is_corrected=False)
+# For finding a fragment's relatives: p, as if a few more columns differed. Else the nearest would be
+# whichever barely overlap it.
+DNA_NEARNESS = Model("nearness", DNA_MISMATCHES, _doubting_p, cap=1.0, is_corrected=False)
+PROTEIN_NEARNESS = Model("nearness", PROTEIN_MISMATCHES, _doubting_p, cap=1.0, is_corrected=False)
 # What NINJA computes with `--corr_type n`.
 DNA_UNCORRECTED = Model("uncorrected", DNA_MISMATCHES, _p, cap=1.0, is_corrected=False)
 PROTEIN_UNCORRECTED = Model("uncorrected", SCORES, _mean_dissimilarity, cap=1.0, is_corrected=False)

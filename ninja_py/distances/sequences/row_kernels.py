@@ -19,9 +19,8 @@ from ninja_py.compiled.simd import (
     load_wide,
     store,
     store_whole,
-    where,
 )
-from ninja_py.distances.sequences.models import Model, Parameters
+from ninja_py.distances.sequences.models import Model, Parameters, bounded
 from ninja_py.distances.sequences.packing import CODE_BITS, CODE_MASK, Packed, SparseColumns
 from ninja_py.distances.sequences.tallies import Tallies
 from ninja_py.sizes import KIB
@@ -176,7 +175,7 @@ def _distance_writer(model: Model) -> Callable[..., None]:
         tallies: Array, parameters: Parameters, wanted: WantedRows, r: int, start: int, size: int
     ) -> None:
         """Fill `size` places of wanted row r from `start` on, from their tallies."""
-        i, cap = wanted.sequences[r], parameters.cap
+        i = wanted.sequences[r]
         row, last = wanted.out[wanted.places[r]][start : start + size], kinds - 1
         for j in range(0, size, WIDE_LANES):
             of_pairs = (
@@ -185,8 +184,7 @@ def _distance_writer(model: Model) -> Callable[..., None]:
                 load_wide(tallies[min(2, last)], j, 0),
                 load_wide(tallies[min(3, last)], j, 0),
             )
-            d = formula(of_pairs, parameters)
-            store(row, j, where(d < cap, d, cap))
+            store(row, j, bounded(formula(of_pairs, parameters), of_pairs, parameters))
         if start <= i < start + size:
             row[i - start] = 0
 

@@ -1,11 +1,14 @@
 """Tables of allele profiles, or of presence and absence; and what a 0 in them means."""
 
+import functools
 import itertools
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ninja_py.arrays import Array
+from ninja_py.errors import InputError
 from ninja_py.formats.calls import mlst
 from ninja_py.formats.calls.allele_labels import KEY_OF_0, KEY_OF_1, KEY_OF_2, Labels
 from ninja_py.formats.calls.loci import is_of_a_scheme, loci_among_rows
@@ -30,6 +33,29 @@ class Profiles:
     progress: Callable[[], float]
     # Only the whole table tells, so it is asked after the last batch. It may refuse the table.
     zero_is_missing: Callable[[], bool]
+    locus_names: Callable[[], list[str]]
+
+
+def one_table_of(first: Profiles, tables: Iterator[Profiles]) -> Profiles:
+    """The samples of all the tables, with the loci in the order of the first."""
+    wanted, zeros_are_missing = first.locus_names(), []
+
+    def batches() -> Batches:
+        for table in tables:
+            own = table.locus_names()
+            place_of = {name: place for place, name in enumerate(own)}
+            if own != wanted and (odd := set(own) ^ set(wanted) or len(place_of) < len(own)):
+                example = "" if odd is True else f" ({min(odd)!r} is in only one of them)"
+                raise InputError(
+                    f"{table.source}: its loci are not those of {first.source}{example}; type all "
+                    "the samples with one scheme"
+                )
+            places = slice(None) if own == wanted else [place_of[name] for name in wanted]
+            for names, keys in table.batches:
+                yield names, np.ascontiguousarray(keys[:, places])
+            zeros_are_missing.append(table.zero_is_missing())
+
+    return replace(first, batches=batches(), zero_is_missing=lambda: any(zeros_are_missing))
 
 
 def read(stream: Stream, settings: ReadSettings) -> Profiles:
@@ -46,8 +72,9 @@ def profiles_in(table: SampleTable, settings: ReadSettings) -> Profiles:
     def zero_is_missing() -> bool:
         return _zero_is_missing(table, roles, labels, loci, settings)
 
+    headings = functools.partial(_chosen, table.headings, roles.is_wanted)
     if not roles.has_loci_in_rows:
-        return Profiles(table.source, loci, batches, table.progress, zero_is_missing)
+        return Profiles(table.source, loci, batches, table.progress, zero_is_missing, headings)
     turned = Turned(table.source, batches, settings)
     is_locus = loci_among_rows(table.source, turned.row_names, settings)
     if not (loci := int(is_locus.sum())):
@@ -58,7 +85,12 @@ def profiles_in(table: SampleTable, settings: ReadSettings) -> Profiles:
         (list(itertools.islice(samples, len(keys))), keys.compress(is_locus, 1).astype(np.uint64))
         for keys in turned.columns()
     )
-    return Profiles(table.source, loci, batches, turned.progress, zero_is_missing)
+    row_names = functools.partial(_chosen, turned.row_names, is_locus)
+    return Profiles(table.source, loci, batches, turned.progress, zero_is_missing, row_names)
+
+
+def _chosen(names: list[str], is_chosen: Array) -> list[str]:
+    return list(itertools.compress(names, is_chosen))
 
 
 def _zero_is_missing(

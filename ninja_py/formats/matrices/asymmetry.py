@@ -22,7 +22,7 @@ ZEROS_FOR_NO_VALUE = (
     "would be wrong; put each value in both places, or give each pair once"
 )
 ZEROS_UNDER_SYMMETRIZE = (
-    f"{ZEROS_FOR_NO_VALUE}. Or use --missing-codes 0 --missing VALUE to take the other direction, "
+    f"{ZEROS_FOR_NO_VALUE}. Or use --missing-codes 0 to take the other direction, "
     "or --missing-codes none if those zeros were measured"
 )
 

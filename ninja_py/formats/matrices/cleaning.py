@@ -17,7 +17,7 @@ from ninja_py.formats.matrices.missing_codes import (
 )
 from ninja_py.formats.matrices.reader import MatrixLayout, MatrixReader, Row
 from ninja_py.formats.matrices.similarity import sign_in_file_name, sign_in_values
-from ninja_py.formats.text.numbers import BLANK, TEXT
+from ninja_py.formats.text.numbers import TEXT
 from ninja_py.options import Options
 from ninja_py.sizes import MAX_DISTANCE
 
@@ -41,6 +41,7 @@ class Findings:
     # Whether each half of a square, as read, holds anything but zeros and missing values.
     lower_half: bool = False
     upper_half: bool = False
+    unknown: bool = False
 
 
 class Cleaner:
@@ -80,25 +81,19 @@ class Cleaner:
             sign = "these values look like percent identity, not distance"
         if sign is None:
             return None
-        for_zeros = ", with --missing VALUE if 0 means too far apart" if found.zeros else ""
         return (
-            f"{sign}; if the values are similarities, use --similarity{for_zeros}. "
+            f"{sign}; if the values are similarities, use --similarity. "
             "If they are distances, use --no-similarity"
         )
 
-    def sign_of_unknown_identities(self) -> str | None:
-        """Once all rows are read: whether 0 stands among percentages as skani writes it."""
+    def zeros_are_unknown(self) -> bool:
+        """Once all rows are read: whether 0 stands among percentages, as skani writes it for pairs
+        that are too far apart to compare."""
         found, options = self.found, self._options
         is_settled = options.missing is not None or every_number_is_a_distance(options)
         has_empty_half = found.lower_half != found.upper_half
         has_gap = found.zeros and found.percentages and not found.others
-        if not options.similarity or is_settled or has_empty_half or not has_gap:
-            return None
-        return (
-            f"some identities are 0 and all others over {_LOWEST_PERCENT_IDENTITY}, so 0 seems to "
-            "mean too far apart to compare; give such pairs a distance with --missing VALUE, or "
-            "use --missing-codes none if the zeros were measured"
-        )
+        return options.similarity and has_gap and not (is_settled or has_empty_half)
 
     def _take_stock(self, values: Array, diagonal: int, missing: Array | None) -> None:
         """Add to the findings. Nearly every file has shown all there is within two rows."""
@@ -133,9 +128,11 @@ class Cleaner:
                 missing = too_far if missing is None else missing | too_far
             self._to_distances(row, missing)
         if missing is not None:
-            values[missing] = options.missing or 0
+            values[missing] = np.nan if options.missing is None else options.missing
             if has_diagonal and missing[diagonal]:
                 values[diagonal] = 0
+            if options.missing is None and not self.found.unknown:
+                self.found.unknown = bool(np.isnan(values).any())
         if has_diagonal and values[diagonal]:
             self._check_diagonal(row, diagonal, missing)
             values[diagonal] = 0
@@ -166,7 +163,7 @@ class Cleaner:
         raise self._refusal(row, diagonal, cause)
 
     def _missing(self, row: Row, diagonal: int) -> Array:
-        """Refuse what is not a distance; return where values are missing, and may be."""
+        """Refuse what is not a distance; return where values are missing."""
         values, bits = row.values, row.values.view(np.uint32)
         values[(values <= 0) & (values > -1e-12)] = 0
         missing = self._codes.found_in(values) | np.isinf(values)
@@ -183,17 +180,9 @@ class Cleaner:
             k = int(wrong.argmax())
             what = "negative" if values[k] < 0 else f"over the limit of {MAX_DISTANCE:g}"
             raise self._refusal(row, k, f"is {{value}}, which is {what}; {CORRECT_OR_DECLARE}")
-        unsettled = missing.copy()
         if 0 <= diagonal < len(values):
-            unsettled[diagonal] = False
             # Even if 0 is a code, it shows there that the values are distances.
             missing[diagonal] &= values[diagonal] != 0
-        if self._options.missing is None and unsettled.any():
-            k = int(unsettled.argmax())
-            what = "infinite" if np.isinf(values[k]) else "negative" if values[k] < 0 else "missing"
-            cause = "is missing" if bits[k] == BLANK else f"is {what} ({{value}})"
-            remedy = self._remedy_for_missing(row, missing, k)
-            raise self._refusal(row, k, f"{cause}; {remedy}")
         return missing
 
     def _to_distances(self, row: Row, missing: Array | None) -> None:
@@ -207,17 +196,6 @@ class Cleaner:
             cause = f"is {{value}}, but these similarities run from 0 to {self.found.identity:g}"
             raise self._refusal(row, k, f"{cause}; check that --similarity is right")
         values[:] = np.maximum(1 - known.astype(np.float64) / (self.found.identity or 1), 0)
-
-    def _remedy_for_missing(self, row: Row, missing: Array, k: int) -> str:
-        i, reader = row.index, self._reader
-        side = missing[i + 1 :] if k > i else missing[:i]
-        remedy = "correct it, or use --missing VALUE to give such pairs a distance"
-        if not reader.has_halves and np.isnan(row.values[k]):
-            return f"check that each name is spelled one way throughout; then {remedy}"
-        if reader.layout is not MatrixLayout.SQUARE or i > 1 or not side.all():
-            return remedy
-        other = "lower" if (k > i) != reader.is_transposed else "upper"
-        return f"if only one half is filled in, use --triangle {other}; otherwise {remedy}"
 
     def _refusal(self, row: Row, k: int, cause: str) -> InputError:
         """`cause` may name the row's value k as `{value}`."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.errors import InputError
+from ninja_py.formats.matrices.listing import Listing
 from ninja_py.formats.text.fields import Dialect, FieldCursor, Position, parse_stream, skip_to
 from ninja_py.formats.text.numbers import BLANK, TEXT
 from ninja_py.formats.text.stream import Stream
@@ -73,6 +74,8 @@ class MatrixReader(ABC):
     stored_half: str | None = None
     # Why the values may be similarities, as a clause, if the file hints at it.
     sign_of_similarity: str | None = None
+    # For a list of pairs, what its lines show of those that it lacks.
+    listing: Listing | None = None
     # What the user should hear of once all rows have been read.
     notes: list[str]
 

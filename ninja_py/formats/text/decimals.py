@@ -8,7 +8,7 @@ from ninja_py.compiled.jit import inline, int64, kernel
 # A separator, nine digits, a point and up to six zeros; or an exponent in place of the zeros.
 BYTES_PER_VALUE = 18
 
-_ZERO, _POINT, _E, _MINUS = b"0.e-"
+_ZERO, _POINT, _E, _MINUS, _N, _A = b"0.e-NA"
 _POWERS = np.array([float(f"1e{k}") for k in range(-60, 61)])
 
 
@@ -23,6 +23,9 @@ def _put_digits(text: Array, at: int, number: int, count: int) -> int:
 
 @inline
 def _put_value(text: Array, at: int, value: np.float32) -> int:
+    if np.isnan(value):
+        text[at], text[at + 1] = _N, _A
+        return at + 2
     if value == 0:
         return _put_digits(text, at, 0, 1)
     # 10^lead <= value < 10^(lead + 1)
@@ -60,7 +63,7 @@ def _put_value(text: Array, at: int, value: np.float32) -> int:
 
 @kernel
 def format_row(row: Array, separator: int, text: Array) -> int:
-    """Write each value after a separator; return the length. None may be negative."""
+    """Write each value after a separator; return the length. None may be negative; NaN is NA."""
     at = 0
     for j in range(len(row)):
         text[at] = separator
@@ -74,7 +77,7 @@ def format_row_to_six_places(row: Array, separator: int, text: Array) -> int:
     at = 0
     for j in range(len(row)):
         text[at] = separator
-        if row[j] >= 1e9:
+        if not row[j] < 1e9:
             at = _put_value(text, at + 1, row[j])
             continue
         millionths, digits = int64(np.rint(row[j] * 1e6)), 1

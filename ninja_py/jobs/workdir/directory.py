@@ -23,23 +23,25 @@ from ninja_py.durable import (
 from ninja_py.errors import WorkdirError
 from ninja_py.jobs.request import Request, can_be_recalled
 from ninja_py.jobs.workdir import lock, owners
-from ninja_py.jobs.workdir.migrations import FORMAT_OF_THE_DEFAULTS, upgrade_plan
+from ninja_py.jobs.workdir.migrations import FORMAT_OF_PLACING, FORMAT_OF_THE_DEFAULTS, upgrade_plan
 from ninja_py.monitor import Monitor, Progress
 from ninja_py.options import OPTIONS, Options
 from ninja_py.storage.backends import BACKENDS
 from ninja_py.storage.state_file import damaged
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 SUFFIX = ".ninja-work"
 
 PLAN, LOCK, STATUS = "ninja-plan.json", "ninja.lock", "ninja-status.json"
 JOINS, READING, BLOCKS, TRIANGLE = "joins.npz", "reading.npz", "blocks", "triangle.npz"
 TREE, REPLICATES, PARTS, SLURM = "tree.npz", "replicates", "parts.npz", "slurm"
+# A tree that grows before it is joined or refined; the estimates of unknown pairs; the last placing.
+GROWING, ESTIMATES, PLACING = "growing.npz", "estimates.npz", "placing.npz"
 # Among jobs that share the directory, only one may join, and only one submit.
 JOIN_LOCK, SUBMIT_LOCK = "ninja-join.lock", "ninja-submit.lock"
 LEAVES, JOINED, WIDE = "leaves", "joined", "wide"
 # Saved progress. It is deleted before the stores that it names.
-_PROGRESS = (JOINS, READING, BLOCKS, TRIANGLE, TREE, REPLICATES, PARTS)
+_PROGRESS = (JOINS, READING, BLOCKS, TRIANGLE, TREE, REPLICATES, PARTS, GROWING, ESTIMATES, PLACING)
 JOINED_STORES = tuple(name + kind.suffix for name in (JOINED, WIDE) for kind in BACKENDS.values())
 _STORES = (*JOINED_STORES, *(LEAVES + kind.suffix for kind in BACKENDS.values()))
 _CONTENTS = (*_PROGRESS, *_STORES, SLURM)
@@ -85,6 +87,10 @@ class Workdir:
     def has_older_defaults(self) -> bool:
         """Known once the plan has been read."""
         return self._first_format < FORMAT_OF_THE_DEFAULTS
+
+    @property
+    def was_begun_before_placing(self) -> bool:
+        return self._first_format < FORMAT_OF_PLACING
 
     def open(self, shared: bool = False) -> None:
         """Make the folder if need be, and own it; or with `shared`, join other sharers."""

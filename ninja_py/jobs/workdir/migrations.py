@@ -11,8 +11,8 @@ import numpy as np
 from ninja_py.sizes import parse_size
 from ninja_py.storage.state_file import StateReader
 
-# The first format whose jobs have today's defaults.
-FORMAT_OF_THE_DEFAULTS = 3
+# The first format whose jobs stop and ask, and have today's models; and the first that places.
+FORMAT_OF_THE_DEFAULTS, FORMAT_OF_PLACING = 3, 4
 
 
 def upgrade_plan(record: dict[str, Any]) -> None:

@@ -12,11 +12,11 @@ import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import inline
-from ninja_py.compiled.simd import WIDE_LANES, convert_small, load_wide, store, where
+from ninja_py.compiled.simd import WIDE_LANES, convert_small, load_wide, store
 from ninja_py.compiled.threads import spans
 from ninja_py.distances.sequences.census import ColumnCensus
 from ninja_py.distances.sequences.edits.lists import Departures, VaryingColumns
-from ninja_py.distances.sequences.models import Model, Parameters
+from ninja_py.distances.sequences.models import Model, Parameters, bounded
 from ninja_py.distances.sequences.row_kernels import named_kernel
 
 _SUMS_AT_ONCE = 1 << 16
@@ -92,7 +92,7 @@ def distance_kernel(model: Model) -> Callable[[Array, SumFields, Parameters, Arr
     def distances_of_sums(
         sums: Array, fields: SumFields, parameters: Parameters, out: Array
     ) -> None:
-        cap, dtype = parameters.cap, fields.constants.dtype
+        dtype = fields.constants.dtype
         each = _field(fields, 0), _field(fields, 1), _field(fields, 2), _field(fields, 3)
         for at in range(0, len(out), WIDE_LANES):
             of_pairs = load_wide(sums, at, 0)
@@ -102,7 +102,6 @@ def distance_kernel(model: Model) -> Callable[[Array, SumFields, Parameters, Arr
                 _tally(of_pairs, each[2], dtype),
                 _tally(of_pairs, each[3], dtype),
             )
-            d = formula(tallies, parameters)
-            store(out, at, where(d < cap, d, cap))
+            store(out, at, bounded(formula(tallies, parameters), tallies, parameters))
 
     return named_kernel(distances_of_sums, model)

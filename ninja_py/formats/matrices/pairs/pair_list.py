@@ -17,6 +17,7 @@ from ninja_py.compiled.jit import kernel
 from ninja_py.compiled.threads import spans
 from ninja_py.errors import InputError, input_changed
 from ninja_py.formats.matrices import asymmetry
+from ninja_py.formats.matrices.listing import Listing
 from ninja_py.formats.matrices.missing_codes import CORRECT_OR_DECLARE, MissingCodes
 from ninja_py.formats.matrices.pairs.name_numbers import NameNumbers
 from ninja_py.formats.matrices.pairs.pair_columns import PairList
@@ -37,6 +38,7 @@ _SAMPLE_SIDE = 64
 
 class PairMatrix(MatrixReader):
     layout, has_halves = MatrixLayout.LOWER_WITH_DIAGONAL, False
+    listing: Listing
 
     def __init__(self, stream: Stream, shape: PairList, settings: ReadSettings) -> None:
         if settings.names is not None:
@@ -51,7 +53,7 @@ class PairMatrix(MatrixReader):
         self._runs: list[tuple[int, int]] = []
         self._rows_done = 0
         self._sample = np.empty(0, np.float32)
-        self.names, self.notes = [], []
+        self.names, self.notes, self.listing = [], [], Listing()
         with settings.monitor.phase("sorting pairs", stream.size):
             self._sort_into_runs()
         self._check_accents()
@@ -147,6 +149,7 @@ class PairMatrix(MatrixReader):
                 line = skipped + place // 2
                 name = chunk.texts(line, self._name_columns[place % 2] + 1)[-1]
                 self.names.append(self._stream.decode_name(name, chunk.line_number(line)))
+        self.listing.add(both, len(self.names))
         if wanted := _SAMPLE_SIDE**2 - len(self._sample):
             positive = values[np.isfinite(values) & (values > 0) & ~self._codes.found_in(values)]
             self._sample = np.append(self._sample, positive[:wanted])

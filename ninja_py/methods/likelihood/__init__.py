@@ -1,0 +1,1 @@
+"""The likelihood of a tree, given the letters of an alignment."""
