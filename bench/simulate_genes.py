@@ -16,7 +16,7 @@ _FLIPS, _THEIR_SHARES = (1, 2, 3), (2 / 3, 1 / 6, 1 / 6)
 def gamma_gene(
     taxa: int, columns: int, seed: int, shape: float = 0.5
 ) -> tuple[list[str], Array, str]:
-    """The names, the letters and the true tree: a Yule tree, and Kimura's model with gamma rates."""
+    """The names, the letters and the true Yule tree, under Kimura's model with gamma rates."""
     random = np.random.default_rng(seed)
     tree = random_tree("yule", taxa, columns, random)
     rates = random.gamma(shape, 1 / shape, columns)

@@ -36,6 +36,7 @@ from ninja_py.inputs.capped_pairs import CapAdvice
 from ninja_py.inputs.computed import ComputedInput, Nearness
 from ninja_py.inputs.coverage import covered_enough, usual_coverage, warn_of_poor_coverage
 from ninja_py.inputs.several_files import all_files
+from ninja_py.matrices.scale import spread_rows
 from ninja_py.matrices.source import Selection
 from ninja_py.methods.placement.by_likelihood import Likelihood
 from ninja_py.methods.placement.placer import Judge
@@ -47,6 +48,7 @@ from ninja_py.storage.spool import Spool
 _BYTES_PER_READING_THREAD, _MOST_READING_THREADS = 48 * MIB, 4
 # The room for a block of columns and its sums also holds such a window of a decompressor.
 _BYTES_PER_COLUMN_WHILE_READING, _ROOM_FOR_BLOCKS, _LARGEST_USUAL_WINDOW = 12, 100 * MIB, 65 * MIB
+_SAMPLED_COLUMNS = 1024
 
 
 class AlignmentInput(ComputedInput):
@@ -86,7 +88,9 @@ class AlignmentInput(ComputedInput):
             distinct,
             name_bytes=sum(map(len, self.names)),
             # A replicate notes how often it has drawn each column.
-            held_bytes=alignment.held_bytes + alignment.columns * (options.bootstrap > 0),
+            held_bytes=alignment.held_bytes
+            + self._traits.nbytes
+            + alignment.columns * (options.bootstrap > 0),
         )
         is_count = self.model_name == "count"
         warn_of_poor_coverage(self.names, self.coverage[self.row_of], settings, is_count, "letter")
@@ -170,12 +174,17 @@ class AlignmentInput(ComputedInput):
     def _shares_of_usual_sites(self) -> Array:
         """Of the fullest columns, as many as a well-covered sequence has letters."""
         count = round(usual_coverage(self.coverage[self.row_of]) * self._alignment.columns)
-        is_counted = np.zeros(len(self._occupancy), bool)
-        is_counted[np.argsort(~self._occupancy, kind="stable")[:count]] = True
-        return self._columns.letters_in(is_counted, self._model.tallies.alphabet) / count
+        is_counted = np.zeros(len(self._traits), bool)
+        is_counted[np.argsort(~self._traits["occupancy"], kind="stable")[:count]] = True
+        return self._columns.only(is_counted).letter_counts(self._model.tallies.alphabet) / count
 
     def _nearness(self, room: int) -> list[Nearness]:
-        columns, is_dna = self._columns, self._model.tallies.alphabet is DNA
+        """A change that one sequence has alone says nothing of who is near. So the columns are
+        those with a shared one, and a sample of the others to show what overlaps."""
+        is_used = self._traits["minority"] > 1
+        others = np.flatnonzero(~is_used)
+        is_used[others[spread_rows(len(others), _SAMPLED_COLUMNS)]] = True
+        columns, is_dna = self._columns.only(is_used), self._model.tallies.alphabet is DNA
         model, ways = DNA_NEARNESS if is_dna else PROTEIN_NEARNESS, []
         parameters, self._census = model.parameters(columns, None, marks_unknown=True), None
         has_blocks = len(blocks_of(columns, model.tallies)) > 1
@@ -198,7 +207,15 @@ class AlignmentInput(ComputedInput):
     def _judge(self) -> Callable[[int], Judge]:
         def judge(room: int) -> Judge:
             alphabet, spool = self._model.tallies.alphabet, Spool(self._settings.spool_room)
-            letters = Letters(self._columns, alphabet, room, spool, self._pause)
+            letters = Letters(
+                self._columns,
+                self._traits["minority"] > 0,
+                alphabet,
+                self._letter_counts(),
+                room,
+                spool,
+                self._pause,
+            )
             return Likelihood(letters, self._row_of_each_leaf(), self._model.cap is None)
 
         return judge
@@ -273,8 +290,11 @@ class AlignmentInput(ComputedInput):
 
     def _coverage(self) -> Array:
         """Of each distinct sequence."""
+        return self._letter_counts() / self._alignment.columns
+
+    def _letter_counts(self) -> Array:
         kind = BASES if self._model.tallies.alphabet is DNA else AMINO_ACIDS
-        return self._alignment.letter_counts[:, kind] / self._alignment.columns
+        return self._alignment.letter_counts[:, kind]
 
     def _has_blocks(self) -> bool:
         """A run of gaps may cross any column, so an alignment whose runs count has none."""
@@ -296,13 +316,13 @@ class AlignmentInput(ComputedInput):
             )
         if self._has_blocks() and self._census_bytes() > settings.memory:
             blocks = blocks_of(self._columns, tallies)
-        self._packed_bytes, each, occupancies = 0, [], []
+        self._packed_bytes, each, traits = 0, [], []
         for block in blocks:
             self._monitor.stop_if_requested()
             census = ColumnCensus(block, tallies)
             self._packed_bytes += census.packed_bytes
             each.append(census.variation)
-            occupancies.append(census.occupancy)
-        self._occupancy = np.concatenate(occupancies)
+            traits.append(census.traits)
+        self._traits = np.concatenate(traits)
         self._census = census if len(blocks) == 1 else None
         return Variation(*map(sum, zip(*each, strict=True)))

@@ -40,9 +40,9 @@ def check_fits_the_first_file(
     name, letters = record
     if source != first and columns not in (len(letters), len(letters.removesuffix(b"*"))):
         raise InputError(
-            f"{source}: {name!r} has {len(letters):,} columns, but {first} has {columns:,}. Several "
-            "files must hold rows of one alignment; align these to the first, as by mafft --add "
-            "--keeplength"
+            f"{source}: {name!r} has {len(letters):,} columns, but {first} has {columns:,}. "
+            "Several files must hold rows of one alignment; align these to the first, as by "
+            "mafft --add --keeplength"
         )
 
 

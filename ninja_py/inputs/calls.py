@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-import os
 import re
 from contextlib import closing
 from dataclasses import replace
@@ -68,9 +67,7 @@ class CallsInput(ComputedInput):
         self._samples = self._samples[is_kept]
 
     def _fragment_threshold(self) -> float:
-        if self._model.counts_differences or os.environ.get("T9"):
-            return fragment_threshold(self.coverage[self.row_of], POORLY_TYPED_BELOW)
-        return super()._fragment_threshold()
+        return fragment_threshold(self.coverage[self.row_of], POORLY_TYPED_BELOW)
 
     def _cap(self, most_differences: int) -> float:
         """A share of 1 is usual among a few loci. It is amiss only if no site was compared."""

@@ -103,7 +103,7 @@ class ComputedInput(Input):
         return fragment_threshold(self.coverage[self.row_of])
 
     def _shares_of_usual_sites(self) -> Array:
-        """For each distinct taxon, its share of some sites that a well-covered one tends to have."""
+        """For each distinct taxon, its share of some sites that the well covered tend to have."""
         return self.coverage
 
     def set_fragments_apart(self) -> None:

@@ -12,7 +12,7 @@ from ninja_py.monitor import Monitor
 
 # Relative to a well-covered taxon, since the rows of a large alignment are mostly gaps.
 _FRAGMENT_BELOW = 0.6
-# Where differences are counted or held against a cutoff, a few missing calls are enough to mislead.
+# Calls are seldom missing, unlike the letters of an alignment; and a few can mislead a cutoff.
 POORLY_TYPED_BELOW = 0.9
 _WELL_COVERED_PERCENTILE = 90
 _MOST_NAMED = 5

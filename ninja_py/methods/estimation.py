@@ -9,61 +9,67 @@ from ninja_py.compiled.jit import kernel, uint64
 from ninja_py.matrices.source import DistanceSource
 from ninja_py.trees.join_table import JoinTable
 
+# An estimate's share of its path, by the number of edges. Only their own distance can show that
+# two taxa are a pair, so without it a tree has them near but apart, and would keep them so.
+_SHARES_OF_PATHS = np.array([1, 1, 1, 0.78, 0.88, 0.95, 1])
+
 
 class Paths(NamedTuple):
-    """The leaves in the order of a drawing. Two of them part at the least fork between them."""
+    """The leaves in the order of a drawing. Two of them part at the latest join between them."""
 
     leaves: Array
     place_of: Array
-    # By place: the leaf's depth, and that of the fork between it and the next.
-    depths: Array
+    # By place, the node at which that leaf and the next part.
     forks: Array
+    # By node, its path from the root, and the edges in that.
+    depths: Array
+    levels: Array
 
     @classmethod
     def of(cls, table: JoinTable) -> "Paths":
         n, joins = table.leaves, table.children.tolist()
-        measurable = JoinTable(table.children, np.nan_to_num(table.lengths))
-        depths = measurable.with_negatives_shifted().rooted([]).depths()
-        sizes, starts, forks = [1] * n, [0] * (2 * n - 1), np.zeros(n)
+        sizes, starts, forks = [1] * n, [0] * (2 * n - 1), np.zeros(n, np.int64)
         for left, right in joins:
             sizes.append(sizes[left] + sizes[right])
         for node, (left, right) in reversed(list(enumerate(joins, n))):
             starts[left], starts[right] = starts[node], starts[node] + sizes[left]
-            forks[starts[right] - 1] = depths[node]
-        leaves = np.argsort(starts[:n])
-        return cls(leaves, np.array(starts[:n]), depths[leaves], forks)
+            forks[starts[right] - 1] = node
+        depths, levels = (
+            JoinTable(table.children, lengths).rooted([]).depths()
+            for lengths in (table.measurable_lengths(), np.ones_like(table.lengths))
+        )
+        place_of = np.array(starts[:n])
+        return cls(np.argsort(place_of), place_of, forks, depths, levels.astype(np.int64))
 
     def among(self, leaves: Array) -> Array:
         rows = np.full((len(leaves), len(self.leaves)), np.nan, np.float32)
-        _fill_unknown(self, leaves, rows, np.arange(len(leaves)), 0.0)
+        _fill_unknown(self, np.ones(1), leaves, rows, np.arange(len(leaves)))
         return rows[:, leaves]
 
 
 class CompletedRows(DistanceSource):
-    """A matrix with the paths of a tree for its NaNs.
+    """A matrix with estimates for its NaNs."""
 
-    If pairs are unknown because they are past some `limit`, a path near that is raised to it.
-    """
-
-    def __init__(self, known: DistanceSource, paths: Paths, limit: float = 0.0) -> None:
-        self.n, self.width, self._known = known.n, known.width, known
-        self.on_disk, self.reads_columns_apart = known.on_disk, known.reads_columns_apart
-        self._paths, self._limit = paths, limit
+    def __init__(self, known: DistanceSource, paths: Paths) -> None:
+        self.n, self.width, self._known, self._paths = known.n, known.width, known, paths
+        self.on_disk = known.on_disk
 
     def rows(self, wanted: Array, out: Array, places: Array) -> None:
         self._known.rows(wanted, out, places)
-        _fill_unknown(self._paths, wanted.astype(np.int64), out, places, self._limit)
+        _fill_unknown(self._paths, _SHARES_OF_PATHS, wanted.astype(np.int64), out, places)
 
 
 @kernel
-def _fill_unknown(paths: Paths, wanted: Array, out: Array, places: Array, limit: float) -> None:
-    for k in range(len(wanted)):
-        row, own = out[places[k]], paths.place_of[wanted[k]]
+def _fill_unknown(paths: Paths, shares: Array, wanted: Array, out: Array, places: Array) -> None:
+    depths, levels = paths.depths, paths.levels
+    for k, own in enumerate(wanted):
+        row = out[places[k]]
         for step, stop in ((1, len(paths.leaves)), (-1, -1)):
-            fork = depth = paths.depths[own]
-            for place in range(own, stop, step):
+            fork = own
+            for place in range(paths.place_of[own], stop, step):
                 leaf = uint64(paths.leaves[uint64(place)])
                 if leaf < len(row) and np.isnan(row[leaf]):
-                    path = depth + paths.depths[uint64(place)] - 2 * fork
-                    row[leaf] = max(path, limit) if 2 * path > limit else path
-                fork = min(fork, paths.forks[place - (step < 0)])
+                    edges = levels[own] + levels[leaf] - 2 * levels[fork]
+                    share = shares[min(edges, len(shares) - 1)]
+                    row[leaf] = share * (depths[own] + depths[leaf] - 2 * depths[fork])
+                fork = max(fork, paths.forks[place - (step < 0)])

@@ -4,7 +4,6 @@ A few taxa that account for such pairs are placed. The other pairs are estimated
 tree: at first of one that is grown by placing every taxon, and then of the last one joined.
 """
 
-import os
 from collections.abc import Container
 from dataclasses import replace
 
@@ -15,7 +14,6 @@ from ninja_py.inputs.base import Leaves
 from ninja_py.inputs.coverage import say_left_out
 from ninja_py.jobs.workdir.directory import ESTIMATES, GROWING, JOINED_STORES, JOINS, PLACING
 from ninja_py.jobs.workspace import Workspace
-from ninja_py.matrices.scale import spread_rows
 from ninja_py.matrices.source import Selection, rows_of
 from ninja_py.methods.estimation import CompletedRows, Paths
 from ninja_py.methods.single_linkage import single_linkage
@@ -30,9 +28,10 @@ from ninja_py.trees.join_table import JoinTable
 
 # At most this share of the taxa are few.
 _FEW = 0.1
-# Before the last.
-_JOINS_FOR_ESTIMATES = int(os.environ.get("ROUNDS", 1))
-_SAMPLE_ROWS = 32
+# A taxon that has under this share of the usual taxon's known pairs is placed in any case.
+_POORLY_KNOWN_BELOW = 0.5
+# The estimates are renewed by one join, and by another for each such share of unknown pairs.
+_SHARE_FOR_ANOTHER_JOIN, _MOST_JOINS = 0.15, 3
 
 
 def tree_despite_unknown_pairs(
@@ -94,7 +93,7 @@ def _accounting_for_unknown(leaves: Leaves, workspace: Workspace) -> Array:
     if not left.any():
         return is_taken
     known = n - 1 - leaves.unknown
-    is_poor: Array = known < float(os.environ.get("POORROW", 0.5)) * np.median(known)
+    is_poor: Array = known < _POORLY_KNOWN_BELOW * np.median(known)
     return is_poor if is_poor.sum() <= few else np.zeros(n, bool)
 
 
@@ -116,8 +115,7 @@ def _completed(leaves: Leaves, plan: Plan, workspace: Workspace) -> Leaves:
     assert leaves.unknown is not None
 
     def filled_by(table: JoinTable, done: int) -> Leaves:
-        paths = Paths.of(table)
-        rows = Selection(CompletedRows(leaves.rows, paths, _limit_of_measuring(leaves, paths)))
+        rows = Selection(CompletedRows(leaves.rows, Paths.of(table)))
         return replace(leaves, rows=rows, digest=f"{leaves.digest}-{done}", unknown=None)
 
     def save(table: JoinTable, done: int) -> None:
@@ -141,24 +139,9 @@ def _completed(leaves: Leaves, plan: Plan, workspace: Workspace) -> Leaves:
         taxa = ToPlace(leaves, -leaves.unknown, np.zeros(leaves.rows.n, bool))
         table, done = place(seed, taxa, plan, workspace, GROWING), 0
         save(table, done)
-    while done < _JOINS_FOR_ESTIMATES:
+    share = leaves.unknown.mean() / leaves.rows.n
+    while done < min(1 + share // _SHARE_FOR_ANOTHER_JOIN, _MOST_JOINS):
         with workspace.closing_what_is_opened():
             table, done = join_leaves(filled_by(table, done), plan, workspace), done + 1
         save(table, done)
     return filled_by(table, done)
-
-
-def _limit_of_measuring(leaves: Leaves, paths: Paths) -> float:
-    """The largest known distance, if the unknown pairs are the far ones; otherwise 0."""
-    if os.environ.get("NOLIMIT"):
-        return 0.0
-    assert leaves.unknown is not None
-    lacking = np.flatnonzero(leaves.unknown)
-    sample = lacking[spread_rows(len(lacking), _SAMPLE_ROWS)]
-    known, estimated = (
-        rows_of(leaves.rows, sample),
-        rows_of(CompletedRows(leaves.rows, paths), sample),
-    )
-    is_unknown = np.isnan(known)
-    are_far = np.quantile(estimated[is_unknown], 0.25) > np.quantile(known[~is_unknown], 0.75)
-    return float(known[~is_unknown].max()) if are_far else 0.0

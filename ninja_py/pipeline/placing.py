@@ -122,9 +122,9 @@ def place(
             placer.step()
             monitor.update(total - len(placer.waiting))
             checkpoints.consider()
-    if len(placer.waiting) and not plan.task.is_replicate:
+    if len(placer.waiting) and leaves.unknown is not None:
         raise no_known_distance(leaves, np.isin(np.arange(n), placer.waiting))
-    # A replicate may have drawn none of a short fragment's sites.
+    # Every fragment overlaps some taxon, but a replicate or a sample may lack those few sites.
     placer.hang_the_rest_anywhere()
     return placer.tree.to_table()
 

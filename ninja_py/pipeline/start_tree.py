@@ -64,6 +64,7 @@ def read_start_tree(options: Options, source: Input, workspace: Workspace) -> St
             if state and state.facts["start_digest"] not in (None, start.digest):
                 raise WorkdirError(
                     f"{workspace.workdir.path}: this holds work that began from another tree than "
-                    f"{path} is now; put that tree back, or delete the work directory to start again"
+                    f"{path} is now; put that tree back, or delete the work directory to start "
+                    "again"
                 )
     return start

@@ -45,6 +45,12 @@ class JoinTable:
         taken = np.minimum(self.lengths, 0)[:, ::-1]
         return JoinTable(self.children, np.maximum(self.lengths + taken, 0))
 
+    def measurable_lengths(self) -> Array:
+        """None is negative, nor NaN as that of an edge that only makes a polytomy binary."""
+        return (
+            JoinTable(self.children, np.nan_to_num(self.lengths)).with_negatives_shifted().lengths
+        )
+
     def with_copies(self, leaf_of: Array) -> "JoinTable":
         """The table over more taxa, where taxon i is a copy of this table's leaf `leaf_of[i]`.
 

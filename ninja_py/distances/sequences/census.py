@@ -44,6 +44,11 @@ class Variation(NamedTuple):
     third_letters: int
 
 
+# Of a column: the share of the sequences that have a letter, in 255ths; and how many have another
+# than the commonest, up to 2.
+TRAITS = np.dtype([("occupancy", np.uint8), ("minority", np.uint8)])
+
+
 class ColumnCensus:
     """`dense` and `sparse` list the columns to be stored in each way; the others never differ."""
 
@@ -58,10 +63,7 @@ class ColumnCensus:
         self.variation = _variation(counts[:, :missing])
         self.consensus = counts.argmax(axis=1).astype(np.uint8)
         self.commonest_letters = counts[:, :missing].argmax(axis=1).astype(np.uint8)
-        # The share of the sequences that have a letter, in 255ths.
-        self.occupancy = (counts[:, :missing].sum(axis=1, dtype=np.float32) * (255 / n)).astype(
-            np.uint8
-        )
+        self.traits = _traits(counts[:, :missing], n)
         # The sequences that do not have the consensus.
         self.differing = n - counts.max(axis=1)
 
@@ -95,7 +97,7 @@ class ColumnCensus:
         dense_bytes = 8 * math.prod(self.planes_shape) + math.prod(self.letters_shape)
         sparse_bytes = 8 * int(self.differing[self.sparse].sum()) + 40 * n
         # With this census, and the places of the columns' lists.
-        self.packed_bytes = dense_bytes + sparse_bytes + 15 * len(counts) + 17 * len(self.sparse)
+        self.packed_bytes = dense_bytes + sparse_bytes + 16 * len(counts) + 17 * len(self.sparse)
         shares = self.differing[self.sparse] / n
         self.nanoseconds_per_pair = (
             _NANOSECONDS_PER_PAIR
@@ -126,6 +128,13 @@ def _dense_cost(tallies: Tallies) -> float:
 def _most_differing_share(tallies: Tallies) -> float:
     """Of the sequences, in a sparse column: it costs a pair this share squared of an entry."""
     return (_dense_cost(tallies) / _NANOSECONDS_PER_ENTRY) ** 0.5
+
+
+def _traits(core_counts: Array, n: int) -> Array:
+    traits, letters = np.empty(len(core_counts), TRAITS), core_counts.sum(axis=1, dtype=np.int32)
+    traits["minority"] = np.minimum(letters - core_counts.max(axis=1), 2)
+    traits["occupancy"] = letters * 255 // n
+    return traits
 
 
 def _variation(core_counts: Array) -> Variation:

@@ -71,12 +71,15 @@ class Columns:
             _count_draws(random.randint(0, total, stop - start), times, constant_ends, constant)
         return replace(self, constant=tuple(constant.tolist()), times_drawn=times, threads=1)
 
-    def letters_in(self, is_counted: Array, alphabet: Alphabet) -> Array:
-        """How many of these columns of the alignment each distinct sequence has a letter in."""
+    def only(self, is_kept: Array) -> "Columns":
+        """Those in this mask of the alignment's own."""
+        times = is_kept if self.times_drawn is None else is_kept * self.times_drawn
+        return replace(self, constant=(), times_drawn=times.astype(np.uint8))
+
+    def letter_counts(self, alphabet: Alphabet) -> Array:
+        """Of each distinct sequence."""
         is_letter = alphabet.code_of_symbol() < alphabet.missing
-        counted = np.flatnonzero(is_counted)
-        each = (is_letter[batch.take(counted, axis=1)].sum(axis=1) for batch in self.batches())
-        return np.concatenate(list(each))
+        return np.concatenate([is_letter.take(batch).sum(axis=1) for batch in self.batches()])
 
     def letter_shares(self, alphabet: Alphabet) -> Array:
         """The share of each core letter in all taxa, copies included.

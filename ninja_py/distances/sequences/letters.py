@@ -2,12 +2,12 @@
 
 import weakref
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ninja_py.arrays import Array
-from ninja_py.compiled.jit import kernel, uint64
+from ninja_py.compiled.jit import kernel
 from ninja_py.compiled.simd import WIDE_LANES
 from ninja_py.distances.sequences.alphabets import Alphabet
 from ninja_py.distances.sequences.columns import Columns
@@ -33,29 +33,26 @@ class Letters:
     """
 
     def __init__(
-        self, columns: Columns, alphabet: Alphabet, room: int, spool: Spool,
-        pause: Callable[[], None],
+        self, columns: Columns, is_varying: Array, alphabet: Alphabet, letter_counts: Array,
+        room: int, spool: Spool, pause: Callable[[], None],
     ) -> None:  # fmt: skip
         self.alphabet, self.sites, self._spool = alphabet, columns.sites, spool
         weakref.finalize(self, spool.close)
-        n, codes = columns.alignment.distinct, alphabet.code_of_symbol()
-        self.constant = np.full(n, sum(columns.constant), np.int64)
         self._stretches: list[_Stretch] = []
-        for block in columns.blocks(STRETCH_COLUMNS):
-            seen, first = np.zeros(block.count, np.uint32), 0
-            for batch in block.batches():
-                pause()
-                _note_letters(batch, codes, alphabet.missing, seen, self.constant[first:])
-                first += len(batch)
-            if len(varying := np.flatnonzero(np.bitwise_count(seen) > 1)):
-                width = -(-len(varying) // WIDE_LANES) * WIDE_LANES
-                room -= n * width
-                rows = np.empty((n, width), np.uint8) if room >= 0 else None
+        others = letter_counts.astype(np.int64)
+        for block in columns.only(is_varying).blocks(STRETCH_COLUMNS):
+            width = -(-block.count // WIDE_LANES) * WIDE_LANES
+            if width or not self._stretches:
+                room -= len(others) * width
+                rows = np.empty((len(others), width), np.uint8) if room >= 0 else None
                 self._stretches.append(_Stretch(width, rows, spool.size))
-                self._keep(block, varying, self._stretches[-1])
+                self._keep(replace(block, threads=columns.threads), others, pause)
+        # A replicate may have drawn more of those that vary.
+        self.constant = np.maximum(others, 0) + sum(columns.constant)
 
     def of(self, sequences: Array) -> Iterator[tuple[Array, Array]]:
-        """For each stretch of columns some rows, and where these sequences are among them."""
+        """For each stretch of columns, of which there is at least one: some rows,
+        and where these sequences are among them."""
         for stretch in self._stretches:
             if stretch.rows is not None:
                 yield stretch.rows, sequences
@@ -64,11 +61,22 @@ class Letters:
             rows = [self._spool.read(start, (stretch.width,)) for start in starts]
             yield np.array(rows), np.arange(len(sequences))
 
-    def _keep(self, block: Columns, varying: Array, stretch: _Stretch) -> None:
-        codes, missing, first = self.alphabet.code_of_symbol(), self.alphabet.missing, 0
+    def differences(self, one: int, other: int) -> tuple[int, int]:
+        """Of two sequences, the columns that differ; and about how many were compared."""
+        differing, compared = 0, min(self.constant.item(one), self.constant.item(other))
+        for rows, (first, second) in self.of(np.array([one, other])):
+            is_shared = np.maximum(rows[first], rows[second]) < self.alphabet.missing
+            differing += int(np.count_nonzero(is_shared & (rows[first] != rows[second])))
+            compared += int(np.count_nonzero(is_shared))
+        return differing, compared
+
+    def _keep(self, block: Columns, counts: Array, pause: Callable[[], None]) -> None:
+        """Fill the last stretch, and take its letters off the counts."""
+        codes, stretch, first = self.alphabet.code_of_symbol(), self._stretches[-1], 0
         for batch in block.batches():
-            rows = np.full((len(batch), stretch.width), missing, np.uint8)
-            _pick(batch, codes, missing, varying, rows, self.constant[first:])
+            pause()
+            rows = np.full((len(batch), stretch.width), self.alphabet.missing, np.uint8)
+            _encode(batch, codes, self.alphabet.missing, rows, counts[first:])
             if stretch.rows is None:
                 self._spool.append(rows)
             else:
@@ -77,25 +85,10 @@ class Letters:
 
 
 @kernel
-def _note_letters(symbols: Array, codes: Array, missing: int, seen: Array, counts: Array) -> None:
-    """Set each letter's bit in its column, and count each row's letters."""
-    for i in range(len(symbols)):
-        row, count = symbols[i], 0
-        for column in range(len(row)):
-            code = codes[row[column]]
-            seen[column] |= (code < missing) << code
-            count += code < missing
-        counts[i] += count
-
-
-@kernel
-def _pick(
-    symbols: Array, codes: Array, missing: int, columns: Array, rows: Array, counts: Array
-) -> None:
-    """Copy these columns, and take their letters off the counts."""
+def _encode(symbols: Array, codes: Array, missing: int, rows: Array, counts: Array) -> None:
     for i in range(len(symbols)):
         own, row, count = symbols[i], rows[i], 0
-        for k in range(len(columns)):
-            row[k] = code = codes[own[uint64(columns[k])]]
+        for k in range(len(own)):
+            row[k] = code = codes[own[k]]
             count += code < missing
         counts[i] -= count

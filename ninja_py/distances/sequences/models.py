@@ -219,8 +219,8 @@ KIMURA_PROTEIN = Model("kimura", PROTEIN_MISMATCHES, _kimura_protein)
 SCOREDIST = Model("scoredist", SCORES, _scoredist)
 DNA_ONE_GAP = Model("onegap", DNA_GAP_RUNS, _one_gap, cap=1.0, is_corrected=False)
 PROTEIN_ONE_GAP = Model("onegap", PROTEIN_GAP_RUNS, _one_gap, cap=1.0, is_corrected=False)
-# For finding a fragment's relatives: p, as if a few more columns differed. Else the nearest would be
-# whichever barely overlap it.
+# For finding a fragment's relatives: p, as if a few more columns differed. Else the nearest would
+# be whichever barely overlap it.
 DNA_NEARNESS = Model("nearness", DNA_MISMATCHES, _doubting_p, cap=1.0, is_corrected=False)
 PROTEIN_NEARNESS = Model("nearness", PROTEIN_MISMATCHES, _doubting_p, cap=1.0, is_corrected=False)
 # What NINJA computes with `--corr_type n`.

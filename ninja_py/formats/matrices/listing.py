@@ -87,7 +87,7 @@ class Listing:
 
 
 def _misspelt(rows: DistanceSource, unknown: Array, largest: float) -> int | None:
-    """A taxon that has just the pairs which another lacks, or hardly any of those it should have."""
+    """A taxon that has just the pairs which another lacks, or few of those that it should have."""
     n = len(unknown)
     for taxon in np.argsort(-unknown, kind="stable")[:_ROWS_TO_READ].tolist():
         is_absent = np.isnan(rows_of(rows, [taxon])[0])
@@ -97,7 +97,7 @@ def _misspelt(rows: DistanceSource, unknown: Array, largest: float) -> int | Non
         is_near = _is_near(rows, taxon, largest)
         lacks_its_neighbours = (is_near & is_absent).sum() > 1 + (is_near & ~is_absent).sum()
         has_one_pair = unknown[taxon] == n - 2 and 4 * np.median(unknown) < n
-        if unknown[taxon] and (has_one_pair or lacks_its_neighbours and 2 * unknown[taxon] > n):
+        if unknown[taxon] and (has_one_pair or (lacks_its_neighbours and 2 * unknown[taxon] > n)):
             return int(taxon)
     return None
 

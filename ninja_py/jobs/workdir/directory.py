@@ -35,7 +35,7 @@ SUFFIX = ".ninja-work"
 PLAN, LOCK, STATUS = "ninja-plan.json", "ninja.lock", "ninja-status.json"
 JOINS, READING, BLOCKS, TRIANGLE = "joins.npz", "reading.npz", "blocks", "triangle.npz"
 TREE, REPLICATES, PARTS, SLURM = "tree.npz", "replicates", "parts.npz", "slurm"
-# A tree that grows before it is joined or refined; the estimates of unknown pairs; the last placing.
+# A tree that grows before it is joined or refined; estimates of unknown pairs; the last placing.
 GROWING, ESTIMATES, PLACING = "growing.npz", "estimates.npz", "placing.npz"
 # Among jobs that share the directory, only one may join, and only one submit.
 JOIN_LOCK, SUBMIT_LOCK = "ninja-join.lock", "ninja-submit.lock"

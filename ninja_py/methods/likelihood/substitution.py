@@ -5,6 +5,7 @@ stays by the matrix R. So P(t) = Σ_k Poisson(k) R^k. No term is negative, which
 chances of a short branch accurate in float32, and no function is called that machines round apart.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -42,7 +43,7 @@ def reversible(exchangeabilities: Array, frequencies: Array) -> Substitutions:
     powers = [np.eye(len(jump))]
     while len(powers) < _MOST_JUMPS:
         # Not by `@`, whose order of sums depends on the processor.
-        powers.append(sum(np.outer(powers[-1][:, k], jump[k]) for k in range(len(jump))))
+        powers.append(functools.reduce(np.add, map(np.outer, powers[-1].T, jump)))
     return Substitutions(
         tuple(frequencies.astype(np.float32)),
         float(leaving.max() / math.fsum(leaving * frequencies)),
@@ -63,7 +64,7 @@ def usual_model(alphabet: Alphabet) -> Substitutions:
 
 @inline
 def fill_chances(model: Substitutions, length: float, chances: Array) -> None:
-    """`chances[a * states + b]` becomes that of b at one end of the branch, given a at the other."""
+    """`chances[a * states + b]` becomes that of b at one end of a branch, given a at the other."""
     size, events = len(model.frequencies) ** 2, min(model.events_per_length * length, _MOST_EVENTS)
     for at in range(0, size, LANES):
         store_whole(chances, at, load_whole(model.jumps[0], at))

@@ -43,7 +43,8 @@ class GrowingTree(NamedTuple):
         """The table's leaf k is leaf `members[k]`. `is_poor` has an entry for every leaf."""
         n, nodes = len(is_poor), 2 * len(is_poor)
         tree = cls(
-            np.full(nodes, NONE), np.full((nodes, 2), NONE), *np.zeros((2, nodes)),
+            np.full(nodes, NONE), np.full((nodes, 2), NONE), np.zeros(nodes), np.zeros(nodes),
+
             np.full((2, nodes), NONE), np.zeros((2, nodes)), np.array([n + len(members) - 1]),
         )  # fmt: skip
         number = np.append(members, np.arange(n, tree.unused[0]))
@@ -51,8 +52,7 @@ class GrowingTree(NamedTuple):
         tree.children[inner], tree.parents[children] = children, inner[:, None]
         tree.children[-1, 0], tree.parents[number[-1]] = number[-1], nodes - 1
         tree.written[children] = table.lengths
-        measurable = JoinTable(table.children, np.nan_to_num(table.lengths))
-        tree.lengths[children] = measurable.with_negatives_shifted().lengths
+        tree.lengths[children] = table.measurable_lengths()
         tree.stand_ins[BELOW, members] = members
         _find_stand_ins(tree, is_poor)
         return tree

@@ -20,7 +20,7 @@ _WEIGHT_OF_THE_POOR = 0.1
 
 class LeastSquares(Judge):
     # The errors of two neighbourhoods are over other leaves, and cannot be compared.
-    starts, most_steps, edges_tried = 1, 96, 48
+    nearest, most_steps, edges_tried = 1, 96, 48
     tolerated_stretch = 1.5
 
     def __init__(self, rows: Selection, is_poor: Array) -> None:
@@ -77,7 +77,8 @@ def _best_fit(
             least = row[row_of[step.leaf]]
     for k in range(len(steps) - 1, 0, -1):
         step = steps[k]
-        if step.leaf != NONE and (d := np.float64(row[row_of[step.leaf]])) >= 0:
+        d = np.nan if step.leaf == NONE else np.float64(row[row_of[step.leaf]])
+        if d >= 0:
             # A distance of 0 would have all the weight.
             weight = weights[step.leaf] / max(d / least, 0.125) ** 2
             rest = stretch * d - step.beyond
@@ -91,6 +92,7 @@ def _best_fit(
             if other != k:
                 _add_moved(behind[k], beyond[other], step.length + steps[other].length)
         x, p = _fit(beyond[k], behind[k], step.length)
-        if (error := _error(beyond[k], p + x) + _error(behind[k], p - x)) < best_error:
+        error = _error(beyond[k], p + x) + _error(behind[k], p - x)
+        if error < best_error:
             best, best_error, best_share, best_length = k, error, x / step.length if x else 0.0, p
     return best, best_share, best_length

@@ -4,8 +4,6 @@ The taxa of a batch are tried side by side on the tree as it was before them. On
 earlier member has disturbed is tried again. The batches depend on the input alone.
 """
 
-import functools
-import os
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
@@ -22,23 +20,35 @@ from ninja_py.storage.state_file import StateReader, StateWriter
 
 _LARGEST_BATCH, _VALUES_IN_A_BATCH, _LEAVES_PER_MEMBER = 256, 1 << 22, 16
 # The search moves on from a neighbourhood whose best edge is not among its first few.
-_CENTRAL_STEPS, _MOST_MOVES = 9, int(os.environ.get("MOVES", 8))
+_CENTRAL_STEPS, _MOST_MOVES = 9, 8
 # What a row of the matrix is to the tree.
 _ABSENT, _POOR, _WELL_COVERED = range(3)
 
 
 class Newcomer(NamedTuple):
     leaf: int
-    # Its distances to every distinct taxon, with NaN for the unknown; and to the tree's nearest.
+    # Its distances to every distinct taxon, with NaN for unknown ones;
+    # and the tree's nearest leaves.
     row: Array
-    least_distance: float
+    nearest: Array
+    # From how many of those to search.
+    searches: int = 1
+    # About how long its branch will be, for a judge that has to know.
+    length: float = 0.0
+
+
+class _Place(NamedTuple):
+    score: float
+    steps: Array
+    step: int
+    rough: Graft
 
 
 class Judge(ABC):
     """A way to tell how well a taxon fits on an edge. Any number of threads may use it."""
 
-    # From so many nearest leaves it looks at so many steps, and tries the first of those.
-    starts: int
+    # It is shown so many leaves, and so many steps of a neighbourhood, and tries the first few.
+    nearest: int
     most_steps: int
     edges_tried: int
     # The tree's lengths over our own, and the factor up to which that is taken for 1.
@@ -48,6 +58,13 @@ class Judge(ABC):
     @abstractmethod
     def lengths_among(self, leaves: Array) -> Array:
         """About how long the paths among a few leaves should be, or NaN."""
+
+    def newcomer(self, leaf: int, row: Array, nearest: Array) -> Newcomer:
+        return Newcomer(leaf, row, nearest)
+
+    def further_starts(self, newcomer: Newcomer, steps: Array) -> Array:
+        """Leaves near which it may fit better than in this neighbourhood."""
+        return newcomer.nearest
 
     @abstractmethod
     def best_step(self, newcomer: Newcomer, steps: Array) -> tuple[float, int, Graft]:
@@ -147,7 +164,8 @@ class Placer:
         tries = ordered_map(try_some, spans(0, len(listed), 4), self._threads)
         found = dict(zip(listed, [each for some in tries for each in some], strict=True))
         disturbed: set[int] = set()
-        unlinked, well_covered = [], []
+        unlinked: list[int] = []
+        well_covered: list[int] = []
         for leaf in batch:
             if (twin := self._leaf_of_row.item(row_of[leaf])) != NONE:
                 self._graft(leaf, Graft(twin, 0.0, 0.0))
@@ -170,32 +188,34 @@ class Placer:
         nearest = self._nearest(row, _WELL_COVERED) or self._nearest(row, _POOR)
         if not nearest:
             return np.inf, None
-        newcomer = Newcomer(leaf, row, row.item(nearest[0]))
-        if os.environ.get("POOR"):
-            nearest = nearest + self._nearest(row, _POOR)[: int(os.environ["POOR"])]
+        newcomer = self._judge.newcomer(leaf, row, self._leaf_of_row[nearest])
         central: set[int] = set()
-        places = [
-            self._search(newcomer, self.tree.parents.item(start), central)
-            for start in self._leaf_of_row[nearest].tolist()
-            if start not in central
-        ]
-        return newcomer.least_distance, max(places, key=lambda place: place[0])[1]()
+        best = self._search(newcomer, newcomer.nearest.item(0), central)
+        starts = None
+        for _ in range(1, newcomer.searches):
+            # No place is better than one where nothing has changed.
+            if not best.rough.length:
+                break
+            starts = starts or iter(self._judge.further_starts(newcomer, best.steps).tolist())
+            if (start := next((leaf for leaf in starts if leaf not in central), None)) is None:
+                break
+            if (found := self._search(newcomer, start, central)).score > best.score:
+                best, starts = found, None
+        return row.item(nearest[0]), self._judge.settle(newcomer, best.steps, best.step, best.rough)
 
     def _nearest(self, row: Array, standing: int) -> list[int]:
-        found, distances = np.full(self._judge.starts, NONE), np.full(self._judge.starts, np.inf)
+        found, distances = np.full(self._judge.nearest, NONE), np.full(self._judge.nearest, np.inf)
         _keep_nearest(row, self._standing, standing, found, distances)
         return [each for each in found.tolist() if each != NONE]
 
-    def _search(
-        self, newcomer: Newcomer, centre: int, central: set[int]
-    ) -> tuple[float, "functools.partial[Graft]"]:
-        """The best score from this node on, and what settles its place. Adds to `central`."""
-        judge, best = self._judge, None
+    def _search(self, newcomer: Newcomer, start: int, central: set[int]) -> _Place:
+        """The best place from this leaf on. Adds to `central`."""
+        judge, centre, best = self._judge, self.tree.parents.item(start), None
         for _ in range(_MOST_MOVES):
             steps = neighbourhood(self.tree, centre, judge.most_steps)
             score, step, rough = judge.best_step(newcomer, steps)
-            if step and (best is None or score >= best[0]):
-                best = score, functools.partial(judge.settle, newcomer, steps, step, rough)
+            if step and (best is None or score >= best.score):
+                best = _Place(score, steps, step, rough)
             central.update(steps["edge"][1 : _CENTRAL_STEPS + 1].tolist())
             if not step or rough.node in central:
                 break
