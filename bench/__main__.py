@@ -16,6 +16,7 @@ SUITES = {
     "calls": "allele profiles and genotypes, beside cgmlst-dists and plink",
     "vcf": "our VCF reader beside cyvcf2",
     "refinement": "BNNI, SPR, UPGMA and the transfer bootstrap, beside FastTree and FastME",
+    "placement": "fragments, unknown pairs and new taxa, beside FastTree, njs and APPLES-2",
     "release": "this checkout beside an earlier one",
     "speedups": "the same on large and real inputs, cold and in 4G",
     "accuracy": "errors on simulated data, beside the STC paper's",

@@ -32,7 +32,7 @@ def main(session: Session) -> None:
             with opened as source:
                 names = ("--names", _names_of(alignment)) if form == "npy" else ()
                 arguments = [source, "--threads", session.threads, *options, *names]
-                (earlier, earlier_text), (ours, text) = _in_turns(session, checkouts, arguments)
+                (earlier, earlier_text), (ours, text) = in_turns(session, checkouts, arguments)
             session.record(
                 "Beside an earlier checkout",
                 input=f"{name}, {session.taxa or taxa:,}, {form} {' '.join(options)}",
@@ -52,7 +52,7 @@ def _names_of(alignment: Path) -> Path:
     return path
 
 
-def _in_turns(
+def in_turns(
     session: Session, checkouts: tuple[Path, ...], arguments: list
 ) -> list[tuple[Run, str]]:
     """Each checkout's median run and its tree. A first turn, which may compile, does not count."""

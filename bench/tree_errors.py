@@ -12,8 +12,7 @@ from pathlib import Path
 
 from bench.measure import Run, median, run, run_ninja
 from bench.session import Session
-from ninja_py.formats.trees.newick_reader import parse_tree
-from ninja_py.trees.splits import splits
+from bench.tree_scores import missed
 
 OURS = {"nj": (), "bnni": ("--refine", "bnni"), "spr": ("--refine", "spr")}
 _PEERS = {"FastTree -noml": "FastTree", "FastTree": "FastTree", "FastME": "fastme"}
@@ -78,11 +77,6 @@ def _as_phylip(alignment: Path) -> Path:
     return path
 
 
-def _missed(newick: str, truth: Path) -> float:
-    true = splits(parse_tree(truth.read_text(), str(truth)))
-    return len(true - splits(parse_tree(newick, "the tree"))) / len(true)
-
-
 def _on_long_branches(session: Session, method: str) -> None:
     folder, runs, errors = session.real_data.parent / "truth", [], {}
     for packed in sorted(folder.glob("*.fa.xz")):
@@ -96,7 +90,7 @@ def _on_long_branches(session: Session, method: str) -> None:
             print(f"stopped: {method} on {name}, after {measured.seconds:.0f} s", flush=True)
             return
         runs.append(measured.seconds)
-        errors[name] = _missed(newick, folder / f"{name}.true.nwk")
+        errors[name] = missed(newick, (folder / f"{name}.true.nwk").read_text())
     if not runs:
         print(f"missing input: {folder}", flush=True)
         return
@@ -116,8 +110,9 @@ def _on_simulated_data(session: Session, method: str, taxa: int) -> bool:
         measured, newick = ours(session, alignment, method)
     else:
         measured, newick = _peer(session, alignment, method, "k2p")
-    missed = f"{_missed(newick, Path(f'{alignment}.true.nwk')):.3f}" if newick else "stopped"
-    session.record(_TABLE, method=method, taxa=taxa, seconds=measured.seconds, missed=missed)
+    truth = Path(f"{alignment}.true.nwk").read_text()
+    error = f"{missed(newick, truth):.3f}" if newick else "stopped"
+    session.record(_TABLE, method=method, taxa=taxa, seconds=measured.seconds, missed=error)
     return newick is not None
 
 

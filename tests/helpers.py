@@ -114,8 +114,8 @@ def newick_of(source, monitor=None, **options):
 
 @contextmanager
 def leaves_of(source, monitor=None, **options):
-    """The input, and the leaves that its tree would be built from."""
-    request = tree_request(source, **options)
+    """The input, and the leaves that its tree would be built from, fragments among them."""
+    request = tree_request(source, **{"fragments": "join", **options})
     monitor = monitor or Monitor()
     budget = budget_for(request.options, monitor)
     with workspace_for(request, monitor) as workspace:

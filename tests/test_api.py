@@ -104,7 +104,7 @@ def test_distances_in_memory_or_to_a_file():
 @pytest.mark.parametrize(
     ("source", "options", "kind", "message"),
     [
-        ([[0, np.nan], [np.nan, 0]], {}, ninja_py.InputError, "'0' and '1' is missing"),
+        ([[0, np.nan], [np.nan, 0]], {}, ninja_py.InputError, "no distance is known"),
         (np.ma.masked_equal([[0, 9], [9, 0]], 9), {}, ninja_py.InputError, "missing"),
         ([[0, 1], [2, 0]], {}, ninja_py.InputError, "not symmetric"),
         (np.zeros((2, 3)), {}, ninja_py.InputError, "not a distance matrix"),

@@ -45,7 +45,7 @@ def test_a_value_is_recorded_in_a_form_that_reads_back_the_same(given, recorded)
         ({"disk": "0G"}, "--disk needs a size above 0"),
         ({"missing_codes": "0,none"}, "or none"),
         ({"support": "tbe"}, "--support needs --bootstrap"),
-        ({"start_tree": "t.nwk"}, "--start-tree needs --refine"),
+        ({"start_tree": "t.nwk", "method": "upgma"}, "--start-tree needs"),
         ({"similarity": True, "no_similarity": True}, "without --similarity"),
     ],
 )

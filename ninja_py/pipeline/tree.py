@@ -118,6 +118,8 @@ def main_tree(request: Request, source: Input, plan: Plan, workspace: Workspace)
         return _joined(request, source.backbone, plan, workspace, start).table
 
     table, leaves = with_fragments(source, plan, workspace, join_backbone, start_digest)
+    if not table.lengths.any():
+        raise _all_zeros(leaves)
     return Joined(table, leaves.names, leaves.digest, start_digest)
 
 
@@ -148,7 +150,11 @@ def _refuse_all_zeros(leaves: Leaves, monitor: Monitor) -> None:
         monitor.stop_if_requested()
         if rows_of(leaves.rows, np.arange(first, last)).any():
             return
-    raise InputError(
+    raise _all_zeros(leaves)
+
+
+def _all_zeros(leaves: Leaves) -> InputError:
+    return InputError(
         f"{leaves.source}: every distance among the {len(leaves.names):,} taxa is 0, so a tree "
         "would mean nothing. No two differ where both have data; check the step that made the input"
     )

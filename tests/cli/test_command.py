@@ -220,6 +220,8 @@ def test_one_bad_value_anywhere_in_a_matrix_read_in_place_is_found(value):
             newick_of("m.npy")
             == ninja_py.build_tree((matrix.astype(float) + matrix.T) / 2).newick()
         )
+    elif not np.isfinite(value):
+        assert newick_of("m.npy") == ninja_py.build_tree(noise(1500)).newick()
     else:
         with pytest.raises(InputError, match="'1401'"):
             newick_of("m.npy")

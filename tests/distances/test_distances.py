@@ -128,7 +128,9 @@ def test_the_matrices_that_ninja_printed(alignment, expected):
 def test_capped_pairs_and_blank_sequences_are_mentioned_once():
     notes = []
     newick_of(
-        write("a.fa", as_fasta(["AAAA", "AAAG", "CCCC", "--NN"])), Monitor(on_note=notes.append)
+        write("a.fa", as_fasta(["AAAA", "AAAG", "CCCC", "--NN"])),
+        Monitor(on_note=notes.append),
+        fragments="join",
     )
     assert sum("5 pairs" in note and "distance 3" in note for note in notes) == 1
     assert sum("No usable letter in 't3'" in note for note in notes) == 1

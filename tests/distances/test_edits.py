@@ -15,6 +15,7 @@ from ninja_py.distances.sequences.edits.steps import are_shared
 from ninja_py.jobs.request import Request
 from ninja_py.monitor import Monitor
 from ninja_py.options import Options
+from ninja_py.pipeline.dist import matrix_in_memory
 from ninja_py.registry.models import MODELS
 from ninja_py.tools.clustering import run_cluster
 from ninja_py.tuning import Tuning
@@ -217,3 +218,20 @@ def test_clusters_and_any_part_of_the_matrix_are_the_same():
     assert np.array_equal(run_cluster(replace(request, tuning=tuning), 0.01, Monitor()), clusters)
     with leaves_of(source, tuning=tuning, leaf_rows="computed") as (_, leaves):
         assert_gives_parts(leaves.rows, matrix_of(source)[1], 0)
+
+
+def test_a_pair_that_shares_no_column_is_unknown_either_way():
+    sequences = mutated("dna", 40, 300, 0)
+    sequences[:2] = sequences[0][:100] + "-" * 200, "N" * 200 + sequences[1][200:]
+    source, matrices = str(write("a.fa", as_fasta(sequences))), []
+    for tuning in (Tuning(), Tuning(**BY_EDITS)):
+        request = Request(
+            "dist",
+            source,
+            None,
+            Options(constant_sites=0, skip_ambiguous=True, dots="gap"),
+            tuning=tuning,
+        )
+        matrices.append(matrix_in_memory(request, Monitor())[1])
+    assert np.argwhere(np.isnan(matrices[0])).tolist() == [[0, 1], [1, 0]]
+    assert matrices[0].tobytes() == matrices[1].tobytes()

@@ -1,6 +1,7 @@
 """Alignments too long for their budget, against the same ones packed held."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from tests.helpers import leaves_of, matrix_of, newick_of, ninja, thorough, whol
 from tests.inputs.test_alignment_warnings import clusters_of, request_for
 
 TIGHT = {"memory": "338M", "threads": 1}
+JOINED = {"fragments": "join"}
 
 
 def write_long(letters="ACGT", columns=700_000, taxa=9):
@@ -63,13 +65,29 @@ def test_the_distances_have_the_same_bits_and_the_same_warnings(options):
 def test_every_command_takes_blocks():
     write_long()
     tree = summed(
-        lambda monitor: newick_of("a.fa", monitor, bootstrap=2, memory="368M", threads=1)
+        lambda monitor: newick_of("a.fa", monitor, bootstrap=2, memory="368M", threads=1, **JOINED)
     )[0]
-    assert tree == newick_of("a.fa", bootstrap=2, threads=1)
+    assert tree == newick_of("a.fa", bootstrap=2, threads=1, **JOINED)
     clusters = summed(lambda monitor: clusters_of("a.fa", 0.01, monitor, **TIGHT))[0]
     assert clusters == clusters_of("a.fa", 0.01)
     summed(lambda monitor: run_dist(request_for("dist", "a.fa", "m.zarr", **TIGHT), monitor))
     assert np.array_equal(matrix_of("m.zarr", missing_codes=[])[1], matrix_of("a.fa")[1])
+
+
+@pytest.mark.thorough
+def test_fragments_are_placed_from_blocks_too():
+    # So many that differ so much have no room as a whole, and nor have their letters.
+    random = np.random.default_rng(0)
+    rows = np.frombuffer(b"ACGT", np.uint8)[random.integers(0, 4, (40, 1_200_000), np.uint8)]
+    for i in range(1, len(rows)):
+        rows[i] = np.where(random.integers(0, 10, rows.shape[1], np.uint8), rows[i // 2], rows[i])
+    rows[7, 100_000:] = rows[20, :-100_000] = ord("-")
+    write("a.fa", b"".join(b">t%d\n%s\n" % (i, row.tobytes()) for i, row in enumerate(rows)))
+    with pytest.raises(ResourceError) as refusal:
+        newick_of("a.fa", **TIGHT)
+    least = re.search(r"at least (\d+M)", str(refusal.value))[1]
+    tree = summed(lambda monitor: newick_of("a.fa", monitor, memory=least, threads=2))[0]
+    assert tree == newick_of("a.fa")
 
 
 @pytest.mark.parametrize("later", [TIGHT, {}], ids=["in blocks", "whole"])
@@ -83,7 +101,7 @@ def test_a_job_that_stopped_between_blocks_goes_on(later):
         stopped = Monitor(stop_among_the_distances)
         run_tree(request_for("tree", "a.fa", "t.nwk", **TIGHT), stopped)
     run_tree(request_for("tree", "a.fa", "t.nwk", **later), resumed := Monitor())
-    assert Path("t.nwk").read_text() == newick_of("a.fa", held := Monitor())
+    assert Path("t.nwk").read_text() == newick_of("a.fa", held := Monitor(), **JOINED)
     assert resumed.warnings == held.warnings
     assert resumed.counts["site_blocks_summed"] == (2 if later else 0)
 

@@ -34,12 +34,15 @@ FRAGMENTS, VARIABLE_SITES = TROUBLE / "fragments.fa", TROUBLE / "variable-sites-
 
 
 def warnings_of(source, **options):
-    newick_of(source, monitor := Monitor(), **options)
+    """Here and in `request_for`, fragments are joined."""
+    newick_of(source, monitor := Monitor(), fragments="join", **options)
     return monitor.warnings
 
 
 def request_for(command, source, output, **options):
-    return Request(command, str(source), Path(output), Options(**options), Path("work"))
+    return Request(
+        command, str(source), Path(output), Options(fragments="join", **options), Path("work")
+    )
 
 
 def clusters_of(source, cutoff, monitor=None, **options):
@@ -57,11 +60,13 @@ def splits(newick):
 
 
 def test_capped_pairs_get_their_share_their_taxa_their_cause_and_a_remedy():
-    (warning,) = ninja_py.build_tree(FRAGMENTS).warnings
+    (warning,) = ninja_py.build_tree(FRAGMENTS, fragments="join").warnings
     assert warning.startswith("16 pairs of distinct taxa (2.1%) got the distance 3")
     assert "'s0', 's5'" in warning
     assert warning.endswith("Leave them out with --min-coverage 0.6")
-    assert warning in " ".join(ninja("tree", FRAGMENTS, "--quiet").stderr.split())
+    assert warning in " ".join(
+        ninja("tree", FRAGMENTS, "--quiet", "--fragments=join").stderr.split()
+    )
 
 
 @pytest.mark.parametrize("options", [{}, {"leaf_rows": "computed"}, {"store": "zarr"}])
@@ -146,7 +151,7 @@ def family_with(strangers):
 def test_a_few_capped_pairs_in_a_large_family_get_a_note():
     member = related(AMINO_ACIDS, 200, 100, 0)[0]
     family_with([member[:50] + "-" * 50, "-" * 50 + member[50:]])
-    newick_of("a.fa", monitor := Monitor(on_note=(notes := []).append))
+    newick_of("a.fa", monitor := Monitor(on_note=(notes := []).append), fragments="join")
     assert not monitor.warnings
     assert sum(note.startswith("1 pair of distinct taxa (0.0049%)") for note in notes) == 1
 

@@ -118,6 +118,8 @@ def test_count_names_the_samples_that_it_would_mislead_about(kind, values):
 def test_a_pair_with_no_shared_site_is_never_close(kind, values):
     values[0, :100] = values[1, 100:] = values[[4, 5]] = -1
     found = distance_matrix(kind.write(values), model="count")
+    assert np.isnan(found.matrix[[0, 4], [1, 5]]).all()
+    found = distance_matrix(kind.write(values), model="count", fragments="join")
     assert found.matrix[0, 1] == found.matrix[4, 5] == found.matrix.max() > 200
     assert any("42 pairs" in warning for warning in found.warnings)
 

@@ -121,7 +121,7 @@ def test_a_value_for_missing_pairs_that_is_far_too_large():
 
 
 PLACEHOLDER = with_value(ordinary(60), 7, 41, 999999)
-REFUSAL = "'t7' and 't41' are 999999 apart.*--missing-codes 999999 with --missing VALUE.*codes none"
+REFUSAL = "'t7' and 't41' are 999999 apart.*--missing-codes 999999.*codes none"
 MENDED = with_value(PLACEHOLDER.copy(), 7, 41, 0.0625)
 
 
@@ -148,7 +148,7 @@ def test_an_array_in_place_is_refused_and_either_remedy_works(options):
 
 
 def test_a_second_placeholder_is_found_after_the_first_is_named():
-    with pytest.raises(InputError, match="--missing-codes 9999 with"):
+    with pytest.raises(InputError, match=r"--missing-codes 9999[.]"):
         distance_matrix(
             with_value(PLACEHOLDER.copy(), 1, 2, 9999), missing_codes=999999, missing=0.06
         )
@@ -156,7 +156,7 @@ def test_a_second_placeholder_is_found_after_the_first_is_named():
 
 def test_among_similarities_the_code_is_named_as_the_file_has_it():
     identities = 1 - with_value(ordinary(30), 7, 9, 1)
-    with pytest.raises(InputError, match="--missing-codes 0 with"):
+    with pytest.raises(InputError, match=r"--missing-codes 0[.]"):
         distance_matrix(identities, similarity=True)
     found = distance_matrix(identities, similarity=True, missing_codes=0, missing=0.0625)
     np.testing.assert_allclose(found.matrix, with_value(ordinary(30), 7, 9, 0.0625), atol=1e-6)

@@ -104,11 +104,11 @@ def test_copies_go_with_their_first_and_supports_are_given():
 
 
 @pytest.mark.parametrize("source", ["a.fa", "m"])
-def test_a_difference_in_the_taxa_is_named(source):
+def test_tips_that_the_input_lacks_are_named(source):
     write("a.fa", as_fasta(["ACGT", "ACGA", "ACTT", "CCGT", "ACCC"]))
     write("m", as_phylip(noise(5)))
     start, monitor = str(write("s", "((t0,t1),(t2,x),(t4,y));")), Monitor()
-    with pytest.raises(InputError, match=f"s has 'x', 'y'; only {re.escape(source)} has 't3'"):
+    with pytest.raises(InputError, match=f"s: {re.escape(source)} has no 'x', 'y'"):
         newick_of(source, monitor, refine="bnni", start_tree=start)
     assert not {"distances", "joining", "refining"} & set(monitor.seconds)
 

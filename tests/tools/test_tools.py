@@ -207,9 +207,10 @@ def test_classic_refuses_two_values_of_an_option(arguments):
 
 
 def test_classic_takes_the_options_that_a_refusal_names_and_ninjas_abbreviations():
-    write("m", "3\na\nb 3\nc NA 5\n")
-    assert "--missing" in ninja("m", command=CLASSIC, code=1).stderr
-    arguments = "--missing 4 --a d m --assume-whole -T 2 -T 1 --in_t d --in_type d -m inmem"
+    write("m", "3\na\nb 3\nc -9 5\n")
+    assert "--missing-codes" in ninja("m", command=CLASSIC, code=1).stderr
+    arguments = "--missing-codes=-9 --missing 4 --a d m --assume-whole"
+    arguments += " -T 2 -T 1 --in_t d --in_type d -m inmem"
     tree = ninja(*arguments.split(), command=CLASSIC).stdout
     assert tree == "(c:1.50000,(a:1.00000,b:2.00000):1.50000);\n"
 

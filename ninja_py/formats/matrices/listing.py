@@ -11,8 +11,6 @@ _ROWS_TO_READ, _SHORT_CUTS = 16, 4
 # A pair is near if a third taxon links it within this share of the largest distance. No program
 # leaves out so many such pairs for being too far apart.
 _NEAR, _MANY_OF_THE_ABSENT = 0.75, 0.1
-_MISSPELT = "check that each name is spelled one way throughout"
-_CUT_SHORT = "the list seems to be cut short; check the step that made it"
 
 
 class Listing:
@@ -42,48 +40,63 @@ class Listing:
         self, rows: DistanceSource, names: list[str], unknown: Array, largest: float
     ) -> str | None:
         """Why it may not be whole. `unknown` counts each row's NaNs."""
-        n, lines = len(names), int(self._lines[0].sum())
-        if lines in (n * (n - 1) // 2, n * (n - 1)):
+        if set(self._lines.sum(axis=0).tolist()) in ({len(names) - 1}, {2 * len(names) - 2}):
             return None
+        suspect = self._in_one_column(unknown)
+        if suspect is None:
+            suspect = _misspelt(rows, unknown, largest)
+        if suspect is None:
+            suspect = self._lost_with_the_end(rows, unknown, largest)
+        if suspect is None:
+            return None
+        other = int(np.isnan(rows_of(rows, [suspect])[0]).argmax())
+        return (
+            f"{names[suspect]!r} has no distance to {names[other]!r}, and lacks "
+            f"{unknown[suspect]:,} in all, as if a name were misspelt or the list cut short; check "
+            "that each name is spelled one way throughout, and the step that made the list"
+        )
 
-        def lacking(taxon: int, cause: str) -> str:
-            other = int(np.isnan(rows_of(rows, [taxon])[0]).argmax())
-            return f"{names[taxon]!r} has no distance to {names[other]!r}; {cause}"
-
+    def _in_one_column(self, unknown: Array) -> int | None:
+        """Where pairs are given both ways, or taxa with themselves, every name belongs in both."""
+        n = len(unknown)
         known = (n * (n - 1) - int(unknown.sum())) // 2
-        if lines > 1.5 * known or 2 * len(self._with_itself) > n:
-            # Then every name belongs in both columns.
-            is_odd = (self._lines.min(axis=0) == 0) & (unknown > 0)
-            is_odd[list(self._with_itself)] = False
-            if is_odd.any():
-                cause = f"it stands in only one column, so {_MISSPELT}, or else {_CUT_SHORT}"
-                return lacking(int(np.where(is_odd, unknown, 0).argmax()), cause)
-        if (taxon := self._lost_with_the_end(rows, unknown, largest)) is not None:
-            return lacking(taxon, _CUT_SHORT)
-        if (taxon := _misspelt(rows, unknown, largest)) is not None:
-            return lacking(taxon, f"it lacks {unknown[taxon]:,} pairs in all, so {_MISSPELT}")
-        return None
+        if self._lines[0].sum() <= 1.5 * known and 2 * len(self._with_itself) <= n:
+            return None
+        lacked = np.where(self._lines.min(axis=0) == 0, unknown, 0)
+        lacked[list(self._with_itself)] = 0
+        return int(lacked.argmax()) if lacked.any() else None
 
     def _lost_with_the_end(
         self, rows: DistanceSource, unknown: Array, largest: float
     ) -> int | None:
         """A taxon whose pairs would have come last."""
-        column, n = int(self._changes.argmin()), len(unknown)
-        if self._changes[column] >= n:
+        column, everyone = int(self._changes.argmin()), np.ones(len(unknown), bool)
+        lacks_near = _lacking_near_pairs(rows, np.flatnonzero(unknown), everyone, largest)
+        if self._changes[column] >= len(unknown):
             # In no order, any pair may have come last.
-            suspects, is_counted = np.flatnonzero(unknown), np.ones(n, bool)
-        else:
-            is_counted = self._lines[column] == 0
-            suspects, last = np.flatnonzero(is_counted & (unknown > 0)), self._last.item(column)
-            if unknown.sum() <= len(suspects) * (len(suspects) - 1) + 2 * unknown[last]:
-                return last if unknown[last] else int(suspects[0])
-            if len(suspects) < 3:
-                return None
-        sample = suspects[spread_rows(len(suspects), _ROWS_TO_READ)]
-        is_absent = np.isnan(rows_of(rows, sample)) & is_counted
-        near = (is_absent & [_is_near(rows, taxon, largest) for taxon in sample]).sum(axis=1)
-        is_many = near.sum() > _MANY_OF_THE_ABSENT * is_absent.sum()
-        return int(sample[near.argmax()]) if is_many else None
+            return lacks_near
+        has_no_row, last = self._lines[column] == 0, self._last.item(column)
+        rowless = np.flatnonzero(has_no_row & (unknown > 0))
+        if unknown.sum() <= len(rowless) * (len(rowless) - 1) + 2 * unknown[last]:
+            return last if unknown[last] else int(rowless[0])
+        if (
+            lacks_near is None
+            and _lacking_near_pairs(rows, np.array([last]), everyone, largest) == last
+        ):
+            return last
+        # By chance, one or two of the last taxa may have no row in a whole list too.
+        return _lacking_near_pairs(rows, rowless, has_no_row, largest) if len(rowless) > 2 else None
+
+
+def _lacking_near_pairs(
+    rows: DistanceSource, taxa: Array, partners: Array, largest: float
+) -> int | None:
+    """The worst of these taxa, if many of their absent pairs with the `partners` are near."""
+    sample = taxa[spread_rows(len(taxa), _ROWS_TO_READ)]
+    is_absent = np.isnan(rows_of(rows, sample)) & partners
+    near = (is_absent & [_is_near(rows, taxon, largest) for taxon in sample]).sum(axis=1)
+    is_many = near.sum() > _MANY_OF_THE_ABSENT * is_absent.sum()
+    return int(sample[near.argmax()]) if is_many else None
 
 
 def _misspelt(rows: DistanceSource, unknown: Array, largest: float) -> int | None:

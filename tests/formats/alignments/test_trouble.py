@@ -23,6 +23,8 @@ def test_the_expected_outcome(row):
         flag.replace("-", "_"): value or True
         for flag, value in re.findall(r"--(\S+) ?([^-\s]\S*)?", flags)
     }
+    # By default their fragments are placed, with nothing to warn of.
+    options["fragments"] = "join" if outcome == "warned" else "place"
     try:
         newick = newick_of(FOLDER / name, monitor := Monitor(), **options)
         said = " ".join(monitor.warnings)

@@ -183,7 +183,7 @@ def test_several_files_are_chromosomes():
         ([write("4.vcf", as_vcf(calls_of(DOSAGES[1:])))], "4.vcf: .*'t9'.*bcftools merge"),
         ([first], "given twice"),
         ([last, "3.fam"], "give only 3.bed"),
-        ([write("a.fa", ">a\nACGT\n")], "a.fa: this is not genotypes"),
+        ([write("a.fa", ">a\nACGT\n")], "a.fa: this is not a set of genotypes"),
     ):
         with pytest.raises(InputError, match=message):
             distance_matrix([first, *others])

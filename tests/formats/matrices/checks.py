@@ -23,7 +23,7 @@ def assert_reads_as(source, names, matrix, /, **options):
     found_names, found = matrix_of(source, monitor := Monitor(), **options)
     assert sorted(found_names) == sorted(names)
     order = [found_names.index(name) for name in names]
-    assert np.array_equal(found[np.ix_(order, order)], np.array(matrix, np.float32))
+    assert np.array_equal(found[np.ix_(order, order)], np.array(matrix, np.float32), equal_nan=True)
     return " ".join(monitor.warnings)
 
 

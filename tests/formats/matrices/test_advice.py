@@ -30,7 +30,7 @@ def said_of(source, **options):
         ("3\na\nb 99\nc 98 97", "--similarity", {"similarity": True}, np.array(THREE) / 100),
         ("3\na\nb 70\nc 80 90", "--no-similarity", {"no_similarity": True},
          [[0, 70, 80], [70, 0, 90], [80, 90, 0]]),
-        ("3\na\nb 99\nc 0 97", "--similarity, with --missing",
+        ("3\na\nb 99\nc 0 97", "--similarity",
          {"similarity": True, "missing": 0.02},
          np.array(THREE) / 100),
         ("ANI,a,b,c\na,,,\nb,.75,,\nc,.5,.25,", "--similarity", {"similarity": True}, QUARTERS),
@@ -39,7 +39,6 @@ def said_of(source, **options):
         ("q\ts\tpident\na\tb\t75\na\tc\t50\nb\tc\t25", "--similarity", {"similarity": True},
          QUARTERS),
         ("x,y,jaccard\na,b,1\na,c,2\nb,c,3", "--no-similarity", {"no_similarity": True}, THREE),
-        ("3\na\nb 1\nc NA 3", "--missing", {"missing": 2}, THREE),
         ("3\na\nb 1\nc -9 3", "--missing-codes", {"missing_codes": "-9", "missing": 2}, THREE),
         ("a b 1\na c ND\nb c 3", "--missing-codes", {"missing_codes": "ND", "missing": 2}, THREE),
         ("# identity\n3\na\nb .75\nc .5 .25", "--similarity", {"similarity": True}, QUARTERS),
@@ -47,10 +46,6 @@ def said_of(source, **options):
         ("a b .5\nb a 1.5\na c 2\nb c 3", "--symmetrize", {"symmetrize": True}, THREE),
         ("3\na 0 .1 .2\nb 1 0 .1\nc 2 3 0", "different things.*--triangle", LOWER, THREE),
         ("3\na 0 1 2\nb 99 0 3\nc 98 97 0", "different things.*--triangle", UPPER, THREE),
-        ("3\na 0 nan nan\nb 1 0 nan\nc 2 3 0", "use --triangle lower", LOWER, THREE),
-        ("3\na 0 1 2\nb -1 0 3\nc -1 -1 0", "use --triangle upper", UPPER, THREE),
-        ("3\na 0 nan nan\nb 1 0 nan\nc 2 3 0", "--missing", {"missing": 9}, THREE),
-        ("3\na 0 1 nan\nb 1 0 3\nc 2 3 0", "--missing", {"missing": 9, "symmetrize": True}, THREE),
         ("a b 7 1\na c 8 2\nb c 9 3", "--pair-columns 1,2,VALUE", {"pair_columns": "1,2,4"}, THREE),
         (",x,y,n,p\n0,a,b,7,1\n1,a,c,8,2\n2,b,c,9,3", "--pair-columns 2,3,VALUE",
          {"pair_columns": "2,3,p"}, THREE),
@@ -101,10 +96,9 @@ def test_a_flag_that_would_mislead_is_neither_advised_nor_taken_in_silence(
     assert said_of("m", **{wrong_flag: True})
 
 
-def test_an_identity_of_0_among_high_ones_needs_a_word():
+def test_an_identity_of_0_among_high_ones_is_unknown():
     write("m", "3\na\nb 87.5\nc 0 75")
-    assert re.search("--missing VALUE.*--missing-codes none", said_of("m", similarity=True))
-    for options, far in (({"missing": 0.375}, 0.375), ({"missing_codes": "none"}, 1)):
+    for options, far in (({}, np.nan), ({"missing": 0.375}, 0.375), ({"missing_codes": "none"}, 1)):
         matrix = [[0, 0.125, far], [0.125, 0, 0.25], [far, 0.25, 0]]
         assert assert_reads_as("m", ABC, matrix, similarity=True, **options) == ""
 
@@ -182,3 +176,22 @@ def test_accents_may_be_encoded_otherwise_in_the_header():
 def test_pair_columns_that_are_not_there_are_refused_with_those_that_are():
     with pytest.raises(InputError, match=r"1 \(x\), 2 \(y\), 3 \(d\)"):
         matrix_of(write("m", "x,y,d\na,b,1\n"), pair_columns="x,y,z")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "3\na 0 nan nan\nb 1 0 nan\nc 2 3 0",
+        "3\na 0 1 2\nb -1 0 3\nc -1 -1 0",
+        "3\na 0 1 inf\nb 1 0 3\nc 2 3 0",
+        ",a,b,c\na,0,1,2\nb,1,0,\nc,2,3,0\n",
+    ],
+)
+def test_pairs_that_are_known_one_way_need_no_advice(content):
+    assert assert_reads_as(write("m", content), ABC, THREE) == ""
+
+
+@pytest.mark.parametrize("word", ["NA", "nan", "inf", "-1", "1e99"])
+def test_a_pair_with_no_distance_is_unknown(word):
+    matrix = [[0, 1, np.nan], [1, 0, 3], [np.nan, 3, 0]]
+    assert assert_reads_as(write("m", f"3\na\nb 1\nc {word} 3"), ABC, matrix) == ""

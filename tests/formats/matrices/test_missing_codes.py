@@ -62,10 +62,11 @@ TEXTS, ARRAYS = [as_table, as_pairs, as_triangle], [as_npy, as_hdf5, as_zarr]
     [(save, code) for save in TEXTS + ARRAYS for code in (0, -9, 2147483647)]
     + [(save, "failed") for save in TEXTS],
 )
-def test_a_code_is_refused_as_a_blank_is_until_it_is_filled(save, code):
+def test_a_code_is_unknown_as_a_blank_is_until_it_is_filled(save, code):
     source, codes = save(with_code(code, [(50, 9), (9, 50)])), f"-77,{code}"
-    with pytest.raises(InputError, match=r"'t(9|50)' and 't(9|50)' is .*--missing VALUE"):
-        matrix_of(source, missing_codes=codes)
+    holed = MATRIX.astype(float)
+    holed[50, 9] = holed[9, 50] = np.nan
+    assert assert_reads_as(source, NAMES, holed, missing_codes=codes) == ""
     fill = float(MATRIX[9, 50])
     assert assert_reads_as(source, NAMES, MATRIX, missing_codes=codes, missing=fill) == ""
 
@@ -73,9 +74,9 @@ def test_a_code_is_refused_as_a_blank_is_until_it_is_filled(save, code):
 @pytest.mark.parametrize("save", [as_table, as_pairs, as_npy])
 def test_symmetrize_stops_at_one_zero_that_faces_a_distance(save):
     source = save(with_code(0, [(3, 1)]))
-    with pytest.raises(InputError, match=r"--missing-codes 0 --missing VALUE.*codes none"):
+    with pytest.raises(InputError, match=r"--missing-codes 0 .*codes none"):
         matrix_of(source, symmetrize=True)
-    assert assert_reads_as(source, NAMES, MATRIX, symmetrize=True, missing_codes=0, missing=1) == ""
+    assert assert_reads_as(source, NAMES, MATRIX, missing_codes=0) == ""
     halved = with_code(MATRIX[1, 3] / 2, [(3, 1), (1, 3)])
     assert assert_reads_as(source, NAMES, halved, symmetrize=True, missing_codes="none") == ""
 

@@ -50,13 +50,12 @@ def test_a_block_of_many_chunks():
     ("text", "message"),
     [
         (nexus("", "a 0\nb 1 0\nc 2 3 0"), "truncated"),
-        (nexus("", "a 0\nb 1 0\nc 2 ? 0;"), "line 10.*'c' and 'b' is missing"),
         (nexus("nodiagonal", "a 0\nb 1 0\nc 2 3 0;"), "line 8: the row of 'a' has 1"),
         (nexus("interleave", "a 0\nb 1 0\nc 2 3 0;"), "interleaved"),
         (nexus("", "a 0\nb 1 0\nc 2 3 0;end;begin distances;matrix a 0;"), "second matrix"),
         ("#NEXUS\nbegin trees; tree t = (a,b); end;", "no DATA"),
     ],
-    ids=range(6),
+    ids=range(5),
 )
 def test_refusals(text, message):
     with pytest.raises(InputError, match=message):

@@ -44,7 +44,6 @@ def test_they_keep_their_names(kind):
         (SimpleNamespace(names=NAMES, matrix="text"), "lower triangle"),
         (FRAME.stack().reset_index(), "list of pairs"),
         (FRAME.rename(columns={"7": "x"}), "'7' is on only one"),
-        (FRAME.astype("Float64").mask(MATRIX[0, 1] == FRAME), "'11' and '7' is missing"),
         (FRAME.astype(object).replace(0, "same"), "only numbers"),
     ],
 )

@@ -109,9 +109,6 @@ def test_what_programs_write_around_the_values(content):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("3\na\nb 1\nc 2 nan\n", r"line 4.*'c' and 'b' is missing"),
-        ("3\na 1 inf\nb 3\nc\n", r"line 2.*'a' and 'c' is infinite"),
-        ("3\na\nb 1e99\nc 2 3\n", "infinite"),
         ("3\na\nb 1e35\nc 2 3\n", "over the limit"),
         ("3\na\nb -0.5\nc 2 3\n", "'b' and 'a' is '-0.5', which is negative"),
         ("3\na 0 1 2\nb 1 0 3\nc 2 3.1 0\n", "not symmetric: 'b' to 'c' is 3, .* 3.1"),

@@ -109,8 +109,7 @@ def test_packed_values_are_unpacked(kind):
     packed[0, 1] = packed[1, 0] = 32767
     attributes = {"scale_factor": 1 / 64, "add_offset": 10 / 64, "_FillValue": 32767}
     source = stored(kind, packed, attributes=attributes)
-    with pytest.raises(InputError, match="'t0' and 't1' is missing"):
-        matrix_of(source)
+    assert np.isnan(matrix_of(source)[1][0, 1])
     assert_reads_as(source, NAMES, MATRIX, missing=float(MATRIX[0, 1]))
 
 
