@@ -91,7 +91,10 @@ def _new_joiner(leaves: Leaves, plan: Plan, workspace: Workspace) -> Iterator[Jo
         )
         live_rows = LiveRows(layout(clusters, rows, settings), plan.cached_rows, plan.threads)
         search = search_of(options)(
-            live_rows, SearchSettings(admit, plan.heap_bytes, workspace.scratch, plan.threads)
+            live_rows,
+            SearchSettings(
+                admit, plan.heap_bytes, workspace.scratch, plan.threads, plan.heap_run_bytes
+            ),
         )
         joiner = Joiner(live_rows, search, plan.threads, leaves.capped)
     with closing(live_rows), closing(search):

@@ -15,6 +15,8 @@ from ninja_py.pipeline.footprint import LEAST_HEAP_BYTES, Footprint, Task
 from ninja_py.sizes import GIB, MIB, READERS_SHARE, RUNTIME_BYTES, format_size, memory_shortfall
 
 _MOST_HEAP_BYTES = 256 * MIB
+# `LiveRows` keeps up to so many, in at most half of its cache.
+_CACHED_LEAVES = 1024
 # An offer whose every thread takes more of the room would leave too few threads.
 _MOST_SHARE_OF_A_THREAD = 1 / 8
 _PROCESSOR_CACHE_BYTES = 16 * MIB
@@ -48,6 +50,8 @@ class Plan:
     placement: Placement
     # How the placement's spare bytes are shared while joining.
     heap_bytes: int
+    # What the rows have no use for. The heaps fill it before they go to disk.
+    heap_run_bytes: int
     buffer_bytes: int
     cached_rows: int
     disk: DiskAllowance
@@ -70,6 +74,7 @@ def make_plan(task: Task, offers: list[Offer], machine: Machine) -> Plan:
     placement = _placement(footprint, machine)
     spare, heap_bytes = placement.spare_bytes, _heap_bytes(task, placement.spare_bytes)
     buffer_bytes, cached_rows = _buffer_and_cache(task, spare - heap_bytes, placement.threads)
+    heap_run_bytes = max(spare - heap_bytes - buffer_bytes - cached_rows * task.row_bytes, 0)
     is_resumable = _is_worth_saving(footprint, placement, cached_rows)
     disk, expected_disk = DiskAllowance(), task.spooled_bytes
     if is_resumable or task.output_bytes:
@@ -77,8 +82,8 @@ def make_plan(task: Task, offers: list[Offer], machine: Machine) -> Plan:
     joining = task.joined_bytes + 1000 * n + min(buffer_bytes, 4 * n * n)
     unused = max(spare - max(joining, footprint.offer.making_bytes), 0)
     return Plan(
-        task, footprint.offer, machine, placement, heap_bytes, buffer_bytes, cached_rows, disk,
-        machine.budget.memory - unused, expected_disk, is_resumable,
+        task, footprint.offer, machine, placement, heap_bytes, heap_run_bytes, buffer_bytes,
+        cached_rows, disk, machine.budget.memory - unused, expected_disk, is_resumable,
     )  # fmt: skip
 
 
@@ -245,7 +250,9 @@ def _buffer_and_cache(task: Task, room: int, threads: int) -> tuple[int, int]:
         # Neither fills until the rows are summed.
         room += task.freed_bytes(threads)
     cache_bytes = int(task.method.cache_share * room)
-    return room - cache_bytes, cache_bytes // task.row_bytes
+    # No more are ever wanted, since a joined cluster has at least two taxa.
+    most_rows = task.size.taxa // 2 + 2 * _CACHED_LEAVES
+    return room - cache_bytes, min(cache_bytes // task.row_bytes, most_rows)
 
 
 def _disk_room(task: Task, machine: Machine) -> int:

@@ -1,21 +1,24 @@
 """External-memory array heaps: many min-heaps that share one scratch file.
 
 Each heap has a buffer in memory, a binary heap that kernels `push` to and `pop` from. A full
-buffer spills its larger half as a sorted run on disk. Runs are merged level by level, and
-their head blocks come back into the buffer when their keys are wanted. Kernels do no I/O:
-they stop when a buffer is full, or when `floors` says that the disk holds a wanted key.
+buffer spills its larger half as a sorted run. Runs are merged level by level, and their head
+blocks come back into the buffer when their keys are wanted. Blocks lie in memory that all the
+heaps share, and on disk once that is full. Kernels do no I/O: they stop when a buffer is full,
+or when `floors` says that a run holds a wanted key.
 """
 
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from ninja_py.arrays import Array, lazy_zeros
-from ninja_py.compiled.jit import inline
+from ninja_py.compiled.jit import inline, kernel
 from ninja_py.durable import checksum, naming, read_scratch, scratch_file, write_at
 from ninja_py.errors import WorkdirError
 
@@ -26,6 +29,8 @@ _BLOCKS_PER_BUFFER = 4
 _FEWEST_RUNS_PER_LEVEL, _MOST_RUNS_PER_LEVEL, _ENTRIES_PER_MERGED_RUN = 8, 64, 48
 # Small blocks are handled in groups of about this many entries, since each call to numpy costs.
 _ENTRIES_PER_GROUP = 1 << 16
+# The bytes of a `_Block` and its numbers.
+_BLOCK_RECORD = 256
 
 
 @inline
@@ -59,8 +64,15 @@ def pop(buffer: Array, size: int) -> None:
     buffer[at] = buffer[last]
 
 
+@kernel
+def _push_each(buffer: Array, size: int, entries: Array) -> None:
+    for k, entry in enumerate(entries):
+        push(buffer, size + k, entry["key"], entry["d"], entry["i"], entry["j"])
+
+
 class _Block(NamedTuple):
     place: int
+    is_on_disk: bool
     size: int
     first_key: float
     checksum: int
@@ -72,19 +84,43 @@ class _Run:
     blocks: deque[_Block]
 
 
+@dataclass
+class _Places:
+    """Numbers below `most`. Those that were given back are used first, so few are ever touched."""
+
+    most: int
+    touched: int = 0
+    free: list[int] = field(default_factory=list)
+
+    @property
+    def are_all_taken(self) -> bool:
+        return self.touched == self.most and not self.free
+
+    def take(self) -> int:
+        if self.free:
+            return self.free.pop()
+        self.touched += 1
+        return self.touched - 1
+
+
 class ArrayHeaps:
-    """`count` heaps of `capacity` entries in memory each.
+    """`count` heaps with buffers of `capacity` entries, and `run_bytes` of memory for their runs.
 
     `keep` filters an array of entries down to those still wanted; the others are dropped
     whenever they pass through here.
     """
 
     def __init__(
-        self, count: int, capacity: int, folder: Path, keep: Callable[[Array], Array]
+        self,
+        count: int,
+        capacity: int,
+        folder: Path,
+        keep: Callable[[Array], Array],
+        run_bytes: int = 0,
     ) -> None:
         self.buffers = lazy_zeros((count, capacity), ENTRY)
         self.sizes = np.zeros(count, np.int64)
-        # The smallest key on disk, and the smallest key anywhere, of each heap.
+        # The smallest key in a run, and the smallest key anywhere, of each heap.
         self.floors = np.full(count, np.inf, np.float32)
         self.heads = np.full(count, np.inf, np.float32)
         self.spills = self.merges = 0
@@ -100,8 +136,8 @@ class ArrayHeaps:
         self._keep = keep
         self._folder = folder
         self._file: BinaryIO | None = None
-        self._free_places: list[int] = []
-        self._places = 0
+        self._on_disk = _Places(sys.maxsize)
+        self._in_memory = _Places(run_bytes // (self._block_size * ENTRY.itemsize + _BLOCK_RECORD))
 
     def make_room(self, heap: int) -> None:
         """Leave the buffer at most half full."""
@@ -110,10 +146,13 @@ class ArrayHeaps:
         if len(entries) > half:
             self.spills += 1
             self._add_run(heap, 0, [entries[half:]])
-        self._set_buffer(heap, entries[:half])
+        # A sorted array is a binary heap already.
+        held = entries[:half]
+        self.buffers[heap, : len(held)].view(np.uint8)[:] = held.view(np.uint8)
+        self._note_size(heap, len(held))
 
     def refill(self, heap: int) -> None:
-        """Bring the block with the smallest key on disk into the buffer."""
+        """Bring the block with the smallest key of any run into the buffer."""
         if self.sizes[heap] + self._block_size > self._capacity:
             self.make_room(heap)
         runs = self._runs[heap]
@@ -121,8 +160,8 @@ class ArrayHeaps:
             run = min(runs, key=lambda run: run.blocks[0].first_key)
             block = self._take([run.blocks.popleft()])
             self._runs[heap] = [run for run in runs if run.blocks]
-            held = self.buffers[heap, : self.sizes[heap]]
-            self._set_buffer(heap, _by_key(_joined(held, block)))
+            _push_each(self.buffers[heap], int(self.sizes[heap]), block)
+            self._note_size(heap, self.sizes[heap] + len(block))
 
     def entries(self) -> Iterator[Array]:
         """Every wanted entry of every heap, a batch at a time, leaving them in place."""
@@ -147,23 +186,28 @@ class ArrayHeaps:
         return batches()
 
     def close(self) -> None:
+        vars(self).pop("_memory", None)
         if self._file:
             self._file.close()
 
-    def _set_buffer(self, heap: int, entries: Array) -> None:
-        """A sorted array is a binary heap already."""
-        self.buffers[heap, : len(entries)].view(np.uint8)[:] = entries.view(np.uint8)
-        self.sizes[heap] = len(entries)
+    @cached_property
+    def _memory(self) -> Array:
+        """Mapped only if a heap ever spills."""
+        return lazy_zeros((self._in_memory.most, self._block_size * ENTRY.itemsize), np.uint8)
+
+    def _note_size(self, heap: int, size: int) -> None:
+        self.sizes[heap] = size
         floor = min((run.blocks[0].first_key for run in self._runs[heap]), default=np.inf)
         self.floors[heap] = floor
-        self.heads[heap] = min(floor, entries["key"][0]) if len(entries) else floor
+        self.heads[heap] = min(floor, self.buffers[heap, 0]["key"]) if size else floor
 
     def _add_run(self, heap: int, level: int, batches: Iterable[Array]) -> None:
         blocks = deque(map(self._write, self._in_blocks(batches)))
         if blocks:
             self._runs[heap].append(_Run(level, blocks))
+        if written := sum(block.size for block in blocks if block.is_on_disk):
             self.runs_written[heap] += 1
-            self.bytes_written[heap] += ENTRY.itemsize * sum(block.size for block in blocks)
+            self.bytes_written[heap] += ENTRY.itemsize * written
             self.levels[heap] = max(self.levels[heap], level + 1)
         peers = [run for run in self._runs[heap] if run.level == level]
         if len(peers) == self._runs_per_level:
@@ -197,20 +241,24 @@ class ArrayHeaps:
             yield rest
 
     def _write(self, entries: Array) -> _Block:
+        raw, first_key = entries.view(np.uint8), float(entries["key"][0])
+        if not self._in_memory.are_all_taken:
+            place = self._in_memory.take()
+            self._memory[place, : len(raw)] = raw
+            return _Block(place, False, len(entries), first_key, 0)
         self._file = self._file or scratch_file(self._folder)
-        if not self._free_places:
-            self._free_places.append(self._places)
-            self._places += 1
-        place, raw = self._free_places.pop(), entries.view(np.uint8)
+        place = self._on_disk.take()
         with naming(self._folder):
             write_at(self._file.fileno(), raw, place * self._block_size * ENTRY.itemsize)
-        return _Block(place, len(entries), float(entries["key"][0]), checksum(raw))
+        return _Block(place, True, len(entries), first_key, checksum(raw))
 
     def _read(self, blocks: list[_Block]) -> Array:
         """The wanted entries of these blocks."""
         return self._keep(_joined(*map(self._read_block, blocks)))
 
     def _read_block(self, block: _Block) -> Array:
+        if not block.is_on_disk:
+            return self._memory[block.place, : block.size * ENTRY.itemsize]
         assert self._file is not None
         offset = block.place * self._block_size * ENTRY.itemsize
         raw = read_scratch(self._file, self._folder, block.size * ENTRY.itemsize, np.uint8, offset)
@@ -222,9 +270,10 @@ class ArrayHeaps:
         return raw
 
     def _take(self, blocks: list[_Block]) -> Array:
-        """Like `_read`, and their places on disk are free again."""
+        """Like `_read`, and their places are free again."""
         entries = self._read(blocks)
-        self._free_places += [block.place for block in blocks]
+        for block in blocks:
+            (self._on_disk if block.is_on_disk else self._in_memory).free.append(block.place)
         return entries
 
 

@@ -58,6 +58,12 @@ def example(kind, n, seed=0):
     }[kind].astype(np.float32)
 
 
+def star(n):
+    """d = a_i + a_j, so that only the rounding tells one δ from another."""
+    arms = np.random.default_rng(0).uniform(0.01, 0.5, n)
+    return (np.round(arms[:, None] + arms, 4) * (1 - np.eye(n))).astype(np.float32)
+
+
 def make_joiner(
     stack,
     matrix,
@@ -66,6 +72,7 @@ def make_joiner(
     store=None,
     cached_rows=None,
     heap_bytes=1 << 26,
+    heap_run_bytes=0,
     threads=1,
     method="nj",
     layout="rows",
@@ -99,7 +106,7 @@ def make_joiner(
     rows = LiveRows(kept, cached_rows or n, threads)
     stack.callback(rows.close)
     finder = (VisibleSearch if search == "visible" else load(SEARCHES[search]))(
-        rows, SearchSettings(admit, heap_bytes, folder, threads)
+        rows, SearchSettings(admit, heap_bytes, folder, threads, heap_run_bytes)
     )
     return Joiner(
         rows, stack.enter_context(closing(finder)), threads, capped or CappedPairs(np.ones(n, bool))

@@ -17,7 +17,7 @@ from ninja_py.registry.joining import SEARCHES
 from ninja_py.trees.join_table import JoinTable
 from tests import plain
 from tests.helpers import assert_same_tree, taxon_names, thorough
-from tests.nj.engine import KINDS, assert_identical, example, join, make_joiner
+from tests.nj.engine import KINDS, assert_identical, example, join, make_joiner, star
 
 EXACT = [{"search": name} for name in SEARCHES] + [{"admit": None}, {"admit": 1}]
 TINY = {"cached_rows": 4, "heap_bytes": 1}
@@ -64,6 +64,29 @@ def test_the_papers_search_on_heaps_that_merge_over_several_levels(kind):
     assert counts["rows_read_again"] == 0
     assert_exact(matrix, cramped)
     assert_identical(cramped, join(matrix, admit=None))
+
+
+@pytest.mark.parametrize(
+    "heaps", [{}, {"heap_bytes": 1 << 20}, {"heap_bytes": 1 << 20, "heap_run_bytes": 1 << 16}]
+)
+def test_among_near_ties_the_filters_hide_no_pair_that_a_plain_scan_takes(heaps):
+    filtered = join(star(160), admit=None, **heaps)
+    assert filtered.search.counts()["candidate_heaps"] > 16
+    assert_identical(filtered, join(star(160), search="canonical"))
+
+
+def test_a_star_does_not_send_all_its_pairs_through_the_pool_again_and_again():
+    counts = join(star(1000)).search.counts()
+    assert counts["pairs_viewed"] < 35 * counts["pairs_admitted"]
+
+
+def test_heaps_go_to_disk_only_when_the_memory_for_runs_is_full():
+    joiners = [join(star(500), heap_bytes=1 << 20, heap_run_bytes=size) for size in (0, 1 << 24)]
+    on_disk, in_memory = (joiner.search.counts() for joiner in joiners)
+    assert on_disk["heap_spills"] == in_memory["heap_spills"] > 0
+    assert on_disk["candidate_heap_bytes"] > 0
+    assert in_memory["candidate_heap_bytes"] == in_memory["bin_pair_heap_bytes"] == 0
+    assert_identical(*joiners)
 
 
 def test_joined_rows_really_go_to_disk_and_come_back():

@@ -73,6 +73,12 @@ def test_threads_are_given_up_before_a_job_is_refused():
     assert 2 < plan_for(5000, offers, 600 * MIB, threads=64).threads < 64
 
 
+@pytest.mark.parametrize(("taxa", "least"), [(3000, 3 * GIB), (30_000, GIB)])
+def test_the_heaps_get_the_memory_that_rows_cannot_use(taxa, least):
+    plan = plan_for(taxa, [IN_PLACE])
+    assert plan.heap_run_bytes > least and plan.cached_rows >= taxa // 2 + 1024
+
+
 JOBS = {
     "taxa": st.integers(1, 500_000),
     "threads": st.integers(1, 256),
@@ -103,8 +109,8 @@ def test_what_a_plan_gives_out_adds_up_to_no_more_than_the_budget(memory, taxa, 
     matrix = (2 if placement.keeps_a_triangle else 4) * taxa**2 * (placement.place == "memory")
     held = RUNTIME_BYTES + 1200 * taxa + offer.held_bytes + plan.threads * offer.thread_bytes
     reading = sweep_bytes(taxa, plan.threads) + offer.making_bytes
-    joining = plan.heap_bytes + plan.buffer_bytes + plan.cached_rows * 4 * taxa
-    joining += fetching_bytes(taxa, plan.threads)
+    joining = plan.heap_bytes + plan.heap_run_bytes + plan.buffer_bytes
+    joining += plan.cached_rows * 4 * taxa + fetching_bytes(taxa, plan.threads)
     assert held + matrix + max(reading, joining) <= memory
     assert plan.cached_rows >= 4 and 1 <= plan.threads <= threads
 

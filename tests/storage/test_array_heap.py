@@ -15,8 +15,8 @@ from ninja_py.storage.array_heap import ArrayHeaps, pop, push
 class OneHeap:
     """Drives a heap as the kernels do."""
 
-    def __init__(self, keep=lambda entries: entries.copy()):
-        self.heaps = ArrayHeaps(1, 8, Path(), keep)
+    def __init__(self, keep=lambda entries: entries.copy(), run_bytes=0):
+        self.heaps = ArrayHeaps(1, 8, Path(), keep, run_bytes)
         self.close = self.heaps.close
 
     def push(self, key, label=0):
@@ -36,10 +36,10 @@ class OneHeap:
         return key
 
 
-@given(st.lists(st.none() | st.integers(-20, 20), max_size=400))
-def test_it_behaves_like_heapq(operations):
+@given(st.lists(st.none() | st.integers(-20, 20), max_size=400), st.integers(0, 5000))
+def test_it_behaves_like_heapq(operations, run_bytes):
     twin = []
-    with closing(OneHeap()) as heap:
+    with closing(OneHeap(run_bytes=run_bytes)) as heap:
         for key in operations:
             if key is not None:
                 heap.push(key)
@@ -63,6 +63,16 @@ def test_runs_merge_level_by_level_and_leave_no_file():
         assert sorted(np.concatenate(list(heap.heaps.entries()))["key"]) == sorted(keys)
         assert [heap.pop() for _ in keys] == sorted(keys)
         assert os.listdir() == []
+
+
+def test_runs_fill_their_memory_before_the_disk_and_use_it_again():
+    with closing(OneHeap(run_bytes=10_000)) as heap:
+        for count in (40, 40, 40, 40, 400):
+            assert heap.heaps.bytes_written[0] == 0
+            for key in range(count):
+                heap.push(key)
+            assert [heap.pop() for _ in range(count)] == list(range(count))
+        assert heap.heaps.bytes_written[0] > 0
 
 
 def test_unwanted_entries_are_dropped():

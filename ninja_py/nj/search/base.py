@@ -20,9 +20,12 @@ from ninja_py.storage.state_file import StateReader, StateWriter
 class SearchSettings:
     # How many pairs of each row the gate admits at first; None for all.
     admit: int | None
+    # For the heaps' buffers.
     heap_bytes: int
     scratch: Path
     threads: int
+    # What their runs may fill before they go to disk.
+    heap_run_bytes: int = 0
 
 
 @inline

@@ -21,13 +21,14 @@ _BOUNDS_OF_HEAP = np.array(
     np.uint8,
 )
 
-# In place of a heap's number: each pair goes to the heap of its two bins.
-BY_BINS = -1
 # A cluster of a candidate heap, and its u when that heap was made.
 MEMBER = np.dtype([("id", "i8"), ("u", "f8")], align=True)
+# A candidate heap: its pairs now and when it was made, and the length of its list of members.
+LINK = np.dtype([("size", "i8"), ("first_size", "i8"), ("members", "i8")], align=True)
 
-# What a kernel needs of Python before it can go on; `AdmittedPairs.do_upkeep` provides it.
-NOTHING, ROOM, REFILL, POOL_FULL, POOL_LARGE, NEW_BOUNDS = range(6)
+# What the search stops for. The last three need Python; see `AdmittedPairs.do_upkeep`.
+NOTHING, NEW_BOUNDS, POOL_FULL, POOL_LARGE, ROOM, REFILL, REBUILD = range(7)
+NO_LINK = -1
 
 
 class PairArrays(NamedTuple):
@@ -45,30 +46,26 @@ class PairArrays(NamedTuple):
     # With the drift added: the largest u in each bin, then the largest rise of u among the
     # members of each candidate heap since it was made. -inf marks one that is not to be opened.
     u_bounds: Array
-    chain_sizes: Array
+    chain: Array
+    # The clusters that have a pair in each candidate heap; and by cluster, the serial number of
+    # the last heap that listed it.
+    members: Array
+    marks: Array
     state: Record
 
 
-class Members(NamedTuple):
-    """The clusters that have a pair in each candidate heap."""
-
-    lists: Array
-    counts: Array
-    # By cluster: the serial number of the last heap that listed it.
-    marks: Array
-
-
 @kernel
-def push_all(pairs: PairArrays, entries: Array, done: int, target: int) -> tuple[int, int]:
-    """Push `entries[done:]` until a buffer is full; return how many are done, and that buffer."""
+def push_all(pairs: PairArrays, entries: Array, done: int) -> tuple[int, int]:
+    """Push `entries[done:]` to the heaps of their bins, until a buffer is full.
+
+    Returns how many are done, and that buffer.
+    """
     buffers, sizes, heads = pairs.buffers, pairs.sizes, pairs.heads
     for k in range(done, len(entries)):
         entry = entries[k]
-        heap, key = target, entry["key"]
-        if target == BY_BINS:
-            one, other = int64(pairs.bin_of[entry["i"]]), int64(pairs.bin_of[entry["j"]])
-            x, y = max(one, other), min(one, other)
-            heap, key = x * (x + 1) // 2 + y, entry["d"]
+        one, other = int64(pairs.bin_of[entry["i"]]), int64(pairs.bin_of[entry["j"]])
+        x, y = max(one, other), min(one, other)
+        heap, key = x * (x + 1) // 2 + y, entry["d"]
         if sizes[heap] == buffers.shape[1]:
             return k, heap
         push(buffers[heap], sizes[heap], key, entry["d"], entry["i"], entry["j"])
@@ -82,11 +79,11 @@ def push_staged(pairs: PairArrays) -> bool:
     """Move the staged pairs to their heaps. False if upkeep is needed before the next search."""
     state = pairs.state
     staged = pairs.staged[: state["staged"]]
-    state["pushed"], state["heap"] = push_all(pairs, staged, state["pushed"], int64(BY_BINS))
+    state["pushed"], state["heap"] = push_all(pairs, staged, state["pushed"])
     if state["pushed"] < len(staged):
         state["need"] = ROOM
     else:
-        state["need"] = NEW_BOUNDS if state["are_bounds_due"] else NOTHING
+        state["need"] = REBUILD if state["is_rebuild_due"] else NOTHING
     return state["need"] == NOTHING
 
 
@@ -98,8 +95,8 @@ def note_join(pairs: PairArrays, clusters: ClusterArrays, column: int) -> None:
     pairs.bin_of[clusters.ids[column]] = home
     pairs.u_bounds[home] = max(pairs.u_bounds[home], u - clusters.state["drift"])
     state["delta"], state["a"], state["b"], state["scanned"] = np.inf, 0, 0, 0
-    is_rebuild_due = clusters.state["live"] <= state["rebuild_at"]
-    state["are_bounds_due"] = is_rebuild_due or state["popped"] >= state["tighten_at"]
+    state["is_rebuild_due"] = clusters.state["live"] <= state["rebuild_at"]
+    state["are_bounds_due"], state["are_bounds_exact"] = state["open_link"] != NO_LINK, False
 
 
 @inline
@@ -124,8 +121,11 @@ def find_best(pairs: PairArrays, clusters: ClusterArrays) -> bool:
 
     False if upkeep is needed first, as for step 4. The next call goes on from there, and more
     pairs may be admitted in between.
+
+    One join can lower every u by more than all the δ differ. Stale bounds would then let every
+    pair through, so it also stops for fresh ones once it has popped too many.
     """
-    _, pool, buffers, sizes, floors, heads, _, u_bounds, chain_sizes, state = pairs
+    _, pool, buffers, sizes, floors, heads, _, u_bounds, chain, _, _, state = pairs
     columns, allowance = clusters.columns, _allowance(clusters)
     # Step 1: the pool.
     state["viewed"] += state["pooled"] - state["scanned"]
@@ -133,23 +133,31 @@ def find_best(pairs: PairArrays, clusters: ClusterArrays) -> bool:
     pooled, best, a, b = best_live_pair(pool, state["scanned"], state["pooled"], clusters, so_far)
     # Steps 2 and 3: the candidate heaps, then the bin-pair heaps, each down to its bound.
     need = NOTHING
+    # New bounds would open this join's candidate heap.
+    may_tighten = not state["are_bounds_exact"] and state["open_link"] == NO_LINK
     for heap in range(HEAPS - 1, -1, -1):
         rise = _largest_rise(u_bounds, heap) + allowance
         while heads[heap] <= best + rise and heads[heap] < np.inf and need == NOTHING:
             buffer = buffers[heap]
+            if may_tighten and state["popped"] >= state["tighten_at"]:
+                need = NEW_BOUNDS
+                break
             if sizes[heap] == 0 or buffer[0]["key"] > floors[heap]:
                 need, state["heap"] = REFILL, heap
                 break
             if pooled == len(pool):
                 need = POOL_FULL
                 break
-            d, i, j = buffer[0]["d"], buffer[0]["i"], buffer[0]["j"]
-            pop(buffer, sizes[heap])
+            # If all are to leave, the last is the cheapest to take.
+            entry = buffer[0 if rise < np.inf else sizes[heap] - 1]
+            d, i, j = entry["d"], entry["i"], entry["j"]
+            if rise < np.inf:
+                pop(buffer, sizes[heap])
             sizes[heap] -= 1
             heads[heap] = min(buffer[0]["key"], floors[heap]) if sizes[heap] else floors[heap]
             state["popped"] += 1
             if heap >= BIN_PAIRS:
-                chain_sizes[heap - BIN_PAIRS] -= 1
+                chain[heap - BIN_PAIRS]["size"] -= 1
             if columns[i] | columns[j] >= 0:
                 put(pool, pooled, d, d, i, j)
                 pooled += 1
@@ -187,56 +195,3 @@ def _lower_to(pair: Record, clusters: ClusterArrays, guesses: Array) -> None:
     if x | y >= 0:
         delta = delta_of(pair["d"], x, y, clusters)
         guesses[x], guesses[y] = min(guesses[x], delta), min(guesses[y], delta)
-
-
-@kernel
-def key_by_delta(
-    pairs: PairArrays, clusters: ClusterArrays, members: Members, link: int, keep_below: float
-) -> int:
-    """Bring the pairs that leave the pool to its front, keyed by δ, and return how many they are.
-
-    Their clusters become members of candidate heap `link`, which must be the newest.
-    """
-    pool, columns, serial, moved = pairs.pool, clusters.columns, pairs.state["links_made"], 0
-    for k in range(pairs.state["pooled"]):
-        d, i, j = pool[k]["d"], pool[k]["i"], pool[k]["j"]
-        delta = delta_of(d, columns[i], columns[j], clusters)
-        if delta > keep_below:
-            pool[k] = pool[moved]
-            # The key is a float32, and must not round up.
-            put(pool, moved, delta - abs(delta) * 6e-8 - 1.5e-45, d, i, j)
-            moved += 1
-            for cluster in (i, j):
-                if members.marks[cluster] != serial:
-                    members.marks[cluster] = serial
-                    member = members.lists[link, members.counts[link]]
-                    member["id"] = cluster
-                    member["u"] = clusters.t[columns[cluster]] * clusters.state["u_factor"]
-                    members.counts[link] += 1
-    return moved
-
-
-@kernel
-def tighten_bounds(pairs: PairArrays, clusters: ClusterArrays, members: Members) -> int:
-    """Make the `u_bounds` exact and forget retired members; return how many clusters that took."""
-    u_bounds, t, cost = pairs.u_bounds, clusters.t, clusters.state["live"]
-    u_factor, drift = clusters.state["u_factor"], clusters.state["drift"]
-    for k in range(len(u_bounds)):
-        u_bounds[k] = -np.inf
-    for column in range(clusters.state["live"]):
-        home, u = pairs.bin_of[clusters.ids[column]], t[column] * u_factor - drift
-        if u > u_bounds[home]:
-            u_bounds[home] = u
-    for link in range(CHAIN):
-        listed, kept, rise = members.lists[link], 0, -np.inf
-        for k in range(members.counts[link]):
-            column = clusters.columns[listed[k]["id"]]
-            if column >= 0:
-                rise = max(rise, t[column] * u_factor - listed[k]["u"])
-                listed[kept] = listed[k]
-                kept += 1
-        # A heap with no live member holds only dead pairs: let them all out.
-        u_bounds[BINS + link] = rise - drift if kept else np.inf
-        members.counts[link] = kept
-        cost += kept
-    return cost

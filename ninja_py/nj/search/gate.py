@@ -36,6 +36,7 @@ from ninja_py.nj.search.reach import (
     stage_leaves,
     widen,
 )
+from ninja_py.nj.search.upkeep import keep_up, tighten_bounds
 from ninja_py.storage.array_heap import ENTRY
 from ninja_py.storage.state_file import StateReader, StateWriter
 
@@ -58,7 +59,7 @@ class GatedSearch(Search):
     def __init__(self, live_rows: LiveRows, settings: SearchSettings) -> None:
         super().__init__(live_rows, settings)
         n = self.clusters.n
-        self._pairs = AdmittedPairs(self.clusters, settings.heap_bytes, settings.scratch)
+        self._pairs = AdmittedPairs(self.clusters, settings)
         self._first_quota = min(settings.admit or n, n)
         self._gate = Gate(
             reach=aligned_zeros(padded(n), np.float64),
@@ -191,15 +192,19 @@ def join_until(
 ) -> int:
     """Section 5 of the paper, with the gate between steps 4 and 5, until there are `stop` joins.
 
-    Kernels do no I/O, so it returns early when the heaps need upkeep, or a row is not in the cache.
-    It is then called again, and goes on where it was.
+    Kernels do no I/O, so it returns early when a heap must spill, refill or be rebuilt, or a row is
+    not in the cache. It is then called again, and goes on where it was.
     """
     best = pairs.state
     while push_staged(pairs):
+        if best["are_bounds_due"]:
+            tighten_bounds(pairs, clusters)
         if clusters.state["joins"] == stop:
             return _DONE
         # Steps 1 to 4: the best of the admitted pairs.
         if not find_best(pairs, clusters):
+            if keep_up(pairs, clusters):
+                continue
             break
         # The gate: could a pair outside be better? If so, one cluster is to admit more.
         is_best_of_all = gate.state["slack"] >= 0.5 * best["delta"] - gate.state["epsilon"]
