@@ -5,18 +5,21 @@ Everything here is a pure function of a `Task`, the offers and a `Machine`, so i
 any figures.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ninja_py.errors import ResourceError
 from ninja_py.inputs.base import Offer, Place, Placement
 from ninja_py.jobs.machine.budget import Budget
 from ninja_py.nj.rows.layout import DiskAllowance
 from ninja_py.pipeline.footprint import LEAST_HEAP_BYTES, Footprint, Task
+from ninja_py.pipeline.method_needs import method_needs
 from ninja_py.sizes import GIB, MIB, READERS_SHARE, RUNTIME_BYTES, format_size, memory_shortfall
 
 _MOST_HEAP_BYTES = 256 * MIB
 # `LiveRows` keeps up to so many, in at most half of its cache.
 _CACHED_LEAVES = 1024
+# With fewer, replicates side by side would write most of their joined rows to the one disk.
+_FEWEST_ROWS_OF_A_REPLICATE = 4096
 # An offer whose every thread takes more of the room would leave too few threads.
 _MOST_SHARE_OF_A_THREAD = 1 / 8
 _PROCESSOR_CACHE_BYTES = 16 * MIB
@@ -40,6 +43,10 @@ class Machine:
     disk_name: str
     # AVX-512 counts bits a vector at a time, which makes distances much cheaper.
     counts_bits_in_vectors: bool
+
+    def shared_among(self, workers: int) -> "Machine":
+        budget = self.budget.shared_among(workers)
+        return replace(self, budget=budget, free_disk=self.free_disk // workers)
 
 
 @dataclass(frozen=True)
@@ -77,7 +84,11 @@ def make_plan(task: Task, offers: list[Offer], machine: Machine) -> Plan:
     heap_run_bytes = max(spare - heap_bytes - buffer_bytes - cached_rows * task.row_bytes, 0)
     is_resumable = _is_worth_saving(footprint, placement, cached_rows)
     disk, expected_disk = DiskAllowance(), task.spooled_bytes
-    if is_resumable or task.output_bytes:
+    if task.is_replicate:
+        # It is not refused: its share may be small only because others run beside it.
+        fixed = _fixed_disk(footprint, placement, heap_bytes)
+        disk = _allowance(task, max(machine.free_disk - fixed, 0), is_binding=False)
+    elif is_resumable or task.output_bytes:
         disk, expected_disk = _share_out_disk(footprint, machine, placement, heap_bytes)
     joining = task.joined_bytes + 1000 * n + min(buffer_bytes, 4 * n * n)
     unused = max(spare - max(joining, footprint.offer.making_bytes), 0)
@@ -87,13 +98,51 @@ def make_plan(task: Task, offers: list[Offer], machine: Machine) -> Plan:
     )  # fmt: skip
 
 
-def for_replicates(plan: Plan) -> tuple[Budget, int]:
-    """The budget that they share; and how many have a thread, and room for their matrix."""
-    task, offer, budget = plan.task, plan.offer, plan.machine.budget
+def for_replicates(plan: Plan) -> tuple[Machine, int]:
+    """What the main tree leaves them to share; and how many have a thread, memory and disk."""
+    task, offer, budget = _replicate_of(plan.task), plan.offer, plan.machine.budget
+    footprint = Footprint(task, offer)
     memory = budget.memory - offer.held_bytes * offer.is_prepared
-    each = Footprint(task, offer).fixed_bytes(1) + 3 * task.size.taxa**2 + 4 * LEAST_HEAP_BYTES
-    each += 2 * (task.size.held_bytes + offer.held_bytes) + offer.making_bytes
-    return Budget(memory, budget.threads), max(min(budget.threads, memory // each), 1)
+    # The main tree's joined rows are deleted by then, but not its leaf rows.
+    taken = footprint.fixed_disk(plan.placement.place) + plan.task.spooled_bytes
+    disk = max(_disk_room(task, plan.machine) - taken, 0)
+    # Its rows are either all in memory, or partly on the disk.
+    all_rows = task.joined_bytes // task.row_bytes + min(_CACHED_LEAVES, task.size.taxa)
+    spilled = _USUAL_SHARE_OF_ESTIMATE * task.joined_disk
+    at_once = max(
+        min(
+            memory // _memory_of_a_replicate(footprint, rows, memory),
+            int(_MOST_OF_FREE_DISK * disk / (_disk_of_a_replicate(footprint) + joined_disk)),
+        )
+        for rows, joined_disk in ((all_rows, 0), (_FEWEST_ROWS_OF_A_REPLICATE, spilled))
+    )
+    shared = replace(plan.machine, budget=Budget(memory, budget.threads), free_disk=disk)
+    return shared, max(min(at_once, budget.threads), 1)
+
+
+def _replicate_of(task: Task) -> Task:
+    """It has the default layout, reads no input and writes no output."""
+    method = method_needs(replace(task.options, layout="rows"), task.size.taxa)
+    return replace(task, method=method, output_bytes=0, spooled_bytes=0)
+
+
+def _memory_of_a_replicate(footprint: Footprint, cached_rows: int, most: int) -> int:
+    task, offer = footprint.task, footprint.offer
+    rows = cached_rows * task.row_bytes
+    heaps = min(rows // 7 + 4 * LEAST_HEAP_BYTES, _MOST_HEAP_BYTES)
+    resampled = 2 * (task.size.held_bytes + offer.held_bytes) + offer.making_bytes
+    needed = footprint.fixed_bytes(1) + resampled + rows + heaps
+    # Where distances are dear or often read, more threads on fewer kept matrices are quicker.
+    is_dear = offer.nanoseconds_per_pair > task.tuning.nanoseconds_per_stored_pair
+    gains_by_keeping = offer.is_computed and (is_dear or task.method.reads_of_a_row > 2)
+    with_matrix = needed + footprint.matrix_bytes + max(task.joined_bytes - rows, 0)
+    return with_matrix if gains_by_keeping and with_matrix <= most else needed
+
+
+def _disk_of_a_replicate(footprint: Footprint) -> int:
+    """Without its joined rows."""
+    place: Place = "computed" if footprint.offer.is_computed else "disk"
+    return footprint.fixed_disk(place) + footprint.task.method.all_pairs_bytes
 
 
 def _best_offer(task: Task, offers: list[Offer], budget: Budget) -> Footprint:
@@ -265,8 +314,7 @@ def _share_out_disk(
     """What the joined rows may take, and the most that the whole job is expected to."""
     task = footprint.task
     room, for_all_rows = _disk_room(task, machine), task.joined_disk
-    fixed = footprint.fixed_disk(placement.place) + max(task.method.all_pairs_bytes - heap_bytes, 0)
-    fixed += 2 * footprint.matrix_bytes * placement.saves_the_triangle
+    fixed = _fixed_disk(footprint, placement, heap_bytes)
     needed = fixed + int(_SHARE_ALWAYS_STORED * for_all_rows)
     if needed > machine.free_disk:
         raise ResourceError(
@@ -278,9 +326,17 @@ def _share_out_disk(
             f"this job needs about {format_size(needed * 1.01)} of disk, but --disk allows "
             f"{format_size(room)}; raise --disk"
         )
-    is_binding = room == task.options.disk_bytes
-    allowed = room - fixed if is_binding else int(_MOST_OF_FREE_DISK * (room - fixed))
-    is_short = _USUAL_SHARE_OF_ESTIMATE * for_all_rows > allowed
-    most_rebuilt = _MOST_REBUILT_ON_A_SHORT_DISK if is_short else 1
-    expected = max(fixed + min(for_all_rows, allowed), needed)
-    return DiskAllowance(most_rebuilt, allowed, is_binding), expected
+    disk = _allowance(task, room - fixed, is_binding=room == task.options.disk_bytes)
+    return disk, max(fixed + min(for_all_rows, int(disk.bytes)), needed)
+
+
+def _fixed_disk(footprint: Footprint, placement: Placement, heap_bytes: int) -> int:
+    spilled = max(footprint.task.method.all_pairs_bytes - heap_bytes, 0)
+    saved = 2 * footprint.matrix_bytes * placement.saves_the_triangle
+    return footprint.fixed_disk(placement.place) + spilled + saved
+
+
+def _allowance(task: Task, room: int, is_binding: bool) -> DiskAllowance:
+    allowed = room if is_binding else int(_MOST_OF_FREE_DISK * room)
+    is_short = _USUAL_SHARE_OF_ESTIMATE * task.joined_disk > allowed
+    return DiskAllowance(_MOST_REBUILT_ON_A_SHORT_DISK if is_short else 1, allowed, is_binding)

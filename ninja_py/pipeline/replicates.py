@@ -31,9 +31,9 @@ def run_replicates(numbers: range, source: Input, plan: Plan, workspace: Workspa
     workdir, monitor = workspace.workdir, workspace.monitor
     make_folder(workdir / REPLICATES)
     left = missing_replicates(workdir, numbers)
-    budget, at_once = for_replicates(plan)
+    shared, at_once = for_replicates(plan)
     workers = max(min(at_once, len(left) - 1), 1)
-    machine = replace(plan.machine, budget=budget.shared_among(workers))
+    machine = shared.shared_among(workers)
     monitor.counts.update(replicates_built=len(left), replicates_at_once=workers)
 
     def build(number: int, watcher: Monitor) -> None:

@@ -67,6 +67,12 @@ def test_replicates_in_several_processes():
 
 
 @pytest.mark.thorough
+def test_replicates_run_side_by_side_with_no_room_for_their_matrices():
+    assert_within(1200, 16_000, simulated("yule", 16_000, 200), "--bootstrap", 3)
+    assert json.loads(Path("r.json").read_text())["counts"]["replicates_at_once"] == 2
+
+
+@pytest.mark.thorough
 def test_a_first_run_that_compiles_the_most_in_the_least_memory():
     job = simulated("yule", 9000, 1500), "--refine=spr", "--bootstrap=1", "--support=tbe"
     refusal = ninja("tree", *job, "--memory=345M", code=1).stderr

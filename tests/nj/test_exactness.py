@@ -1,6 +1,7 @@
 """Every join is a minimum, and nothing but the input and the method decides the tree."""
 
 from contextlib import ExitStack, nullcontext
+from itertools import chain
 
 import numpy as np
 import pytest
@@ -70,9 +71,20 @@ def test_the_papers_search_on_heaps_that_merge_over_several_levels(kind):
     "heaps", [{}, {"heap_bytes": 1 << 20}, {"heap_bytes": 1 << 20, "heap_run_bytes": 1 << 16}]
 )
 def test_among_near_ties_the_filters_hide_no_pair_that_a_plain_scan_takes(heaps):
-    filtered = join(star(160), admit=None, **heaps)
-    assert filtered.search.counts()["candidate_heaps"] > 16
-    assert_identical(filtered, join(star(160), search="canonical"))
+    with ExitStack() as stack:
+        joiner = make_joiner(stack, star(160), admit=None, **heaps)
+        clusters, search = joiner.clusters, joiner.search
+        list(chain(joiner.sum_rows(), search.prepare()))
+        search.start()
+        while (live := clusters.live) > 3:
+            ids, t = clusters.ids[:live].copy(), clusters.t[:live]
+            rows = np.array([joiner.live_rows.row(i)[:live].copy() for i in ids.tolist()])
+            deltas = rows - (t[:, None] + t) * clusters.state["u_factor"]
+            np.fill_diagonal(deltas, np.inf)
+            least = min(np.sort(ids[np.argwhere(deltas == deltas.min())]).tolist())
+            search.join_some(1)
+            assert sorted(clusters.table().children[clusters.joins - 1]) == least
+        assert search.counts()["candidate_heaps"] > 3
 
 
 def test_a_star_does_not_send_all_its_pairs_through_the_pool_again_and_again():

@@ -15,7 +15,7 @@ from ninja_py.nj.rows.live_rows import fetching_bytes
 from ninja_py.options import Options
 from ninja_py.pipeline.footprint import Task
 from ninja_py.pipeline.method_needs import MethodNeeds, method_needs
-from ninja_py.pipeline.planner import Machine, make_plan
+from ninja_py.pipeline.planner import Machine, for_replicates, make_plan
 from ninja_py.sizes import GIB, MIB, RUNTIME_BYTES, parse_size
 
 COPY, IN_PLACE = Offer(("memory", "disk"), None), Offer(("in place",), None)
@@ -129,3 +129,57 @@ def test_the_2n_layout_states_its_disk_and_is_refused_without_it():
     assert 6 * 100_000**2 < plan.expected_disk < 8 * 100_000**2 and plan.is_resumable
     with pytest.raises(ResourceError, match=r"needs about \d+\.?\d?G of disk, but /disk has 50G"):
         plan_for(100_000, [computed(2)], disk=50 * GIB, layout="2n")
+
+
+@pytest.mark.parametrize(
+    ("offer", "case", "at_once"),
+    [
+        (computed(2), {}, 16),
+        (computed(2), {"layout": "2n"}, 16),
+        (computed(2), {"threads": 64}, 29),
+        (computed(2), {"memory": 4 * GIB}, 1),
+        # Only those whose rows all fit in memory can do without the disk.
+        (computed(2), {"disk": 10 * GIB}, 13),
+        # Dear distances are kept, if even one matrix of them fits.
+        (computed(200), {}, 2),
+        (computed(200), {"memory": 16 * GIB}, 7),
+        # The main tree's store and each replicate's take 37G.
+        (SUMMED, {"disk": 200 * GIB}, 3),
+    ],
+)
+def test_replicates_of_100000_taxa_fill_the_cores_that_memory_and_disk_allow(offer, case, at_once):
+    plan = plan_for(100_000, [offer], **{"memory": 64 * GIB, "threads": 16, **case})
+    assert for_replicates(plan)[1] == at_once
+
+
+def test_replicates_that_are_few_so_as_to_keep_their_matrices_do_keep_them():
+    main = plan_for(100_000, [computed(200)], 64 * GIB, threads=16)
+    shared, at_once = for_replicates(main)
+    task = replace(main.task, is_replicate=True)
+    plan = make_plan(task, [main.offer], shared.shared_among(at_once))
+    assert (plan.placement.place, plan.threads) == ("memory", 8)
+
+
+def test_replicates_share_only_the_disk_that_the_option_allows():
+    plan = plan_for(100_000, [SUMMED], 64 * GIB, threads=16)
+    limited = replace(plan, task=replace(plan.task, options=Options(disk="200G")))
+    assert (for_replicates(plan)[1], for_replicates(limited)[1]) == (16, 3)
+
+
+@settings(max_examples=200)
+@given(memory=st.integers(300 * MIB, 256 * GIB), disk=st.integers(GIB, 1000 * GIB), **JOBS)
+def test_each_replicate_has_a_plan_and_together_they_fit(memory, disk, taxa, offers, **job):
+    try:
+        main = plan_for(taxa, offers, memory, disk, **job)
+    except ResourceError:
+        assume(False)
+    shared, at_once = for_replicates(main)
+    options = replace(main.task.options, layout="rows")
+    task = Task(main.task.size, options, method_needs(options, taxa), is_replicate=True)
+    plan = make_plan(task, [main.offer], shared.shared_among(at_once))
+    assert at_once * plan.machine.budget.memory <= memory
+    assert at_once * plan.threads <= job["threads"]
+    if at_once > 1:
+        leaf_store = 4 * taxa**2 * (plan.placement.place == "disk")
+        assert at_once * (leaf_store + plan.disk.bytes) <= disk
+        assert plan.cached_rows >= min(taxa // 10, 4096) // 2
