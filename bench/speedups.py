@@ -4,8 +4,11 @@ The earlier one is stopped once it has taken NINJA_STOP_AT times as long, if tha
 """
 
 import os
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
+
+import numpy as np
 
 from bench import large_inputs
 from bench.measure import Run, median, run_ninja
@@ -22,6 +25,7 @@ _CASES = (
     ("gappy rRNA", 8000, large_inputs.gappy_rrna),
 )
 _TAXA_FOR_COMPILING = 15_000
+_TAXA_OF_THE_STAR = 3000
 # No further turn is taken once so much time is spent on a case.
 _SECONDS_TO_REPEAT = 60
 
@@ -36,6 +40,49 @@ def main(session: Session) -> None:
             ):
                 _compile(session, path, earlier)
                 _compare(session, f"{name}, {taxa:,}", path, earlier)
+    if session.wants("star"):
+        _time_stars(session, earlier)
+
+
+def _time_stars(session: Session, earlier: Path) -> None:
+    """Beside the earlier checkout, and then alone with three times the taxa."""
+    taxa = session.taxa or _TAXA_OF_THE_STAR
+    with _star(session, taxa) as path:
+        for checkout in (ROOT, earlier):
+            _tree(session, checkout, path)
+        small = _compare(session, f"star, {taxa:,}", path, earlier)
+    with _star(session, 3 * taxa) as path:
+        # The first turn may compile what only a larger input needs.
+        large = median([_tree(session, ROOT, path)[0] for _ in range(1 + session.repeats)][1:])
+    session.record(
+        "A star of three times the taxa",
+        taxa=f"{3 * taxa:,}",
+        seconds=large.seconds,
+        memory=format_size(large.peak_memory),
+        heap_bytes_on_disk=large.report["counts"]["candidate_heap_bytes"],
+        growth=f"{large.seconds / small.seconds:.1f}x",
+    )
+
+
+@contextmanager
+def _star(session: Session, taxa: int) -> Iterator[Path]:
+    """d = a_i + a_j, to 4 decimals: only the rounding tells one pair's δ from another's."""
+    arms = np.random.default_rng(1).uniform(0.01, 0.5, taxa)
+    path, labels = session.folder / "star.npy", session.folder / "star.npy.labels.txt"
+    try:
+        # A row at a time, since a child's peak memory starts from ours.
+        with open(path, "wb") as file:
+            header = {"descr": "<f4", "fortran_order": False, "shape": (taxa, taxa)}
+            np.lib.format.write_array_header_1_0(file, header)
+            for i, arm in enumerate(arms):
+                row = np.round(arm + arms, 4).astype("<f4")
+                row[i] = 0
+                row.tofile(file)
+        labels.write_text("".join(f"t{k}\n" for k in range(taxa)))
+        yield path
+    finally:
+        path.unlink(missing_ok=True)
+        labels.unlink(missing_ok=True)
 
 
 def _tree(
@@ -61,7 +108,8 @@ def _compile(session: Session, source: Path, earlier: Path) -> None:
     head.unlink()
 
 
-def _compare(session: Session, label: str, source: Path, earlier: Path) -> None:
+def _compare(session: Session, label: str, source: Path, earlier: Path) -> Run:
+    """Returns our median run."""
     ours, theirs, stop_at = [], [], float(os.environ.get("NINJA_STOP_AT", 0))
     while (
         len(ours) < session.repeats and sum(r.seconds for r in ours + theirs) < _SECONDS_TO_REPEAT
@@ -84,3 +132,4 @@ def _compare(session: Session, label: str, source: Path, earlier: Path) -> None:
         ratio=f"{more}{they.seconds / we.seconds:.2f}x",
         same_text="-" if their_run.was_stopped else text == their_text,
     )
+    return we
