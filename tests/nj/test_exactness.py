@@ -1,6 +1,7 @@
 """Every join is a minimum, and nothing but the input and the method decides the tree."""
 
 from contextlib import ExitStack, nullcontext
+from itertools import chain
 
 import numpy as np
 import pytest
@@ -17,7 +18,7 @@ from ninja_py.registry.joining import SEARCHES
 from ninja_py.trees.join_table import JoinTable
 from tests import plain
 from tests.helpers import assert_same_tree, taxon_names, thorough
-from tests.nj.engine import KINDS, assert_identical, example, join, make_joiner
+from tests.nj.engine import KINDS, assert_identical, example, join, make_joiner, star
 
 EXACT = [{"search": name} for name in SEARCHES] + [{"admit": None}, {"admit": 1}]
 TINY = {"cached_rows": 4, "heap_bytes": 1}
@@ -64,6 +65,40 @@ def test_the_papers_search_on_heaps_that_merge_over_several_levels(kind):
     assert counts["rows_read_again"] == 0
     assert_exact(matrix, cramped)
     assert_identical(cramped, join(matrix, admit=None))
+
+
+@pytest.mark.parametrize(
+    "heaps", [{}, {"heap_bytes": 1 << 20}, {"heap_bytes": 1 << 20, "heap_run_bytes": 1 << 16}]
+)
+def test_among_near_ties_the_filters_hide_no_pair_that_a_plain_scan_takes(heaps):
+    with ExitStack() as stack:
+        joiner = make_joiner(stack, star(160), admit=None, **heaps)
+        clusters, search = joiner.clusters, joiner.search
+        list(chain(joiner.sum_rows(), search.prepare()))
+        search.start()
+        while (live := clusters.live) > 3:
+            ids, t = clusters.ids[:live].copy(), clusters.t[:live]
+            rows = np.array([joiner.live_rows.row(i)[:live].copy() for i in ids.tolist()])
+            deltas = rows - (t[:, None] + t) * clusters.state["u_factor"]
+            np.fill_diagonal(deltas, np.inf)
+            least = min(np.sort(ids[np.argwhere(deltas == deltas.min())]).tolist())
+            search.join_some(1)
+            assert sorted(clusters.table().children[clusters.joins - 1]) == least
+        assert search.counts()["candidate_heaps"] > 3
+
+
+def test_a_star_does_not_send_all_its_pairs_through_the_pool_again_and_again():
+    counts = join(star(1000)).search.counts()
+    assert counts["pairs_viewed"] < 35 * counts["pairs_admitted"]
+
+
+def test_heaps_go_to_disk_only_when_the_memory_for_runs_is_full():
+    joiners = [join(star(500), heap_bytes=1 << 20, heap_run_bytes=size) for size in (0, 1 << 24)]
+    on_disk, in_memory = (joiner.search.counts() for joiner in joiners)
+    assert on_disk["heap_spills"] == in_memory["heap_spills"] > 0
+    assert on_disk["candidate_heap_bytes"] > 0
+    assert in_memory["candidate_heap_bytes"] == in_memory["bin_pair_heap_bytes"] == 0
+    assert_identical(*joiners)
 
 
 def test_joined_rows_really_go_to_disk_and_come_back():
