@@ -29,6 +29,8 @@ class Task:
     spooled_bytes: int = 0
     # What the compiler keeps on a first run, beyond what it does for a plain tree.
     compiler_bytes: int = 0
+    # The least memory in which the fragments can be placed afterwards.
+    placing_bytes: int = 0
     # The work directory was named or is in use already, and perhaps has leaf rows in it.
     has_workdir: bool = False
     has_leaf_store: bool = False

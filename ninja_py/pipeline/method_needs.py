@@ -81,8 +81,6 @@ def layout_of(options: Options) -> type[Layout]:
 
 
 def method_needs(options: Options, n: int) -> MethodNeeds:
-    if options.only_adds_taxa:
-        return PLACING_NEEDS
     by_method = f"--method {options.method}"
     if builder := builder_of(options):
         return MethodNeeds(

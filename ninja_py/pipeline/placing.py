@@ -18,6 +18,7 @@ from ninja_py.methods.estimation import Paths
 from ninja_py.methods.placement.growing_tree import GrowingTree
 from ninja_py.methods.placement.least_squares import LeastSquares
 from ninja_py.methods.placement.placer import Judge, Placer
+from ninja_py.pipeline.footprint import Footprint
 from ninja_py.pipeline.method_needs import PLACING_NEEDS
 from ninja_py.pipeline.planner import Plan, make_plan, room_for_offers
 from ninja_py.registry.joining import METHODS
@@ -51,7 +52,21 @@ class ToPlace:
         return cls(leaves, -leaves.unknown, np.zeros(leaves.rows.n, bool))
 
 
-def plan_for_fragments(source: Input, joining: Plan, workspace: Workspace) -> Plan:
+def allowing_for_fragments(source: Input, joining: Plan, workspace: Workspace) -> Plan:
+    """The backbone's plan, with what placing will take. If that is too much, it is refused now."""
+    if source.backbone is source:
+        return joining
+    placing = _plan_for_fragments(source, joining, workspace)
+    return replace(
+        joining,
+        task=replace(
+            joining.task, placing_bytes=Footprint(placing.task, placing.offer).least_memory
+        ),
+        expected_memory=max(joining.expected_memory, placing.expected_memory),
+    )
+
+
+def _plan_for_fragments(source: Input, joining: Plan, workspace: Workspace) -> Plan:
     """They are placed once the backbone's rows are gone."""
     kept = joining.offer.held_bytes * joining.offer.is_prepared
     size = replace(source.size, held_bytes=source.size.held_bytes + kept)
@@ -75,7 +90,7 @@ def with_fragments(
         backbone = Backbone(join_backbone(), np.flatnonzero(~source.is_fragment))
         # The join loop's parts refer to each other, and hold most of the memory.
         gc.collect()
-    plan = plan_for_fragments(source, joining, workspace)
+    plan = _plan_for_fragments(source, joining, workspace)
     leaves = plan.offer.leaves(plan.placement, workspace)
     return place(
         backbone, ToPlace.of(leaves, source), plan, workspace, start_digest=start_digest

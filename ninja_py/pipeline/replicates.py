@@ -15,7 +15,7 @@ from ninja_py.jobs.workspace import Workspace
 from ninja_py.monitor import Monitor
 from ninja_py.pipeline.footprint import Task
 from ninja_py.pipeline.method_needs import method_needs
-from ninja_py.pipeline.placing import with_fragments
+from ninja_py.pipeline.placing import allowing_for_fragments, with_fragments
 from ninja_py.pipeline.planner import Machine, Plan, for_replicates, make_plan, room_for_offers
 from ninja_py.pipeline.refining import join_and_refine
 from ninja_py.storage.state_file import StateReader, StateWriter
@@ -32,19 +32,23 @@ def run_replicates(numbers: range, source: Input, plan: Plan, workspace: Workspa
     workdir, monitor = workspace.workdir, workspace.monitor
     make_folder(workdir / REPLICATES)
     left = missing_replicates(workdir, numbers)
+    if plan.task.method.only_places:
+        joining = _plan_of_a_replicate(source.backbone, plan.task, plan.machine, monitor)
+        plan = allowing_for_fragments(source, joining, workspace)
     shared, at_once = for_replicates(plan)
     workers = max(min(at_once, len(left) - 1), 1)
     machine = shared.shared_among(workers)
     monitor.counts.update(replicates_built=len(left), replicates_at_once=workers)
 
-    def build(number: int, watcher: Monitor) -> None:
+    def build(number: int, watcher: Monitor, machine: Machine = machine) -> None:
         if not _path(workdir, number).exists():
             _build(number, source, plan.task, machine, Workspace(Workdir(workdir.path), watcher))
 
     with monitor.phase("replicates", len(numbers), len(numbers) - len(left)):
         if workers > 1:
             # Whatever has to be compiled or loaded is then ready in every worker.
-            build(left.pop(), monitor.silent())
+            with_all_threads = replace(machine.budget, threads=shared.budget.threads)
+            build(left.pop(), monitor.silent(), replace(machine, budget=with_all_threads))
             with closing(side_by_side(build, left, workers, workspace)) as progress:
                 for done in progress:
                     monitor.advance(len(numbers) - len(left) + done)
@@ -68,26 +72,31 @@ def _path(workdir: Workdir, number: int) -> Path:
     return workdir / REPLICATES / f"{number}.npz"
 
 
+def _plan_of_a_replicate(backbone: Input, main: Task, machine: Machine, monitor: Monitor) -> Plan:
+    options = replace(
+        main.options, audit=0, store=None, leaf_rows="auto", layout="rows", start_tree=None
+    )
+    method = method_needs(options, backbone.size.taxa)
+    task = Task(backbone.size, options, method, main.tuning, is_replicate=True)
+    task = replace(task, compiler_bytes=main.compiler_bytes)
+    return make_plan(task, backbone.offers(room_for_offers(task, machine.budget), monitor), machine)
+
+
 def _build(number: int, source: Input, main: Task, machine: Machine, workspace: Workspace) -> None:
     """Build one replicate in a workspace that saves nothing, and keep its join table."""
     # The legacy generator, because numpy promises never to change its stream.
     random = np.random.RandomState(np.random.MT19937([main.options.seed, number]))
     replicate = source.resampled(random)
-    options = replace(
-        main.options, audit=0, store=None, leaf_rows="auto", layout="rows", start_tree=None
-    )
-    whole, backbone = replicate.input, replicate.input.backbone
-    size = backbone.size
-    task = Task(size, options, method_needs(options, size.taxa), main.tuning, is_replicate=True)
-    task = replace(task, compiler_bytes=main.compiler_bytes)
-    room = room_for_offers(task, machine.budget)
-    plan = make_plan(task, backbone.offers(room, workspace.monitor), machine)
+    whole = replicate.input
+    plan = _plan_of_a_replicate(whole.backbone, main, machine, workspace.monitor)
 
     def join() -> JoinTable:
         return join_and_refine(plan.offer.leaves(plan.placement, workspace), plan, workspace).table
 
     with workspace.stack:
-        table = join() if backbone is whole else with_fragments(whole, plan, workspace, join)[0]
+        table = (
+            join() if whole.backbone is whole else with_fragments(whole, plan, workspace, join)[0]
+        )
     taxa = len(replicate.order)
     originals = np.append(replicate.order, np.arange(taxa, 2 * taxa))
     with StateWriter(_path(workspace.workdir, number)) as state:

@@ -1,7 +1,6 @@
 """The main job: from an input to a tree."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -22,8 +21,8 @@ from ninja_py.monitor import Monitor
 from ninja_py.pipeline.estimating import tree_despite_unknown_pairs
 from ninja_py.pipeline.extending import extended
 from ninja_py.pipeline.joining import join_while_inspecting
-from ninja_py.pipeline.method_needs import method_needs
-from ninja_py.pipeline.placing import plan_for_fragments, with_fragments
+from ninja_py.pipeline.method_needs import PLACING_NEEDS, method_needs
+from ninja_py.pipeline.placing import allowing_for_fragments, with_fragments
 from ninja_py.pipeline.planner import Plan
 from ninja_py.pipeline.planning import begin, describe, load_leaves, plan_job
 from ninja_py.pipeline.refining import join_and_refine
@@ -82,22 +81,15 @@ def plan_tree(request: Request, source: Input, budget: Budget, workspace: Worksp
     if (path := request.options.start_tree) and Path(path).is_file():
         read_start_tree(request.options, source, workspace)
     copies = size.taxa - size.distinct
-    if request.options.only_adds_taxa:
-        return plan_job(
-            request, source, budget, workspace, method_needs(request.options, size.taxa)
-        )
+    options, backbone = request.options, source.backbone
+    if options.only_adds_taxa:
+        return plan_job(request, source, budget, workspace, PLACING_NEEDS)
     if copies >= max(_MANY_COPIES_SHARE * size.taxa, _FEWEST_COPIES_TO_MENTION):
         workspace.monitor.note(
             f"{copies:,} taxa are copies of others; --collapse-identical would be faster"
         )
-    backbone = source.backbone
-    plan = plan_job(
-        request, backbone, budget, workspace, method_needs(request.options, backbone.size.taxa)
-    )
-    if backbone is source:
-        return plan
-    placing = plan_for_fragments(source, plan, workspace)
-    return replace(plan, expected_memory=max(plan.expected_memory, placing.expected_memory))
+    plan = plan_job(request, backbone, budget, workspace, method_needs(options, backbone.size.taxa))
+    return allowing_for_fragments(source, plan, workspace)
 
 
 def main_tree(request: Request, source: Input, plan: Plan, workspace: Workspace) -> Joined:
