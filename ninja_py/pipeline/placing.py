@@ -57,13 +57,9 @@ def allowing_for_fragments(source: Input, joining: Plan, workspace: Workspace) -
     if source.backbone is source:
         return joining
     placing = _plan_for_fragments(source, joining, workspace)
-    return replace(
-        joining,
-        task=replace(
-            joining.task, placing_bytes=Footprint(placing.task, placing.offer).least_memory
-        ),
-        expected_memory=max(joining.expected_memory, placing.expected_memory),
-    )
+    task = replace(joining.task, placing_bytes=Footprint(placing.task, placing.offer).least_memory)
+    memory = max(joining.expected_memory, placing.expected_memory)
+    return replace(joining, task=task, expected_memory=memory)
 
 
 def _plan_for_fragments(source: Input, joining: Plan, workspace: Workspace) -> Plan:

@@ -94,9 +94,8 @@ def _build(number: int, source: Input, main: Task, machine: Machine, workspace: 
         return join_and_refine(plan.offer.leaves(plan.placement, workspace), plan, workspace).table
 
     with workspace.stack:
-        table = (
-            join() if whole.backbone is whole else with_fragments(whole, plan, workspace, join)[0]
-        )
+        has_fragments = whole.backbone is not whole
+        table = with_fragments(whole, plan, workspace, join)[0] if has_fragments else join()
     taxa = len(replicate.order)
     originals = np.append(replicate.order, np.arange(taxa, 2 * taxa))
     with StateWriter(_path(workspace.workdir, number)) as state:

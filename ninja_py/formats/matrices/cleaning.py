@@ -22,6 +22,8 @@ from ninja_py.options import Options
 from ninja_py.sizes import MAX_DISTANCE
 
 _LOWEST_PERCENT_IDENTITY = 65
+# FastANI finds a genome a little unlike itself.
+_MOST_SHORT_OF_IDENTITY = 0.005
 # How papers and spreadsheets fill a diagonal: stars, dashes of any length, or an x.
 _CROSSED_OUT = re.compile(rb"(?:[*xX-]|\xe2\x80[\x93\x94])+")
 
@@ -141,6 +143,8 @@ class Cleaner:
         own = row.values[diagonal]
         highest = (row.values if missing is None else row.values[~missing]).max()
         if own <= min(ROUNDING, 1e-3 * highest) or highest <= 1e-12:
+            return
+        if self._options.similarity and own <= _MOST_SHORT_OF_IDENTITY:
             return
         if self._options.similarity:
             cause = "is not the highest similarity; " + (

@@ -42,7 +42,7 @@ class Listing:
         """Why it may not be whole. `unknown` counts each row's NaNs."""
         if set(self._lines.sum(axis=0).tolist()) in ({len(names) - 1}, {2 * len(names) - 2}):
             return None
-        suspect = self._in_one_column(unknown)
+        suspect = self._listed_unlike_the_rest(unknown)
         if suspect is None:
             suspect = _misspelt(rows, unknown, largest)
         if suspect is None:
@@ -56,14 +56,14 @@ class Listing:
             "that each name is spelled one way throughout, and the step that made the list"
         )
 
-    def _in_one_column(self, unknown: Array) -> int | None:
-        """Where pairs are given both ways, or taxa with themselves, every name belongs in both."""
+    def _listed_unlike_the_rest(self, unknown: Array) -> int | None:
+        """If some taxa are given with themselves all should be, and likewise in both columns."""
         n = len(unknown)
-        known = (n * (n - 1) - int(unknown.sum())) // 2
-        if self._lines[0].sum() <= 1.5 * known and 2 * len(self._with_itself) <= n:
-            return None
-        lacked = np.where(self._lines.min(axis=0) == 0, unknown, 0)
-        lacked[list(self._with_itself)] = 0
+        is_two_way = 2 * self._lines[0].sum() > 1.5 * (n * (n - 1) - unknown.sum())
+        is_odd = is_two_way & (self._lines.min(axis=0) == 0)
+        if self._with_itself:
+            is_odd = ~np.isin(np.arange(n), list(self._with_itself))
+        lacked = is_odd * unknown
         return int(lacked.argmax()) if lacked.any() else None
 
     def _lost_with_the_end(

@@ -195,3 +195,8 @@ def test_pairs_that_are_known_one_way_need_no_advice(content):
 def test_a_pair_with_no_distance_is_unknown(word):
     matrix = [[0, 1, np.nan], [1, 0, 3], [np.nan, 3, 0]]
     assert assert_reads_as(write("m", f"3\na\nb 1\nc {word} 3"), ABC, matrix) == ""
+
+
+def test_fastani_may_find_a_genome_not_quite_identical_to_itself():
+    write("m", "a\ta\t99.9987\na\tb\t75\na\tc\t50\nb\tb\t100\nb\tc\t25\nc\tc\t99.98\n")
+    assert assert_reads_as("m", ABC, QUARTERS, similarity=True) == ""

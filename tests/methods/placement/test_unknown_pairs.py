@@ -207,3 +207,12 @@ def test_our_own_matrix_of_fragments_gives_a_tree():
     ninja_here("dist", saved("dna", names, cut), "-o", "m.tsv")
     assert missed(newick_of("m.tsv", monitor := Monitor()), truth) < 0.45
     assert not monitor.warnings
+
+
+def test_a_list_that_lost_the_lines_of_one_thread_stops_the_job():
+    names, matrix, _ = measured(16)
+    lines = [
+        line for line in as_pairs(names, far(matrix), "square") if line.split()[1] in names[:7]
+    ]
+    with pytest.raises(InputError, match="cut short"):
+        newick_of(write("p", "".join(lines)))
