@@ -32,6 +32,8 @@ def own_process() -> Iterator[None]:
     _fill_closed_streams()
     # We use no BLAS, whose idle threads would cost start-up time and address space.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # numba's compiler would import all of scipy.linalg, only to learn whether there is one.
+    sys.modules.setdefault("scipy.linalg.cython_blas", None)  # type: ignore[arg-type]
     # Imports make many objects that never die; looking them over, at exit too, is wasted time.
     gc.set_threshold(200_000)
     try:

@@ -1,23 +1,30 @@
-"""Where compiled code is kept between runs.
+"""Keeping compiled code between runs.
 
 numba's own cache numbers its files in an index, so jobs that start together can load each other's
 code. It also imports the whole compiler before it loads anything.
 """
 
-import functools
+import fcntl
 import hashlib
 import logging
 import os
-import tempfile
-from collections.abc import Callable
+import zlib
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, ClassVar
 
 import numba
 
+from ninja_py.compiled.cache_folders import (
+    VERSION,
+    drop_other_versions,
+    readable_roots,
+    writable_root,
+)
 from ninja_py.compiled.cache_key import NoKey, kernel_key
-from ninja_py.compiled.cache_key import processor_features as processor_features
+from ninja_py.compiled.processors import Processor, stand_ins, target
+from ninja_py.compiled.processors import processor_features as processor_features
 from ninja_py.durable import atomic_write
 
 _DIGEST_BYTES = 32
@@ -28,16 +35,21 @@ class KernelCache:
 
     # Set, for all kernels, once numba turns out not to work as `numba_hook` expects.
     is_given_up = False
+    # Whose code is loaded, if not that of the target and its level.
+    serving: ClassVar[list[Processor] | None] = None
+    # Processes that share this file compile nothing twice: each locks a byte for what it compiles.
+    turns: ClassVar[IO[bytes] | None] = None
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
-        self.before_loading: Callable[[], None] = lambda: None
 
     @classmethod
     def give_up(cls, cause: Exception) -> None:
         """Compile without a cache from here on, and say so once."""
         if not cls.is_given_up:
             cls.is_given_up = True
+            if cls.turns:
+                fcntl.lockf(cls.turns, fcntl.LOCK_UN)
             logging.getLogger("ninja_py").warning(
                 "Warning: compiled code cannot be kept with numba %s (%r), so every run compiles "
                 "anew. The results are the same; upgrade ninja-py, or install an older numba",
@@ -46,64 +58,65 @@ class KernelCache:
             )
 
     def awaits_its_first_entry(self) -> bool:
-        if self.is_given_up or self._folder is None:
-            return False
-        return not any(self._folder.glob(f"{self._function.__qualname__}-*"))
+        can_be_kept = writable_root() and self._folder_name(target())
+        entries = f"{self._function.__qualname__}-*"
+        return bool(can_be_kept) and not any(any(each.glob(entries)) for each in self._folders())
 
     def read(self, signature: str) -> bytes | None:
-        """What `write` was given for this signature, if that is there and whole."""
-        self.before_loading()
-        if path := self._path(signature):
+        """What `write` was given for this signature, if that is there and whole.
+
+        If not, it is the caller's turn to compile it, until it calls `write`.
+        """
+        code = self._read(signature)
+        if code is None and self.turns:
+            self._lock(signature, fcntl.LOCK_EX)
+            if code := self._read(signature):
+                self._lock(signature, fcntl.LOCK_UN)
+        return code
+
+    def write(self, signature: str, code: bytes | None) -> None:
+        """None for code that cannot be kept."""
+        if code and (root := writable_root()) and (name := self._folder_name(target())):
+            drop_other_versions(root)
+            # A full quota only means compiling again next time.
             with suppress(OSError):
-                content = path.read_bytes()
+                (root / name).mkdir(exist_ok=True)
+                with atomic_write(root / name / self._file_name(signature), sync=False) as file:
+                    file.write(hashlib.sha256(code).digest() + code)
+        self._lock(signature, fcntl.LOCK_UN)
+
+    def entry_name(self, signature: str) -> str:
+        """The same in every process that compiles for this target."""
+        return f"{self._folder_name(target())}-{self._file_name(signature)}"
+
+    def _read(self, signature: str) -> bytes | None:
+        for folder in self._folders():
+            with suppress(OSError):
+                content = (folder / self._file_name(signature)).read_bytes()
                 if hashlib.sha256(content[_DIGEST_BYTES:]).digest() == content[:_DIGEST_BYTES]:
+                    with suppress(OSError):
+                        os.utime(folder)
                     return content[_DIGEST_BYTES:]
         return None
 
-    def write(self, signature: str, code: bytes) -> None:
-        if path := self._path(signature):
-            # A full quota only means compiling again next time.
+    def _lock(self, signature: str, operation: int) -> None:
+        if self.turns and not self.is_given_up:
             with suppress(OSError):
-                path.parent.mkdir(exist_ok=True)
-                with atomic_write(path, sync=False) as file:
-                    file.write(hashlib.sha256(code).digest() + code)
+                fcntl.lockf(
+                    self.turns, operation, 1, zlib.crc32(self.entry_name(signature).encode())
+                )
 
-    def _path(self, signature: str) -> Path | None:
-        if self.is_given_up or self._folder is None:
-            return None
+    def _file_name(self, signature: str) -> str:
         digest = hashlib.sha256(signature.encode()).hexdigest()[:20]
-        return self._folder / f"{self._function.__qualname__}-{digest}"
+        return f"{self._function.__qualname__}-{digest}"
 
-    @functools.cached_property
-    def _folder(self) -> Path | None:
-        """The folder for this version of the kernel on this kind of processor, if it has one."""
-        root = _cache_root()
+    def _folders(self) -> Iterator[Path]:
+        for processor in self.serving or stand_ins(target()):
+            if name := self._folder_name(processor):
+                yield from (root / name for root in readable_roots())
+
+    def _folder_name(self, processor: Processor) -> str | None:
+        """For this version of the kernel on this kind of processor, if it can be kept."""
         with suppress(NoKey):
-            return root / kernel_key(self._function) if root else None
+            return None if self.is_given_up else VERSION + kernel_key(self._function, processor)
         return None
-
-
-@functools.cache
-def _cache_root() -> Path | None:
-    """The first usable place for compiled code, or None: then every run compiles."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for parent in (os.environ.get("NUMBA_CACHE_DIR"), home):
-        if parent and os.path.isabs(parent) and _is_writable(Path(parent, "ninja-py")):
-            return Path(parent, "ninja-py")
-    with suppress(OSError):
-        shared = Path(tempfile.gettempdir(), f"ninja-py-cache-{os.getuid()}")
-        # What is loaded from here is run, so nobody else may be able to write to it.
-        if _is_writable(shared):
-            status = shared.lstat()
-            if status.st_uid == os.getuid() and not status.st_mode & 0o022:
-                return shared
-    return None
-
-
-def _is_writable(folder: Path) -> bool:
-    try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return False
-    return True

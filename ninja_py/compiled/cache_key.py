@@ -4,16 +4,16 @@ import functools
 import hashlib
 import os
 import re
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
-import llvmlite.binding
 import numba
 import numpy as np
+
+from ninja_py.compiled.processors import Processor
 
 _PACKAGE = Path(__file__).parent.parent
 _IMPORT = re.compile(r"^from (ninja_py[\w.]*) import (\([^)]*\)|.*)|^import (ninja_py[\w.]*)", re.M)
@@ -23,14 +23,15 @@ class NoKey(Exception):
     """Nothing tells this kernel's code from another's, so it must not be cached."""
 
 
-def kernel_key(function: Callable[..., Any]) -> str:
+@functools.cache
+def kernel_key(function: Callable[..., Any], processor: Processor) -> str:
     """A name that changes with any file that the kernel draws on, and any value that it captured.
 
     Raises NoKey for a kernel from outside the package, one that captured an object of an unknown
     kind, and one whose files were replaced while this process ran.
     """
-    modules: set[str] = set()
-    digest = hashlib.sha256(_target().encode())
+    modules = {"ninja_py.compiled.lean_compiler"}
+    digest = hashlib.sha256(f"{processor} {bool(numba.config.BOUNDSCHECK)}".encode())
     digest.update(repr(_described(function, modules, ())).encode())
     if not function.__module__.startswith("ninja_py."):
         raise NoKey
@@ -107,20 +108,3 @@ def _source(module: str) -> bytes:
         if _stamp(path) == _STAMPS_AT_IMPORT.get(path):
             return text
     raise NoKey
-
-
-@functools.cache
-def processor_features() -> str:
-    """As LLVM lists those that we compile for: "+avx2,-avx512f,..."."""
-    if numba.config.CPU_FEATURES is not None:
-        return numba.config.CPU_FEATURES
-    with suppress(RuntimeError):
-        return llvmlite.binding.get_host_cpu_features().flatten()
-    return ""
-
-
-@functools.cache
-def _target() -> str:
-    processor = numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
-    versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
-    return f"{versions} {processor} {processor_features()} {numba.config.BOUNDSCHECK}"

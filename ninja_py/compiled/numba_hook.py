@@ -25,13 +25,17 @@ def attach(cache: KernelCache, dispatcher: Any) -> None:
     dispatcher._cache = _Hook(cache)
 
 
+def forget_code(dispatcher: Any) -> None:
+    dispatcher._reset_overloads()
+
+
 class _Hook(NullCache):
     def __init__(self, cache: KernelCache) -> None:
         self._cache = cache
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            if code := self._cache.read(_as_text(signature)):
+            if code := self._cache.read(as_text(signature)):
                 rtsys.initialize(context)
                 return CompileResult._rebuild(_NeverRefreshed(context), *pickle.loads(code))
         except MemoryError:
@@ -42,15 +46,16 @@ class _Hook(NullCache):
 
     def save_overload(self, signature: Any, result: Any) -> None:
         try:
-            if not result.library.has_dynamic_globals:
-                self._cache.write(_as_text(signature), serialize.dumps(result._reduce()))
+            is_portable = not result.library.has_dynamic_globals
+            code = serialize.dumps(result._reduce()) if is_portable else None
+            self._cache.write(as_text(signature), code)
         except MemoryError:
             raise
         except Exception as error:
             KernelCache.give_up(error)
 
 
-def _as_text(signature: Any) -> str:
+def as_text(signature: Any) -> str:
     return repr(tuple(map(str, sigutils.normalize_signature(signature)[0])))
 
 

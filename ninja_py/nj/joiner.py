@@ -3,6 +3,8 @@
 from collections.abc import Callable, Generator
 from contextlib import closing
 
+import numpy as np
+
 from ninja_py.arrays import Array
 from ninja_py.matrices.capped import CappedPairs
 from ninja_py.matrices.passes import sweep
@@ -87,8 +89,10 @@ class Joiner:
         stride = min(clusters.n // _LEAST_STOPS, prefetch_every) or 1
         if clusters.live > clusters.too_few_to_search:
             search.start()
+            if live_rows.holds_all:
+                live_rows.prefetch(clusters.ids[: clusters.live].astype(np.int64))
         while (left := clusters.live - clusters.too_few_to_search) > 0:
-            if clusters.joins >= prefetch_at:
+            if clusters.joins >= prefetch_at and not live_rows.holds_all:
                 live_rows.prefetch(search.wanted_soon(live_rows.lookahead))
                 prefetch_at = clusters.joins + prefetch_every
             unchecked = audit.joins_before_the_next() if audit else stride

@@ -49,7 +49,10 @@ class LiveRows:
         self.layout, self.clusters, self.leaves = layout, layout.clusters, layout.leaves
         n = self.clusters.n
         self.cache = empty_cache(n, max(min(cached_rows, n), FEWEST_CACHED_ROWS))
-        self.most_cached_leaves = min(2 * _LOOKAHEAD, max(cached_rows // 2, 2))
+        # So few rows are all fetched at the start, and nothing has to be foretold.
+        self.holds_all = n <= cached_rows and n < layout.tuning.fewest_taxa_for_lanes
+        some_leaves = min(2 * _LOOKAHEAD, max(cached_rows // 2, 2))
+        self.most_cached_leaves = n if self.holds_all else some_leaves
         # How many rows to have fetched before they are wanted.
         self.lookahead = min(_LOOKAHEAD, self.most_cached_leaves // 2)
         self._leaf_reads = self._joined_reads = self._prefetched = self._copied = 0
