@@ -76,9 +76,8 @@ def ninja(*arguments, code=0, stdin=None, environment=None, command=COMMAND, **s
         [*command, *map(str, arguments)],
         input=stdin,
         capture_output=True,
-        timeout=400,
         env={**os.environ, **(environment or {})},
-        **settings,
+        **{"timeout": 400, **settings},
     )
     done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
     assert done.returncode == code, done.stderr

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ninja_py.cli import build, cluster_jobs, simulate, tools
+from ninja_py.cli import build, cluster_jobs, precompile, simulate, tools
 from ninja_py.cli.help import Command, Group
 from ninja_py.cli.running import exit_codes, own_process
 from ninja_py.version import __version__
@@ -35,6 +35,7 @@ def _top(
 
 
 _BUILD, _CLUSTER, _LOOK, _TRY = "Build", "On a cluster", "Look at trees", "Try it out"
+_SET_UP = "Set up"
 # Each command's group in --help, and its examples.
 _COMMANDS: tuple[tuple[Any, ...], ...] = (
     (
@@ -56,10 +57,11 @@ _COMMANDS: tuple[tuple[Any, ...], ...] = (
     (_LOOK, tools.plot, "genes.nwk --metadata samples.csv --color-by country -o genes.png"),
     (_TRY, simulate.simulate, "--taxa 20000 --shape outbreak -o outbreak.fa"),
     (_TRY, simulate.demo, "--taxa 5000"),
+    (_SET_UP, precompile.compile, "", "--portable"),
 )
 _guarded = exit_codes()
 for _panel, _command, *_examples in _COMMANDS:
-    _lines = [f"ninja-py {_command.__name__} {words}" for words in _examples]
+    _lines = [f"ninja-py {_command.__name__} {words}".rstrip() for words in _examples]
     app.command(cls=Command, epilog="\n".join(_lines), rich_help_panel=_panel)(_guarded(_command))
 app.command(hidden=True)(_guarded(cluster_jobs.slurm_task))
 

@@ -1,0 +1,1 @@
+"""`ninja-py compile`: filling the cache by running little jobs."""
