@@ -39,10 +39,11 @@ def _named(rows: list[Array] | Array) -> list[str]:
 
 def _alignment(
     path: Path, columns: int, change: float, gaps: float = 0, letters: str = "ACGT",
-    taxa: int = _TAXA,
+    taxa: int = _TAXA, fragments: int = 0,
 ) -> None:  # fmt: skip
     cells = np.array(list(letters))[_related(columns, len(letters), change, taxa)]
     rows = _with_holes(cells, "-", gaps).astype("S1")
+    rows[:fragments, columns // 4 :] = "-"
     path.write_bytes(b"".join(b">t%d\n%b\n" % (i, row.tobytes()) for i, row in enumerate(rows)))
 
 
@@ -89,6 +90,11 @@ def _npy(dtype: type, path: Path) -> None:
     np.save(path, _distances().astype(dtype))
 
 
+def _with_unknown_pairs(path: Path) -> None:
+    taxa = np.arange(_TAXA)
+    np.save(path, np.where(abs(taxa[:, None] - taxa) == 7, np.nan, _distances()))
+
+
 def _star(path: Path) -> None:
     """All its pairs tie, which gives the heaps work."""
     arms = np.linspace(1, 2, _TAXA)
@@ -106,6 +112,10 @@ SAMPLES: dict[str, Callable[[Path], None]] = {
     "long-gapped.fa": partial(_alignment, columns=6000, change=0.008, gaps=0.001, taxa=150),
     "long-distant.fa": partial(_alignment, columns=6000, change=0.05, gaps=0.1),
     "protein.fa": partial(_alignment, columns=200, change=0.05, gaps=0.02, letters=_AMINO_ACIDS),
+    "fragments.fa": partial(_alignment, columns=300, change=0.03, fragments=3),
+    "fragments.faa": partial(
+        _alignment, columns=200, change=0.05, letters=_AMINO_ACIDS, fragments=3
+    ),
     "profiles.tsv": _profiles,
     "calls.vcf": _vcf,
     "calls.bed": _plink,
@@ -115,4 +125,5 @@ SAMPLES: dict[str, Callable[[Path], None]] = {
     "float32.npy": partial(_npy, np.float32),
     "float64.npy": partial(_npy, np.float64),
     "star.npy": _star,
+    "unknown.npy": _with_unknown_pairs,
 }

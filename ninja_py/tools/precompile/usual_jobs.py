@@ -68,6 +68,9 @@ USUAL_JOBS = (
     _job("tree", "pairs.tsv"),
     _job("tree", "float32.npy", AS_IF_LARGE, refine="spr"),
     _job("tree", "float64.npy"),
+    _job("tree", "fragments.fa"),
+    _job("tree", "fragments.faa"),
+    _job("tree", "unknown.npy"),
     _job("cluster", "dna.fa"),
     _job("cluster", "profiles.tsv"),
 )
