@@ -44,6 +44,13 @@ SINCE_VERSION = {
     ],
     3: [("triangle", "a.fa", {}, "nj")],
 }
+# Format 4 changed none of those states, and its sample has only a few of them.
+IN_VERSION_4 = [
+    *(case for case in SINCE_VERSION[1] if case[0] in ("reading", "joining", "refining")),
+    ("placing", "cut.fa", {}, "placed"),
+    ("growing", "holes.phy", {}, "estimated"),
+    ("estimating", "holes.phy", {}, "estimated"),
+]
 
 
 @pytest.mark.parametrize(
@@ -51,9 +58,10 @@ SINCE_VERSION = {
     [
         (version, *case)
         for since, cases in SINCE_VERSION.items()
-        for version in range(since, FORMAT_VERSION + 1)
+        for version in range(since, 4)
         for case in cases
-    ],
+    ]
+    + [(4, *case) for case in IN_VERSION_4],
     indirect=["version"],
 )
 def test_a_work_directory_goes_on(version, work, source, options, expected):
