@@ -2,6 +2,7 @@
 
 import math
 import mmap
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ Array = NDArray[Any]
 # Named numbers that both Python and kernels may change.
 Record = Any
 
-_CACHE_LINE = 64
+CACHE_LINE = 64
 
 
 def lazy_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
@@ -27,14 +28,18 @@ def lazy_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
 
 def aligned_zeros(shape: int | tuple[int, ...], dtype: DTypeLike) -> Array:
     """Zeros that start on a cache line; a vector that straddles two loads at half speed."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + _CACHE_LINE, np.uint8)
-    start = -raw.ctypes.data % _CACHE_LINE
+    return _aligned(np.zeros, shape, dtype)
+
+
+def aligned_empty(shape: int | tuple[int, ...], dtype: DTypeLike) -> Array:
+    return _aligned(np.empty, shape, dtype)
+
+
+def _aligned(allocate: Callable[..., Array], shape: int | tuple[int, ...], dtype: DTypeLike) -> Array:
+    size = (math.prod(shape) if isinstance(shape, tuple) else shape) * np.dtype(dtype).itemsize
+    raw = allocate(size + CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % CACHE_LINE
     return raw[start : start + size].view(dtype).reshape(shape)
-
-
-def starts_on_a_cache_line(array: Array) -> bool:
-    return array.ctypes.data % _CACHE_LINE == 0
 
 
 def record(**first_values: int | float) -> Record:

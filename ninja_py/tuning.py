@@ -31,11 +31,10 @@ class Tuning:
 
     # The first pass. A smaller matrix would not repay compiling the one over pairs.
     fewest_taxa_for_pair_pass: int = 4000
-    # So many cells stay in the processor's cache between being made and being scanned.
-    columns_per_stripe: int = 4096
-    # Its state is whole only between rounds. A round gives each thread about so many pairs.
-    pairs_per_round: int = 1 << 27
-    tasks_per_round: int = 16
+    # So many cells stay in the processor's last cache between being made and being scanned.
+    columns_per_stripe: int = 1 << 15
+    # What a thread is given at a time.
+    pairs_per_block: int = 1 << 24
 
     # Fetching rows. Narrower ones would not repay compiling the replay in lanes.
     fewest_taxa_for_lanes: int = 1000

@@ -5,13 +5,18 @@ from typing import Any
 from numba import types
 from numba.extending import intrinsic
 
-from ninja_py.arrays import Array, starts_on_a_cache_line
+from ninja_py.arrays import CACHE_LINE, Array
+from ninja_py.compiled.jit import inline
 from ninja_py.compiled.vector_type import I32, LANES, vector_in, window
 
 
+@inline
 def can_store_to_memory(out: Array, row_starts: Array) -> bool:
     """Whether each of these rows of 32-bit values starts on a cache line, as it must."""
-    return starts_on_a_cache_line(out) and not (row_starts % LANES).any()
+    odd = out.ctypes.data % CACHE_LINE != 0
+    for start in row_starts:
+        odd |= start % LANES != 0
+    return not odd
 
 
 @intrinsic

@@ -51,18 +51,13 @@ def rows_from_cells(
         out_of_lanes(scratch.cells, cell_starts, out.reshape(-1), places[lanes] * out.shape[1])
 
 
+@kernel
 def out_of_lanes(cells: Array, cell_starts: Array, out: Array, row_starts: Array) -> None:
     """`out[row_starts[lane] + j] = cells[cell_starts[j] + lane]`.
 
     Of lanes that share a row, the last one stands.
     """
-    _out_of_lanes(cells, cell_starts, out, row_starts, can_store_to_memory(out, row_starts))
-
-
-@kernel
-def _out_of_lanes(
-    cells: Array, cell_starts: Array, out: Array, row_starts: Array, is_aligned: bool
-) -> None:
+    is_aligned = can_store_to_memory(out, row_starts)
     width = len(cell_starts)
     whole = width - width % LANES
     for first in range(0, whole, LANES):

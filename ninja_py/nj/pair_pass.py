@@ -6,14 +6,14 @@ the least positive value. The few rows for which that fails are added up again, 
 """
 
 import math
-import threading
 from collections.abc import Generator
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ninja_py.arrays import Array, aligned_zeros
+from ninja_py.arrays import Array, aligned_empty, aligned_zeros
 from ninja_py.compiled.jit import inline, int64, kernel, uint64
 from ninja_py.compiled.simd import (
     LANES,
@@ -31,7 +31,7 @@ from ninja_py.compiled.simd import (
     trailing_zeros,
     where,
 )
-from ninja_py.compiled.threads import Span, run_all, spans
+from ninja_py.compiled.threads import Span, ordered_map, run_all, spans
 from ninja_py.matrices.scale import spread_rows
 from ninja_py.matrices.source import Selection, rows_of
 from ninja_py.nj.rows.leaf_rows import add_up
@@ -45,6 +45,8 @@ _EXACT_RANGE = 2.0**30
 # As a share of d and of u, more than float32 can lose in comparing d - u with a score.
 _LEEWAY = 2.0**-20
 _SAMPLE_ROWS = 16
+# In a block. With more, few threads could share a small matrix.
+_MOST_BATCHES = 8
 
 
 @dataclass(frozen=True)
@@ -94,8 +96,22 @@ def _nothing_found(rows: int, count: int) -> _Found:
     )
 
 
+class _ForColumns(NamedTuple):
+    """What a block of rows has found for the rows before it, and for its own."""
+
+    sums: Array
+    capped: Array
+    # The cells that may be among their column's best; and for each that column and its first row.
+    cells: Array
+    places: Array
+
+
 class PairPass:
-    """Threads take blocks of rows, left of the diagonal, and turns at each stripe of columns."""
+    """Threads take blocks of rows, left of the diagonal. Each writes only to its own rows.
+
+    What it finds for the columns is entered afterwards, block by block, by the calling thread. A
+    column's score to beat only falls, so a thread that sees an old one keeps a cell too many.
+    """
 
     def __init__(
         self, leaves: Selection, wanted: NeighboursWanted, tiny: float, cap: float, tuning: Tuning
@@ -105,8 +121,7 @@ class PairPass:
         copies, t = aligned_zeros((2, padded(n)), np.float64)
         copies[:n], t[leaves.row_of] = np.bincount(leaves.row_of), wanted.t[: leaves.n]
         self._taxa = _Taxa(copies, t, wanted.u_factor, np.float32(tiny), np.float32(cap))
-        self._found = _nothing_found(n, wanted.count)
-        self._stripes = [threading.Lock() for _ in spans(0, n, tuning.columns_per_stripe)]
+        self._found = _nothing_found(padded(n), wanted.count)
         self._rows_done = 0
 
     @classmethod
@@ -139,7 +154,7 @@ class PairPass:
     @property
     def neighbours(self) -> Array:
         """By distinct taxon, its best pairs with the other distinct taxa."""
-        return self._found.neighbours
+        return self._found.neighbours[: self._rows.n]
 
     @property
     def largest_distance(self) -> float:
@@ -151,14 +166,18 @@ class PairPass:
 
     def run(self, threads: int) -> Generator[None, None, None]:
         """At each yield it can be saved."""
-        n, tasks = self._rows.n, self._tuning.tasks_per_round
-        per_task = LANES * max(self._tuning.pairs_per_round // (tasks * LANES * n), 1)
-        while (first := self._rows_done) < n:
-            last = min(first + threads * tasks * per_task, n)
-            run_all(self._scan, spans(first, last, per_task), threads)
-            self._rows_done = last
-            yield
-        sums, has_tiny = self._found.sums, self._found.has_tiny
+        n = self._rows.n
+        height = LANES * min(max(self._tuning.pairs_per_block // (LANES * n), 1), _MOST_BATCHES)
+        blocks = spans(self._rows_done, n, height)
+        with closing(ordered_map(self._scan, blocks, threads)) as scanned:
+            for rest, for_columns in scanned:
+                _enter(for_columns, self._taxa, self._found)
+                while rest[0] < rest[1]:
+                    rest, for_columns = self._scan(rest)
+                    _enter(for_columns, self._taxa, self._found)
+                self._rows_done = rest[1]
+                yield
+        sums, has_tiny = self._found.sums[:n], self._found.has_tiny[:n]
         has_tiny |= sums >= float(self._taxa.tiny) * _EXACT_RANGE
         a_copy_of = np.unique(self._leaves.row_of, return_index=True)[1]
         inexact = np.flatnonzero(has_tiny)
@@ -181,20 +200,25 @@ class PairPass:
             for name, array in self._found._asdict().items():
                 array[:done] = state[f"pair_pass_{name}"]
 
-    def _scan(self, block: Span) -> None:
+    def _scan(self, block: Span) -> tuple[Span, _ForColumns]:
+        """Returns the rows that it had no room for, as nearly every cell had to be kept."""
         taxa, found, width = self._taxa, self._found, self._tuning.columns_per_stripe
-        cells = aligned_zeros(LANES * width, np.float32)
-        own = _nothing_found(LANES, self.neighbours.shape[1])
-        for rows in spans(*block, LANES):
-            first, last = rows
+        (first, stop), kept, room = block, 0, block[1] // 4
+        cells = aligned_empty(LANES * min(width, padded(stop)), np.float32)
+        for_columns = _ForColumns(
+            np.zeros(stop),
+            np.zeros(stop, np.int32),
+            np.empty(LANES * (room + stop), np.float32),
+            np.empty((room + stop, 2), np.uint32),
+        )
+        while first < stop and kept <= room:
+            last = min(first + LANES, stop)
             fill = self._rows.cells(np.minimum(np.arange(first, first + LANES), last - 1), last)
-            for stripe, columns in zip(self._stripes, spans(0, last, width), strict=False):
+            for columns in spans(0, last, width):
                 fill(*columns, cells)
-                with stripe:
-                    if _scan_cells(cells, columns, rows, taxa, own, found) >= taxa.cap:
-                        _count_capped(cells, columns, rows, taxa.cap, own, found)
-                    if columns[1] == last:
-                        _hand_over(own, first, last, found)
+                kept = _scan_cells(cells, columns, (first, last), taxa, found, for_columns, kept)
+            first = last
+        return (first, stop), for_columns._replace(places=for_columns.places[:kept])
 
     def _add_up(self, rows: Array, leaves: Array) -> None:
         sums = np.empty(len(rows))
@@ -203,7 +227,10 @@ class PairPass:
 
 
 @inline
-def _offer(found: _Found, row: int, score: float, d: float, other: int) -> None:
+def _offer(found: _Found, row: int, d: np.float32, other: int, taxa: _Taxa) -> None:
+    if 0 < d < taxa.tiny:
+        found.has_tiny[row] = True
+    score = fma(taxa.t[other], -taxa.u_factor, np.float64(d))
     if score < found.to_beat[row]:
         neighbours = found.neighbours[row]
         at = len(neighbours) - 1
@@ -215,8 +242,8 @@ def _offer(found: _Found, row: int, score: float, d: float, other: int) -> None:
 
 
 @inline
-def _bars(own: _Found) -> Any:
-    return convert(load_whole(own.to_beat, 0), np.float32)
+def _bars(found: _Found, first: int) -> Any:
+    return convert(load_whole(found.to_beat, first), np.float32)
 
 
 @inline
@@ -231,76 +258,77 @@ def _pairs_of(cells: Array, start: int, rows: Span, j: int) -> tuple[Any, int]:
 
 @kernel
 def _scan_cells(
-    cells: Array, columns: Span, rows: Span, taxa: _Taxa, own: _Found, found: _Found
-) -> float:
-    """Note each pair (i, j < i) for row j in `found`, and for row i in its lane of `own`.
+    cells: Array, columns: Span, rows: Span, taxa: _Taxa, found: _Found, for_columns: _ForColumns,
+    kept: int,
+) -> int:  # fmt: skip
+    """Note each pair (i, j < i) for row i in `found`, and for row j in `for_columns`.
 
-    Returns the largest of their distances.
+    Returns how many cells that has then kept.
     """
     (start, stop), first, raised = columns, rows[0], taxa.u_factor * (1 + _LEEWAY)
     own_copies = load_whole(taxa.copies, first)
-    own_u, own_bars = convert(load_whole(taxa.t, first) * raised, np.float32), _bars(own)
-    sums, largest = load_whole(own.sums, 0), convert(0, np.float32)
+    own_u, own_bars = convert(load_whole(taxa.t, first) * raised, np.float32), _bars(found, first)
+    sums, largest = load_whole(found.sums, first), convert(0, np.float32)
     for j in range(uint64(start), uint64(stop)):
         values, lanes = _pairs_of(cells, start, rows, int64(j))
         largest, d = maximum(values, largest), convert(values, np.float64)
         sums = fma(d, taxa.copies[j], sums)
-        found.sums[j] += lane_sum(d * own_copies)
+        for_columns.sums[j] += lane_sum(d * own_copies)
         # Nearly every cell is far from the scores to beat, which float32 shows at half the cost.
         u, bar = np.float32(taxa.t[j] * raised), np.float32(found.to_beat[j])
         limits = maximum(maximum(own_bars + u, own_u + bar), taxa.tiny)
         if any_sign_bit((values * np.float32(1 - _LEEWAY) - limits,)):
-            _offer_cell(
-                cells[(int64(j) - start) * LANES :], lanes, first, int64(j), taxa, own, found
-            )
-            own_bars = _bars(own)
-    store_whole(own.sums, 0, sums)
-    store_whole(own.largest, 0, maximum(largest, load_whole(own.largest, 0)))
-    return lane_max(largest)
+            cell = cells[(int64(j) - start) * LANES :]
+            kept = _offer_cell(cell, lanes, first, int64(j), taxa, found, for_columns, kept)
+            own_bars = _bars(found, first)
+    store_whole(found.sums, first, sums)
+    store_whole(found.largest, first, maximum(largest, load_whole(found.largest, first)))
+    if lane_max(largest) >= taxa.cap:
+        _count_capped(cells, columns, rows, taxa.cap, found, for_columns)
+    return kept
 
 
 @inline
 def _offer_cell(
-    cell: Array, lanes: int, first: int, j: int, taxa: _Taxa, own: _Found, found: _Found
-) -> None:
-    """Offer the pairs in these lanes to both their rows, and note those that are tiny."""
+    cell: Array, lanes: int, first: int, j: int, taxa: _Taxa, found: _Found,
+    for_columns: _ForColumns, kept: int,
+) -> int:  # fmt: skip
+    """Offer the pairs in these lanes to their rows, and keep the cell if its column may want it."""
     t, u_factor, values = taxa.t, taxa.u_factor, load_whole(cell, 0)
     d = convert(values, np.float64)
-    for_rows = fma(t[j], -u_factor, d) < load_whole(own.to_beat, 0)
-    for_column = fma(load_whole(t, first), -u_factor, d) < found.to_beat[j]
-    hits = lane_bits(for_rows | for_column | ((values < taxa.tiny) & (values > 0))) & lanes
+    tiny = lane_bits((values < taxa.tiny) & (values > 0))
+    hits = (lane_bits(fma(t[j], -u_factor, d) < load_whole(found.to_beat, first)) | tiny) & lanes
     while hits:
         lane = trailing_zeros(hits)
         hits &= hits - 1
-        i, value = first + lane, cell[lane]
-        _offer(own, lane, fma(t[j], -u_factor, np.float64(value)), value, j)
-        _offer(found, j, fma(t[i], -u_factor, np.float64(value)), value, i)
-        if 0 < value < taxa.tiny:
-            own.has_tiny[lane] = found.has_tiny[j] = True
+        _offer(found, first + lane, cell[lane], j, taxa)
+    if (lane_bits(fma(load_whole(t, first), -u_factor, d) < found.to_beat[j]) | tiny) & lanes:
+        is_pair = convert(lanes, np.int32) >> lane_numbers() & 1
+        store_whole(for_columns.cells, kept * LANES, where(is_pair != 0, values, np.inf))
+        for_columns.places[kept, 0], for_columns.places[kept, 1] = j, first
+        kept += 1
+    return kept
 
 
-@kernel
+@inline
 def _count_capped(
-    cells: Array, columns: Span, rows: Span, cap: np.float32, own: _Found, found: _Found
-) -> None:
-    counts = load_whole(own.capped, 0)
+    cells: Array, columns: Span, rows: Span, cap: np.float32, found: _Found,
+    for_columns: _ForColumns,
+) -> None:  # fmt: skip
+    counts = load_whole(found.capped, rows[0])
     for j in range(columns[0], columns[1]):
         is_capped = convert(_pairs_of(cells, columns[0], rows, j)[0] >= cap, np.int64)
-        found.capped[j] += lane_sum(is_capped)
+        for_columns.capped[j] += lane_sum(is_capped)
         counts += is_capped
-    store_whole(own.capped, 0, counts)
+    store_whole(found.capped, rows[0], counts)
 
 
 @kernel
-def _hand_over(own: _Found, first: int, last: int, found: _Found) -> None:
-    """Once its rows have met all their columns, empty `own` into `found`."""
-    for lane, i in enumerate(range(first, last)):
-        found.sums[i] += own.sums[lane]
-        found.capped[i] += own.capped[lane]
-        found.has_tiny[i] |= own.has_tiny[lane]
-        found.largest[i] = own.largest[lane]
-        for pair in own.neighbours[lane]:
-            _offer(found, i, pair["score"], pair["d"], int64(pair["other"]))
-            pair["score"] = np.inf
-        own.sums[lane], own.capped[lane] = 0, 0
-        own.has_tiny[lane], own.to_beat[lane] = False, np.inf
+def _enter(for_columns: _ForColumns, taxa: _Taxa, found: _Found) -> None:
+    for j in range(len(for_columns.sums)):
+        found.sums[j] += for_columns.sums[j]
+        found.capped[j] += for_columns.capped[j]
+    for k in range(len(for_columns.places)):
+        j, first = int64(for_columns.places[k, 0]), int64(for_columns.places[k, 1])
+        for lane in range(LANES):
+            _offer(found, j, for_columns.cells[k * LANES + lane], first + lane, taxa)

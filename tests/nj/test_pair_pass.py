@@ -19,7 +19,7 @@ from tests.helpers import newick_of, simulated, stopping_in
 from tests.nj.engine import KINDS, assert_identical, example, join, make_joiner, with_copies
 
 IN_MINIATURE = Tuning(
-    fewest_taxa_for_pair_pass=0, columns_per_stripe=32, pairs_per_round=1, tasks_per_round=2,
+    fewest_taxa_for_pair_pass=0, columns_per_stripe=32, pairs_per_block=2000,
     most_taxa_unsaved=0,
 )  # fmt: skip
 

@@ -54,7 +54,6 @@ class _Rows(NamedTuple):
     out: Array
     starts: Array
     lanes: Array
-    are_aligned: bool
 
 
 class LaneReplay:
@@ -127,7 +126,7 @@ class LaneReplay:
                 _replay_joins(batch.cells, joins)
         if has_lane_joins:
             last_lanes = np.searchsorted(lanes.owners, np.arange(len(row_starts)), "right") - 1
-            rows = _Rows(out, row_starts, last_lanes, can_store_to_memory(out, row_starts))
+            rows = _Rows(out, row_starts, last_lanes)
             _finish_rows(batch, lanes.joins.in_order, moment.column_starts, moment.live, rows)
         else:
             cell_starts = moment.column_starts[: moment.live]
@@ -198,7 +197,7 @@ def _finish_rows(
 
     Sixteen cells are turned into a square first, so that they have each join at once.
     """
-    square = batch.square
+    square, are_aligned = batch.square, can_store_to_memory(rows.out, rows.starts)
     for first in range(0, live, LANES):
         for coming in range(first + 2 * LANES, min(first + 3 * LANES, live)):
             prefetch(batch.cells, column_starts[uint64(coming)])
@@ -217,7 +216,7 @@ def _finish_rows(
             store_whole(square, join["y"] * LANES, blend(x, y, weight, offset))
         for k, start in enumerate(rows.starts):
             values = load_whole(square, rows.lanes[k] * LANES)
-            if rows.are_aligned and first + LANES <= live:
+            if are_aligned and first + LANES <= live:
                 store_to_memory(rows.out, start + first, values)
             else:
                 store(rows.out[start : start + live], first, values)
