@@ -11,13 +11,12 @@ from ninja_py.errors import ResourceError
 from ninja_py.inputs.base import Offer, Place, Placement
 from ninja_py.jobs.machine.budget import Budget
 from ninja_py.nj.rows.layout import DiskAllowance
+from ninja_py.nj.rows.live_rows import most_cached_leaves
 from ninja_py.pipeline.footprint import LEAST_HEAP_BYTES, Footprint, Task
 from ninja_py.pipeline.method_needs import method_needs
 from ninja_py.sizes import GIB, MIB, READERS_SHARE, RUNTIME_BYTES, format_size, memory_shortfall
 
 _MOST_HEAP_BYTES = 256 * MIB
-# `LiveRows` keeps up to so many, in at most half of its cache.
-_CACHED_LEAVES = 1024
 # With fewer, replicates side by side would write most of their joined rows to the one disk.
 _FEWEST_ROWS_OF_A_REPLICATE = 4096
 # An offer whose every thread takes more of the room would leave too few threads.
@@ -107,7 +106,7 @@ def for_replicates(plan: Plan) -> tuple[Machine, int]:
     taken = footprint.fixed_disk(plan.placement.place) + plan.task.spooled_bytes
     disk = max(_disk_room(task, plan.machine) - taken, 0)
     # Its rows are either all in memory, or partly on the disk.
-    all_rows = task.joined_bytes // task.row_bytes + min(_CACHED_LEAVES, task.size.taxa)
+    all_rows = task.joined_bytes // task.row_bytes + min(most_cached_leaves(1), task.size.taxa)
     spilled = _USUAL_SHARE_OF_ESTIMATE * task.joined_disk
     at_once = max(
         min(
@@ -300,7 +299,7 @@ def _buffer_and_cache(task: Task, room: int, threads: int) -> tuple[int, int]:
         room += task.freed_bytes(threads)
     cache_bytes = int(task.method.cache_share * room)
     # No more are ever wanted, since a joined cluster has at least two taxa.
-    most_rows = task.size.taxa // 2 + 2 * _CACHED_LEAVES
+    most_rows = task.size.taxa // 2 + 2 * most_cached_leaves(threads)
     return room - cache_bytes, min(cache_bytes // task.row_bytes, most_rows)
 
 

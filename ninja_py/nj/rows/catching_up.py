@@ -119,7 +119,7 @@ class CatchingUp(Layout):
             self._stored[cluster] = _Stored(start, joins, unwritten=row[None, :width])
 
     def write_scheduled(self, *clusters: int) -> None:
-        for cluster in clusters:
+        for cluster in clusters if self._stored else ():
             stored = self._stored.get(cluster)
             if stored and stored.unwritten is not None:
                 self._write(stored)
@@ -155,7 +155,7 @@ class CatchingUp(Layout):
         return {"joined_row_writes": self._written, "joined_rows_rebuilt": self._rebuilt}
 
     def _is_stored(self, wanted: Array) -> Array:
-        return np.array([cluster in self._stored for cluster in wanted.tolist()], bool)
+        return np.fromiter(map(self._stored.__contains__, wanted.tolist()), bool, len(wanted))
 
     def _is_left_to_rebuild(self, cluster: int, width: int) -> bool:
         # By its leaves, since a job may be resumed with rows whose copies share no lane.

@@ -1,11 +1,14 @@
 """The current row of any live cluster, through a cache over a layout."""
 
+import functools
+import math
 from collections.abc import Callable, Generator
 
 import numpy as np
 
 from ninja_py.arrays import Array
-from ninja_py.compiled.simd import LANES
+from ninja_py.compiled.simd import LANES, padded
+from ninja_py.compiled.threads import spans
 from ninja_py.matrices.passes import Result, sweep, threads_for_a_disk
 from ninja_py.matrices.source import DistanceSource
 from ninja_py.nj.replay import catch_up, catch_up_each
@@ -23,19 +26,24 @@ from ninja_py.nj.rows.row_cache import (
 from ninja_py.storage.state_file import StateWriter
 
 FEWEST_CACHED_ROWS = 4
-_LOOKAHEAD = 512
+# A row that is fetched early has more joins to catch up on, so no more are than the threads need.
+_LOOKAHEAD_PER_THREAD, _LEAST_LOOKAHEAD, _MOST_LOOKAHEAD = 64, 512, 2048
 _STEPS_WORTH_A_THREAD = 1000
 # The distances that one task fetches, at least. A shorter one costs more to hand over than to do.
-_PAIRS_PER_TASK = 1 << 20
+_PAIRS_PER_TASK = 1 << 18
+# Of rows that are read one by one, before they go into the cache.
+_MOST_PAIRS_IN_SCRATCH = 1 << 20
 
 
 def fetching_bytes(n: int, threads: int) -> int:
-    """Beyond the cache: each thread's lanes, and the rows of one task once more."""
-    return threads_for_a_disk(threads) * 4 * n * (LANES + _rows_per_task(n))
+    """Beyond the cache: each thread's lanes, and a few rows once more."""
+    scratch = min(max(_MOST_PAIRS_IN_SCRATCH, LANES * n), n * n)
+    return threads_for_a_disk(threads) * 4 * (LANES * n + scratch)
 
 
-def _rows_per_task(n: int) -> int:
-    return min(LANES * max(_PAIRS_PER_TASK // (LANES * n), 1), n)
+def most_cached_leaves(threads: int) -> int:
+    """Twice as many as are fetched before they are wanted."""
+    return 2 * min(max(_LOOKAHEAD_PER_THREAD * threads, _LEAST_LOOKAHEAD), _MOST_LOOKAHEAD)
 
 
 class LiveRows:
@@ -51,10 +59,10 @@ class LiveRows:
         self.cache = empty_cache(n, max(min(cached_rows, n), FEWEST_CACHED_ROWS))
         # So few rows are all fetched at the start, and nothing has to be foretold.
         self.holds_all = n <= cached_rows and n < layout.tuning.fewest_taxa_for_lanes
-        some_leaves = min(2 * _LOOKAHEAD, max(cached_rows // 2, 2))
+        some_leaves = min(most_cached_leaves(threads), max(cached_rows // 2, 2))
         self.most_cached_leaves = n if self.holds_all else some_leaves
         # How many rows to have fetched before they are wanted.
-        self.lookahead = min(_LOOKAHEAD, self.most_cached_leaves // 2)
+        self.lookahead = min(self.most_cached_leaves, most_cached_leaves(threads)) // 2
         self._leaf_reads = self._joined_reads = self._prefetched = self._copied = 0
         self._buffers_used = 0
         helpers = threads - 1 if n >= layout.tuning.fewest_taxa_for_threads else 0
@@ -68,7 +76,7 @@ class LiveRows:
         while not make_current(cache, self.clusters.arrays, cluster):
             place = cache.places.item(cluster)
             if place == NOWHERE:
-                self._fetch(np.array([cluster]), at_once=True)
+                self._fetch([np.array([cluster])], at_once=True)
             else:
                 self._fetchers.wait_for(np.array([place]))
                 self.layout.write_scheduled(cluster)
@@ -116,11 +124,12 @@ class LiveRows:
         # Without threads, catching up early would gain nothing.
         stale = wanted[~is_absent & is_stale & (wanted >= n) & bool(self._fetchers.threads)]
         self._note_joins()
-        for task in self.layout.tasks(absent, _rows_per_task(n)):
-            self._prefetched += int(np.count_nonzero(task < n))
-            self._fetch(task, at_once=False)
-        if len(stale):
-            self._fetch(stale, at_once=False)
+        tasks = self.layout.tasks(absent, self._rows_per_task(len(absent)))
+        tasks += [stale[slice(*span)] for span in spans(0, len(stale), self._rows_per_task(len(stale)))]
+        if tasks:
+            read_before = self._leaf_reads
+            self._fetch(tasks, at_once=False)
+            self._prefetched += self._leaf_reads - read_before
 
     def begin_checkpoint(self) -> Callable[[StateWriter], None]:
         """Hold the cached joined rows still; the result writes them, and may run on a thread."""
@@ -154,22 +163,30 @@ class LiveRows:
 
         self.layout.after_joins(row_of)
 
-    def _fetch(self, wanted: Array, at_once: bool) -> None:
-        """Start a task that leaves these clusters' rows in the cache, as of the present join."""
+    def _rows_per_task(self, rows: int) -> int:
+        """In whole vectors: a task for each helper, unless that would be too short."""
+        each = max(rows / max(self._fetchers.threads, 1), _PAIRS_PER_TASK / self.clusters.n)
+        return padded(math.ceil(each))
+
+    def _fetch(self, tasks: list[Array], at_once: bool) -> None:
+        """Start tasks that leave these clusters' rows in the cache, as of the present join."""
         cache, layout, joins = self.cache, self.layout, self.clusters.joins
         self._note_joins()
-        absent = wanted[cache.places[wanted] == NOWHERE]
-        empty, evicted = self._assign_buffers(absent)
-        places = cache.places[wanted]
-        assert NOWHERE not in places, "the lookahead must leave older rows to evict"
-        read = (at_once and self._reader_of_a_twin(absent.item())) or layout.reader(absent)
+        absent = [wanted[cache.places[wanted] == NOWHERE] for wanted in tasks]
+        evicted_from = self._assign_buffers(np.concatenate(absent))
 
-        def fill() -> None:
-            layout.write_scheduled(*evicted, *wanted.tolist())
+        def fill(read: Read, empty: Array, places: Array, unwritten: list[int]) -> None:
+            layout.write_scheduled(*unwritten)
             cache.joins_seen[empty] = read(cache.buffers, empty)
             catch_up_each(cache.buffers, places, cache.joins_seen, self.clusters.steps, joins)
 
-        self._fetchers.start(fill, places, at_once)
+        for wanted, new in zip(tasks, absent, strict=True):
+            places, empty = cache.places[wanted], cache.places[new]
+            assert places.min() != NOWHERE, "the lookahead must leave older rows to evict"
+            read = (at_once and self._reader_of_a_twin(new.item())) or layout.reader(new)
+            unwritten = [evicted_from[place] for place in empty.tolist() if place in evicted_from]
+            work = functools.partial(fill, read, empty, places, unwritten + wanted.tolist())
+            self._fetchers.start(work, places, at_once)
 
     def _reader_of_a_twin(self, cluster: int) -> Read | None:
         """What copies the row from the cache, if another has the same; on this thread only.
@@ -191,8 +208,8 @@ class LiveRows:
 
         return read
 
-    def _assign_buffers(self, absent: Array) -> tuple[Array, list[int]]:
-        """A buffer for each cluster, and the clusters that must be written out of them first."""
+    def _assign_buffers(self, absent: Array) -> dict[int, int]:
+        """Give each cluster a buffer. Returns by buffer the cluster to write out of it first."""
         cache, n, count = self.cache, self.clusters.n, len(absent)
         new_leaves = int(np.count_nonzero(absent < n))
         self._leaf_reads += new_leaves
@@ -202,16 +219,16 @@ class LiveRows:
         leaves = np.flatnonzero((owners != NOBODY) & (owners < n))
         if new_leaves and (excess := len(leaves) + new_leaves - self.most_cached_leaves) > 0:
             self._evict(least_recently_used(cache, leaves, excess))
-        evicted = []
+        evicted_from = {}
         if (short := count - int(np.count_nonzero(owners == NOBODY))) > 0:
             places = least_recently_used(cache, np.flatnonzero(owners >= n), short)
-            evicted = owners[places].tolist()
+            evicted_from = dict(zip(places.tolist(), owners[places].tolist(), strict=True))
             self._evict(places)
         empty = np.flatnonzero(owners == NOBODY)[:count]
         self._buffers_used = max(self._buffers_used, empty.max(initial=0) + 1)
         cache.places[absent], cache.owners[empty] = empty, absent
         touch(cache, empty)
-        return empty, evicted
+        return evicted_from
 
     def _evict(self, places: Array) -> None:
         cache = self.cache
