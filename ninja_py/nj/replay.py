@@ -12,7 +12,7 @@ from ninja_py.compiled.simd import LANES, fma, prefetch
 # The new cluster takes column x, and then the last column moves to y.
 STEP = np.dtype([("x", "u4"), ("y", "u4"), ("weight", "f4"), ("offset", "f4")], align=True)
 
-_COLUMNS_PER_STEP = 128
+_COLUMNS_PER_STEP, _STEPS_AHEAD = 16, 24
 
 
 @inline
@@ -30,7 +30,9 @@ def catch_up(row: Array, steps: Array, start: int, stop: int) -> None:
         for k in range(0, int64(last), LANES):
             prefetch(row, k)
     for p in range(np.uint64(start), np.uint64(stop)):
-        step = steps[p]
+        step, coming = steps[p], steps[min(p + np.uint64(_STEPS_AHEAD), np.uint64(stop - 1))]
+        prefetch(row, coming["x"])
+        prefetch(row, coming["y"])
         x, y = step["x"], step["y"]
         row[x] = blend(row[x], row[y], step["weight"], step["offset"])
         row[y] = row[last]
