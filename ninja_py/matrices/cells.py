@@ -10,7 +10,7 @@ import numpy as np
 
 from ninja_py.arrays import Array, aligned_zeros
 from ninja_py.compiled.jit import kernel, uint64
-from ninja_py.compiled.simd import LANES, padded, prefetch
+from ninja_py.compiled.simd import LANES, lane_bits, load, load_whole, padded, popcount, prefetch
 from ninja_py.compiled.streaming import can_store_to_memory, finish_stores
 from ninja_py.compiled.threads import spans
 from ninja_py.compiled.transposing import transpose, transpose_to_memory
@@ -21,6 +21,8 @@ FillCells = Callable[[int, int, Array], None]
 
 # Of the vectors in a square of 16 x 16.
 LANE_STARTS = LANES * np.arange(LANES)
+# Fewer are quicker to pick out value by value.
+_FEWEST_ROWS_TO_TRANSPOSE = 4
 
 
 def cells_from_rows(wanted: Array, read: Callable[[Array], Array]) -> FillCells:
@@ -55,11 +57,11 @@ def rows_from_cells(
 def out_of_lanes(cells: Array, cell_starts: Array, out: Array, row_starts: Array) -> None:
     """`out[row_starts[lane] + j] = cells[cell_starts[j] + lane]`.
 
-    Of lanes that share a row, the last one stands.
+    Lanes that share a row must be neighbours, and the last of them stands.
     """
-    is_aligned = can_store_to_memory(out, row_starts)
-    width = len(cell_starts)
-    whole = width - width % LANES
+    is_aligned, width = can_store_to_memory(out, row_starts), len(cell_starts)
+    is_last = lane_bits(load_whole(row_starts, 0) != load(row_starts, 1, -1))
+    whole = width - width % LANES if popcount(is_last) >= _FEWEST_ROWS_TO_TRANSPOSE else 0
     for first in range(0, whole, LANES):
         for coming in range(first + 2 * LANES, min(first + 3 * LANES, width)):
             prefetch(cells, cell_starts[uint64(coming)])
@@ -68,6 +70,7 @@ def out_of_lanes(cells: Array, cell_starts: Array, out: Array, row_starts: Array
         else:
             transpose(cells, cell_starts[first:], 0, out, row_starts, first)
     finish_stores()
-    for j in range(whole, width):
-        for lane in range(LANES):
-            out[row_starts[lane] + j] = cells[cell_starts[j] + lane]
+    for lane in range(LANES):
+        row, own = out[row_starts[lane] :], cells[lane:]
+        for j in range(whole, width if is_last >> lane & 1 else 0):
+            row[uint64(j)] = own[uint64(cell_starts[uint64(j)])]
