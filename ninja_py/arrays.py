@@ -35,7 +35,9 @@ def aligned_empty(shape: int | tuple[int, ...], dtype: DTypeLike) -> Array:
     return _aligned(np.empty, shape, dtype)
 
 
-def _aligned(allocate: Callable[..., Array], shape: int | tuple[int, ...], dtype: DTypeLike) -> Array:
+def _aligned(
+    allocate: Callable[..., Array], shape: int | tuple[int, ...], dtype: DTypeLike
+) -> Array:
     size = (math.prod(shape) if isinstance(shape, tuple) else shape) * np.dtype(dtype).itemsize
     raw = allocate(size + CACHE_LINE, np.uint8)
     start = -raw.ctypes.data % CACHE_LINE

@@ -125,7 +125,9 @@ class LiveRows:
         stale = wanted[~is_absent & is_stale & (wanted >= n) & bool(self._fetchers.threads)]
         self._note_joins()
         tasks = self.layout.tasks(absent, self._rows_per_task(len(absent)))
-        tasks += [stale[slice(*span)] for span in spans(0, len(stale), self._rows_per_task(len(stale)))]
+        tasks += [
+            stale[slice(*span)] for span in spans(0, len(stale), self._rows_per_task(len(stale)))
+        ]
         if tasks:
             read_before = self._leaf_reads
             self._fetch(tasks, at_once=False)
