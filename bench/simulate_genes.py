@@ -5,7 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from ninja_py.arrays import Array
+from ninja_py.distances.sequences.alphabets import PROTEIN
 from ninja_py.formats.trees.newick import format_tree
+from ninja_py.methods.likelihood.substitution import usual_rates
 from ninja_py.trees.simulate import random_tree
 
 _BASES, _GAP = np.frombuffer(b"AGCT", np.uint8), ord("-")
@@ -29,6 +31,27 @@ def gamma_gene(
         np.bitwise_xor.at(codes[node], sites, flips)
     order = random.permutation(taxa)
     return [tree.names[leaf] for leaf in order], _BASES[codes[order]], format_tree(tree)
+
+
+def protein_family(
+    taxa: int, columns: int, seed: int, shape: float = 0.8, stretch: float = 3.0
+) -> tuple[list[str], Array, str]:
+    """Likewise under LG, on a tree whose branches are `stretch` times as long."""
+    random = np.random.default_rng(seed)
+    tree = random_tree("yule", taxa, columns, random)
+    exchangeabilities, frequencies = usual_rates(PROTEIN)
+    changes = exchangeabilities * (frequencies := frequencies / frequencies.sum())
+    changes = (changes - np.diag(changes.sum(axis=1))) / (frequencies @ changes.sum(axis=1))
+    values, vectors = np.linalg.eig(changes)
+    rates, inverse = stretch * random.gamma(shape, 1 / shape, (columns, 1)), np.linalg.inv(vectors)
+    codes = np.empty((len(tree.parents), columns), np.uint8)
+    codes[-1] = random.choice(len(frequencies), columns, p=frequencies)
+    for node in range(tree.root - 1, -1, -1):
+        modes = vectors[codes[tree.parents[node]]] * np.exp(values * rates * tree.lengths[node])
+        below = (modes @ inverse).real.cumsum(axis=1)[:, :-1]
+        codes[node] = (below < random.random((columns, 1))).sum(axis=1)
+    order, letters = random.permutation(taxa), np.frombuffer(PROTEIN.core.encode(), np.uint8)
+    return [tree.names[leaf] for leaf in order], letters[codes[order]], format_tree(tree)
 
 
 def cut_to_fragments(letters: Array, seed: int, share: float = 1 / 3, left: float = 1 / 4) -> Array:

@@ -41,10 +41,15 @@ class Paths(NamedTuple):
         place_of = np.array(starts[:n])
         return cls(np.argsort(place_of), place_of, forks, depths, levels.astype(np.int64))
 
+    def row(self, leaf: int) -> Array:
+        place = self.place_of[leaf]
+        before = np.maximum.accumulate(self.forks[:place][::-1])[::-1]
+        forks = np.concatenate([before, [leaf], np.maximum.accumulate(self.forks[place:-1])])
+        paths: Array = self.depths[leaf] + self.depths[self.leaves] - 2 * self.depths[forks]
+        return paths[self.place_of]
+
     def among(self, leaves: Array) -> Array:
-        rows = np.full((len(leaves), len(self.leaves)), np.nan, np.float32)
-        _fill_unknown(self, np.ones(1), leaves, rows, np.arange(len(leaves)))
-        return rows[:, leaves]
+        return np.array([self.row(leaf)[leaves] for leaf in leaves], np.float32)
 
 
 class CompletedRows(DistanceSource):

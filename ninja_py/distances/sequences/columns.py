@@ -13,7 +13,7 @@ from ninja_py.distances.sequences.alphabets import Alphabet
 
 _DRAWS_AT_ONCE = 1 << 18
 # The order in which --constant-sites counts the bases.
-_CONSTANT_BASES = "ACGT"
+CONSTANT_BASES = "ACGT"
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,8 +93,8 @@ class Columns:
             for batch in block.batches():
                 _total_codes(batch, codes, copies[first:], totals)
                 first += len(batch)
-        if len(self.constant) == len(_CONSTANT_BASES):
-            for base, count in zip(_CONSTANT_BASES, self.constant, strict=True):
+        if len(self.constant) == len(CONSTANT_BASES):
+            for base, count in zip(CONSTANT_BASES, self.constant, strict=True):
                 totals[alphabet.core.index(base)] += count * copies.sum()
         return totals[:-1] / max(totals[:-1].sum(), 1)
 

@@ -53,13 +53,24 @@ class Letters:
     def of(self, sequences: Array) -> Iterator[tuple[Array, Array]]:
         """For each stretch of columns, of which there is at least one: some rows,
         and where these sequences are among them."""
-        for stretch in self._stretches:
+        for number, stretch in enumerate(self._stretches):
             if stretch.rows is not None:
                 yield stretch.rows, sequences
                 continue
-            starts = (stretch.offset + stretch.width * sequences).tolist()
-            rows = [self._spool.read(start, (stretch.width,)) for start in starts]
-            yield np.array(rows), np.arange(len(sequences))
+            yield self.part(sequences, number, 0, stretch.width), np.arange(len(sequences))
+
+    def part(self, sequences: Array, number: int, start: int, stop: int) -> Array:
+        """Their codes in these columns of the stretch with this number."""
+        stretch = self._stretches[number]
+        if stretch.rows is not None:
+            return stretch.rows[sequences, start:stop]
+        offsets = (stretch.offset + stretch.width * sequences + start).tolist()
+        rows = [self._spool.read(offset, (stop - start,)) for offset in offsets]
+        return np.array(rows, np.uint8).reshape(len(sequences), stop - start)
+
+    @property
+    def held_bytes(self) -> int:
+        return sum(each.rows.nbytes for each in self._stretches if each.rows is not None)
 
     def differences(self, one: int, other: int) -> tuple[int, int]:
         """Of two sequences, the columns that differ; and about how many were compared."""

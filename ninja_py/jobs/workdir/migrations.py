@@ -52,6 +52,8 @@ def _upgrade_joins(state: StateReader) -> None:
 
 
 def _upgrade_refinement(state: StateReader) -> None:
+    # Up to format 3 nothing moved across the whole tree.
+    state.facts.setdefault("far_rounds_left", 0)
     if "stage" not in state.facts:
         # Format 1 had no stages, and its tree is taken for the start.
         state.facts.update(stage=0, start_length=-math.inf, rounds=0, swaps_of_stage=0)

@@ -51,15 +51,19 @@ def reversible(exchangeabilities: Array, frequencies: Array) -> Substitutions:
     )
 
 
-def usual_model(alphabet: Alphabet) -> Substitutions:
-    """What needs no fitting: Kimura's two parameters for DNA, and LG for protein."""
+def usual_rates(alphabet: Alphabet) -> tuple[Array, Array]:
+    """Exchangeabilities and frequencies that need no fitting: Kimura's for DNA, LG for protein."""
     if alphabet is DNA:
         is_pyrimidine = np.arange(4) >> 1
         is_transition = is_pyrimidine[:, None] == is_pyrimidine
-        return reversible(np.where(is_transition, _TRANSITIONS_PER_TRANSVERSION, 1), np.ones(4))
+        return np.where(is_transition, _TRANSITIONS_PER_TRANSVERSION, 1), np.ones(4)
     below = np.zeros((20, 20))
     below[np.tril_indices(20, -1)] = lg.EXCHANGEABILITIES.split()
-    return reversible(below + below.T, np.array(lg.FREQUENCIES.split(), float))
+    return below + below.T, np.array(lg.FREQUENCIES.split(), float)
+
+
+def usual_model(alphabet: Alphabet) -> Substitutions:
+    return reversible(*usual_rates(alphabet))
 
 
 @inline

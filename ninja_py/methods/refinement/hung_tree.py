@@ -31,9 +31,17 @@ class HungTree(NamedTuple):
     @classmethod
     def from_table(cls, table: JoinTable) -> "HungTree":
         """The table needs three leaves or more."""
+        return cls.with_lengths(table)[0]
+
+    @classmethod
+    def with_lengths(cls, table: JoinTable) -> tuple["HungTree", Array]:
+        """The edge at leaf 0 has its length twice: as that of 0, and of `top`."""
         n = table.leaves
-        children = rooted_above(table.unrooted([""] * n), 0, 0).children()
-        return cls.from_children(np.array(children[n:-1], np.int64), children[-1][-1])
+        rooted = rooted_above(table.unrooted([""] * n), 0, 0)
+        children, lengths = rooted.children(), rooted.lengths[:-1]
+        tree = cls.from_children(np.array(children[n:-1], np.int64), children[-1][-1])
+        lengths[0] = lengths[tree.top] = lengths[0] + lengths[tree.top]
+        return tree, lengths
 
     def to_table(self, lengths: Array) -> JoinTable:
         """`lengths[0]` is that of the edge at leaf 0."""
@@ -79,6 +87,14 @@ def swap_with_uncle(tree: HungTree, child: int) -> None:
     tree.children[node - n, int(tree.children[node - n, 1] == child)] = uncle
     tree.children[parent - n, int(tree.children[parent - n, 1] == uncle)] = child
     tree.parents[child], tree.parents[uncle] = parent, node
+
+
+@inline
+def child_to_cross(tree: HungTree, moving: int, edge: int, onward: int) -> int:
+    """Swapping it with its uncle takes the end of `moving` across `edge`, to meet `onward`."""
+    # Of the two edges that are to meet, one is below the edge crossed and one is above.
+    lower, upper = (moving, onward) if tree.parents[moving] == edge else (onward, moving)
+    return lower if upper == tree.parents[edge] else sibling_of(tree, lower)
 
 
 @kernel

@@ -70,6 +70,13 @@ def piece_at(tree: HungTree, is_top: Array, top: int, size: PieceSize) -> Piece:
     return Piece(HungTree.from_children(children[:count], count + 2), nodes)
 
 
+def quartet_at(tree: HungTree, edge: int) -> Piece:
+    """The piece of one inner edge. Its leaves 2 and 3 are below that."""
+    parent, sibling = tree.parents[edge], sibling_of(tree, edge)
+    nodes = np.array([~parent, sibling, *children_of(tree, edge), parent, edge])
+    return Piece(HungTree.from_children(np.array([[1, 5], [2, 3]]), 4), nodes)
+
+
 def distances_of(piece: Piece, whole: HungTree, rows: DistanceSource, size: PieceSize) -> Array:
     """The balanced averages between the piece's borders, as their stand-ins give them."""
     borders = piece.borders

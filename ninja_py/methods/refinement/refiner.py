@@ -11,6 +11,7 @@ from ninja_py.arrays import Array
 from ninja_py.matrices.passes import square_among
 from ninja_py.matrices.scale import scale_of
 from ninja_py.matrices.source import DistanceSource
+from ninja_py.methods.refinement.far_moves import move_far
 from ninja_py.methods.refinement.hung_tree import HungTree
 from ninja_py.methods.refinement.lengths import balanced_lengths
 from ninja_py.methods.refinement.rounds import Rounds, Scheme, shorten_in_memory
@@ -22,6 +23,8 @@ from ninja_py.trees.join_table import JoinTable
 _LEAST_GAIN = 1e-7
 # The share by which rounding may have changed the sum of a joined tree's lengths.
 _LENGTH_ROUNDING = 1e-5
+# Each costs a pass over the distances.
+_MOST_ROUNDS_OF_FAR_MOVES = 4
 
 
 class Settings(NamedTuple):
@@ -49,6 +52,7 @@ class Refiner:
         self._piece_rows, self._piece_threads = _within_memory(rows, settings)
         self._rounds = Rounds.begin(HungTree.from_table(table))
         self._stage = self.passes = self.interchanges = 0
+        self._far_rounds_left = _MOST_ROUNDS_OF_FAR_MOVES * refinement.moves_far
         # The start is known to be at least this long.
         self._start_length = -math.inf
         if settings.start_has_balanced_length:
@@ -73,7 +77,7 @@ class Refiner:
         state.facts.update(
             passes=self.passes, swaps=self.interchanges, stage=self._stage,
             start_length=self._start_length, top=rounds.tree.top, rounds=rounds.done,
-            swaps_of_stage=rounds.interchanges,
+            swaps_of_stage=rounds.interchanges, far_rounds_left=self._far_rounds_left,
         )  # fmt: skip
         state.add("links", rounds.tree.children)
         state.add("pending", rounds.is_pending)
@@ -83,11 +87,13 @@ class Refiner:
         self.passes, self.interchanges = facts["passes"], facts["swaps"]
         tree = HungTree.from_children(state["links"], facts["top"])
         self._stage, self._start_length = facts["stage"], facts["start_length"]
+        self._far_rounds_left = facts["far_rounds_left"]
         self._rounds = Rounds(tree, state["pending"], facts["rounds"], facts["swaps_of_stage"])
 
     def _search_whole(self) -> None:
         tree, distances = self._rounds.tree, square_among(self._piece_rows, np.arange(self._rows.n))
         made = self._searches[self._stage](tree, distances, self._least_gain)
+        made += self._rounds.interchanges
         self._rounds = Rounds(tree, np.zeros_like(self._rounds.is_pending), 1, made)
 
     def _search_pieces(self, on_progress: Callable[[int], None]) -> None:
@@ -102,24 +108,37 @@ class Refiner:
     def _end_stage(self, on_progress: Callable[[int], None]) -> None:
         """Measure the stage's tree, and keep it unless it is longer than the start."""
 
-        def measure(tree: HungTree) -> tuple[JoinTable, float]:
+        def measure(tree: HungTree) -> tuple[Array, float]:
             lengths = balanced_lengths(tree, self._rows, self._settings.threads, on_progress)
-            return tree.to_table(lengths), float(lengths.sum())
+            return lengths, float(lengths.sum())
 
         rounds = self._rounds
-        table, length = measure(rounds.tree)
+        lengths, length = measure(rounds.tree)
         if self._stage == 0 and length > self._start_length:
             # Only where stand-ins chose the moves can they have lengthened the tree.
-            if self._is_small or not rounds.interchanges:
+            if not rounds.interchanges or (self._is_small and self.passes == 1):
                 self._start_length = length
             else:
-                self.table, self._start_length = measure(HungTree.from_table(self.table))
+                start = HungTree.from_table(self.table)
+                of_the_start, self._start_length = measure(start)
+                self.table = start.to_table(of_the_start)
         if length <= self._start_length:
-            self.table = table
+            self.table = rounds.tree.to_table(lengths)
             self.interchanges += rounds.interchanges
+            if self._stage == 0 and self._move_far(lengths):
+                return
         self._stage += 1
         if not self.is_done:
             self._rounds = Rounds.begin(HungTree.from_table(self.table))
+
+    def _move_far(self, lengths: Array) -> bool:
+        """If anything moves, the stage goes on with the edges that it has passed."""
+        if not self._far_rounds_left:
+            return False
+        self._far_rounds_left -= 1
+        tree, is_passed = move_far(self._rounds.tree, lengths, self._piece_rows, self._least_gain)
+        self._rounds = Rounds(tree, is_passed, 0, int(is_passed.sum()))
+        return bool(is_passed.any())
 
 
 class _Uncopied(DistanceSource):

@@ -19,10 +19,10 @@ from ninja_py.methods.refinement.averages import (
 )
 from ninja_py.methods.refinement.hung_tree import (
     HungTree,
+    child_to_cross,
     children_of,
     edges_beyond,
     leaf_count,
-    sibling_of,
 )
 from ninja_py.methods.refinement.interchanges import make_best_interchanges
 
@@ -117,8 +117,5 @@ def _move(state: AveragedTree, walk: _Walk, moving: int, target: int) -> int:
         way[crossed + 1] = walk.came_from[way[crossed]]
         crossed += 1
     for k in range(crossed, 0, -1):
-        # Of the two edges that are to meet, one is below the edge crossed and one is above.
-        edge, onward = way[k], way[k - 1]
-        lower, upper = (moving, onward) if tree.parents[moving] == edge else (onward, moving)
-        interchange(state, lower if upper == tree.parents[edge] else sibling_of(tree, lower))
+        interchange(state, child_to_cross(tree, moving, way[k], way[k - 1]))
     return crossed

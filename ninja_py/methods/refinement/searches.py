@@ -20,9 +20,13 @@ class Refinement:
     of_a_small_tree: Search
     # For a larger tree, stages that each go through all its pieces.
     of_pieces: tuple[Search, ...]
+    # Its first stage is taken up again after moves across the whole tree.
+    moves_far: bool = False
 
 
 # Among near-identical sequences, single interchanges soon stop on a plateau of ties. A few in a
 # row get across it, and cost next to nothing once a piece has its table.
 BNNI = Refinement(shorten_by_interchanges, (functools.partial(shorten_by_regrafting, reach=4),))
-SPR = Refinement(shorten_by_regrafting, (shorten_by_regrafting, settle_by_weighted_interchanges))
+SPR = Refinement(
+    shorten_by_regrafting, (shorten_by_regrafting, settle_by_weighted_interchanges), moves_far=True
+)

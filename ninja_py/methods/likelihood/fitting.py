@@ -1,0 +1,100 @@
+"""The model of an alignment: GTR or LG, and one of 16 rates for each column."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ninja_py.arrays import Array
+from ninja_py.compiled.jit import kernel
+from ninja_py.compiled.simd import LANES, convert, lane_sum, load_whole, store_whole
+from ninja_py.distances.sequences.alphabets import DNA
+from ninja_py.methods.likelihood.borders import CutTree, Means
+from ninja_py.methods.likelihood.sites import Sites
+from ninja_py.methods.likelihood.spectrum import Spectrum, spectrum_of
+from ninja_py.methods.likelihood.substitution import usual_rates
+
+# From about 1/40 to 30.
+_GRID = np.cumprod([0.025, *[1.6] * (LANES - 1)])
+# Each brings the share of columns at each rate from a broad guess nearer to what the data show.
+_STEPS_OF_THE_SHARES = 30
+# Rarer changes than these would be lost in float32's rounding.
+_LEAST_FREQUENCY, _WIDEST_RATIO = 0.01, 200
+_FACTORS = functools.reduce(lambda so_far, _: [*so_far, math.sqrt(so_far[-1])], range(3), [2.0])
+
+
+@dataclass(frozen=True)
+class Fitted:
+    exchangeabilities: Array
+    frequencies: Array
+    # The rate of each category, whose mean over all sites is 1; and each column's category.
+    rates: Array
+    categories: Array
+
+    @classmethod
+    def first_guess(cls, sites: Sites) -> "Fitted":
+        exchangeabilities, frequencies = usual_rates(sites.alphabet)
+        if sites.alphabet is DNA:
+            frequencies = np.maximum(sites.letter_shares, _LEAST_FREQUENCY)
+        categories = np.zeros(len(sites.weights), np.uint8)
+        return cls(exchangeabilities, frequencies / math.fsum(frequencies), np.ones(LANES), categories)
+
+    @functools.cached_property
+    def spectrum(self) -> Spectrum:
+        return spectrum_of(self.exchangeabilities, self.frequencies, self.rates)
+
+
+def with_rates(fitted: Fitted, cut: CutTree, means: Means) -> tuple[Fitted, float]:
+    """Each column gets about its posterior mean. The tree's lengths must grow by the factor."""
+    weights, model = cut.sites.weights, replace(fitted, rates=_GRID).spectrum
+    ratios, powers = np.empty((2, len(weights), LANES), np.float32)
+    for category in range(LANES):
+        everywhere = np.full(len(weights), category, np.uint8)
+        for run, *found in cut.likelihoods(model, everywhere, means):
+            ratios[run.columns, category], powers[run.columns, category] = found
+    powers -= powers.max(axis=1, keepdims=True)
+    np.ldexp(ratios, np.maximum(powers, -80, out=powers).astype(np.int8), out=ratios)
+
+    shares, of_columns = _GRID / (1 + _GRID) / (1 + _GRID), np.empty(len(weights))
+    for _ in range(_STEPS_OF_THE_SHARES):
+        _step_shares(ratios, weights, _GRID, shares, of_columns)
+    bounds = np.sqrt(_GRID[1:] * _GRID[:-1])
+    categories = np.searchsorted(bounds, of_columns).astype(np.uint8)
+    totals, counts = (np.bincount(categories, each, LANES) for each in (weights * of_columns, weights))
+    mean = math.fsum(totals) / math.fsum(counts)
+    rates = np.divide(totals, counts, out=_GRID.copy(), where=counts > 0) / mean
+    return replace(fitted, rates=rates, categories=categories), mean
+
+
+@kernel
+def _step_shares(ratios: Array, weights: Array, grid: Array, shares: Array, means: Array) -> None:
+    """One step of expectation and maximisation. It also gives each column's mean rate."""
+    prior, total = load_whole(shares, 0), convert(0, np.float64)
+    for column in range(len(weights)):
+        posterior = convert(load_whole(ratios[column], 0), np.float64) * prior
+        posterior /= lane_sum(posterior)
+        means[column] = lane_sum(posterior * load_whole(grid, 0))
+        total += posterior * weights[column]
+    store_whole(shares, 0, total / lane_sum(total) + 1e-12)
+
+
+def with_exchangeabilities(fitted: Fitted, score: Callable[[Spectrum], float]) -> Fitted:
+    """Change each in turn by smaller and smaller factors, for as long as the score rises."""
+    best = score(fitted.spectrum)
+    pairs = list(zip(*np.triu_indices(len(fitted.frequencies), 1), strict=True))
+    for factor in _FACTORS:
+        for a, b in pairs:
+            for change in (factor, 1 / factor):
+                start = fitted
+                while True:
+                    tried = fitted.exchangeabilities.copy()
+                    tried[a, b] = tried[b, a] = tried[a, b] * change
+                    between, other = [tried[pair] for pair in pairs], replace(fitted, exchangeabilities=tried)
+                    if max(between) > _WIDEST_RATIO * min(between) or (found := score(other.spectrum)) <= best:
+                        break
+                    fitted, best = other, found
+                if fitted is not start:
+                    break
+    return fitted
