@@ -12,12 +12,13 @@ from numba.extending import register_jitable
 from ninja_py.compiled.cache import KernelCache
 
 try:
-    from ninja_py.compiled.lean_compiler import InlineCompiler, KernelCompiler
+    from ninja_py.compiled.lean_compiler import InlineCompiler, KernelCompiler, SubroutineCompiler
 
     _OF_KERNELS = {"pipeline_class": KernelCompiler}
     _OF_INLINES = {"pipeline_class": InlineCompiler}
+    _OF_SUBROUTINES = {"pipeline_class": SubroutineCompiler}
 except ImportError:  # numba has moved a private name. Its own compiler is only slower.
-    _OF_KERNELS = _OF_INLINES = {}
+    _OF_KERNELS = _OF_INLINES = _OF_SUBROUTINES = {}
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -48,6 +49,12 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Mark a function that only kernels call; it is compiled into them."""
     return cast(Function, register_jitable(forceinline=True, **_OF_INLINES, **_SETTINGS)(function))
+
+
+def subroutine(function: Function) -> Function:
+    """Like `inline`, for a long function: a kernel has one copy of it, however often it calls."""
+    mark = register_jitable(forceinline=False, **_OF_SUBROUTINES, **_SETTINGS)
+    return cast(Function, mark(function))
 
 
 @contextmanager

@@ -62,6 +62,14 @@ class _InlineLibrary(_KernelLibrary):
         return 0
 
 
+class _SubroutineLibrary(_InlineLibrary):
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if function.blocks and function.name.startswith("_ZN8ninja_py"):
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
+
+
 class _RememberingTypes:
     """numba's typing context. It would match each `i + 1` against every `+` that it knows."""
 
@@ -104,3 +112,7 @@ class KernelCompiler(Compiler):
 
 class InlineCompiler(KernelCompiler):
     library_class = _InlineLibrary
+
+
+class SubroutineCompiler(KernelCompiler):
+    library_class = _SubroutineLibrary

@@ -9,6 +9,7 @@ import numpy as np
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import kernel
 from ninja_py.compiled.simd import WIDE_LANES
+from ninja_py.compiled.threads import spans
 from ninja_py.distances.sequences.alphabets import Alphabet
 from ninja_py.distances.sequences.columns import Columns
 from ninja_py.storage.spool import Spool
@@ -93,6 +94,13 @@ class Letters:
             else:
                 stretch.rows[first : first + len(batch)] = rows
             first += len(batch)
+
+
+def stretches_of(is_varying: Array) -> list[Array]:
+    """The columns in each stretch of `Letters` of a whole alignment."""
+    blocks = spans(0, len(is_varying), STRETCH_COLUMNS)
+    first, *others = (start + np.flatnonzero(is_varying[start:stop]) for start, stop in blocks)
+    return [first, *filter(len, others)]
 
 
 @kernel

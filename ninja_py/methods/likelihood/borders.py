@@ -14,14 +14,14 @@ import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.simd import LANES, padded
-from ninja_py.compiled.threads import ordered_map, tasks_in_flight
-from ninja_py.methods.likelihood.branches import Lanes, fill_likelihoods, join
+from ninja_py.compiled.threads import ordered_map, run_all
+from ninja_py.methods.likelihood.branches import Lanes
 from ninja_py.methods.likelihood.focus import (
     Focused,
+    facing,
     fill_tips,
-    focus_on,
     focus_on_top,
-    other_edges,
+    likelihoods_of,
 )
 from ninja_py.methods.likelihood.sites import Run, Sites
 from ninja_py.methods.likelihood.spectrum import Spectrum
@@ -93,20 +93,17 @@ class CutTree:
         focus_on_top(state, part.top_down)
         return state
 
-    def likelihoods(
-        self, model: Spectrum, categories: Array, means: Means
-    ) -> Iterator[tuple[Run, Array, Array]]:
-        """Those of each run's columns, as chances and powers of two."""
+    def likelihoods(self, model: Spectrum, categories: Array, means: Means) -> tuple[Array, Array]:
+        """Of as many columns as have categories, as chances and powers of two."""
+        chances, powers = np.empty((2, len(categories)), np.float32)
 
-        def of_a_run(run: Run) -> tuple[Run, Array, Array]:
-            lanes = self.lanes(model, categories, run)
+        def fill(run: Run) -> None:
+            lanes = self._lanes(model, categories, run)
             state = self._upwards(lanes, run, self._new_partials(lanes), means)
-            chances, powers = np.empty((2, len(lanes.weights)), np.float32)
-            fill_likelihoods(lanes, state.beyond[0], state.brought[state.tree.top], chances, powers)
-            return run, chances, powers
+            chances[run.columns], powers[run.columns] = likelihoods_of(state)
 
-        with closing(ordered_map(of_a_run, self._runs(means), means.threads)) as results:
-            yield from results
+        run_all(fill, self._runs(len(categories), means), means.threads)
+        return chances, powers
 
     @contextmanager
     def at_cuts(
@@ -115,7 +112,7 @@ class CutTree:
         """For each run, what gives the partials of a part's cuts."""
 
         def of_a_run(run: Run) -> tuple[Run, Array]:
-            lanes = self.lanes(model, categories, run)
+            lanes = self._lanes(model, categories, run)
             found = self._new_partials(lanes)
             if len(self.parts) > 1:
                 self._upwards(lanes, run, found, means)
@@ -131,7 +128,7 @@ class CutTree:
             return np.array(rows, np.float32).reshape(-1, *shape)
 
         room, readers = means.spare_bytes, []
-        results = ordered_map(of_a_run, self._runs(means), means.threads)
+        results = ordered_map(of_a_run, self._runs(len(categories), means), means.threads)
         with closing(Spool(means.spool_room)) as spool, closing(results):
             for run, found in results:
                 if (room := room - found.nbytes) >= 0:
@@ -141,16 +138,16 @@ class CutTree:
                     readers.append((run, functools.partial(from_disk, *place)))
             yield readers
 
-    def lanes(self, model: Spectrum, categories: Array, run: Run) -> Lanes:
+    def _lanes(self, model: Spectrum, categories: Array, run: Run) -> Lanes:
         weights = self.sites.weights[run.columns]
         return Lanes.of(model, categories[run.columns], weights, self.sites.shortest)
 
-    def _runs(self, means: Means) -> list[Run]:
+    def _runs(self, columns: int, means: Means) -> list[Run]:
         largest = max(len(part.piece.nodes) for part in self.parts)
         per_column = 2 * 4 * (self.sites.alphabet.missing + 1) * (largest + len(self.parts))
-        for_each_thread = padded(-(-len(self.sites.weights) // tasks_in_flight(means.threads)))
+        for_each_thread = padded(-(-columns // means.threads))
         affordable = RUN_BYTES // per_column // LANES * LANES
-        return self.sites.runs(max(min(for_each_thread, affordable), LANES))
+        return self.sites.runs(max(min(for_each_thread, affordable), LANES), columns)
 
     def _new_partials(self, lanes: Lanes) -> Array:
         found = lanes.new_partials(2 * len(self.parts))
@@ -159,14 +156,13 @@ class CutTree:
 
     def _focused(self, part: Part, lanes: Lanes, run: Run, found: Array, means: Means) -> Focused:
         means.pause()
-        codes = self.sites.codes(part.tips, run)
-        return self.focused(part, lanes, codes, found[part.cuts, part.sides])
+        return self.focused(part, lanes, run.codes(part.tips), found[part.cuts, part.sides])
 
     def _upwards(self, lanes: Lanes, run: Run, found: Array, means: Means) -> Focused:
-        """Returns the highest piece, with all that is below its top in its scratch."""
+        """Returns the highest piece."""
         for number, part in reversed(list(enumerate(self.parts))):
             state = self._focused(part, lanes, run, found, means)
-            found[number, _BELOW] = _facing(state, state.tree.top, state.tree.top)
+            found[number, _BELOW] = facing(state, state.tree.top, state.tree.top)
         return state
 
     def _downwards(self, lanes: Lanes, run: Run, found: Array, means: Means) -> None:
@@ -174,12 +170,6 @@ class CutTree:
             if (is_below := part.sides == _BELOW).any():
                 state = self._focused(part, lanes, run, found, means)
                 for edge, cut in zip(part.cut_edges[is_below], part.cuts[is_below], strict=True):
-                    found[cut, _ABOVE] = _facing(state, state.tree.parents[edge], edge)
+                    found[cut, _ABOVE] = facing(state, state.tree.parents[edge], edge)
 
 
-def _facing(state: Focused, node: int, edge: int) -> Array:
-    """The partial at a node of all but this edge of it."""
-    focus_on(state, node)
-    one, other = other_edges(state.tree, node, edge)
-    join(state.lanes, state.brought[one], state.brought[other], state.beyond[0])
-    return state.beyond[0]

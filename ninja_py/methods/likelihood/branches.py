@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ninja_py.arrays import Array, aligned_empty
-from ninja_py.compiled.jit import inline, kernel, uint64
+from ninja_py.compiled.jit import inline, kernel, subroutine, uint64
 from ninja_py.compiled.simd import (
     LANES,
     convert,
@@ -85,7 +85,7 @@ def _fill_decays(lanes: Lanes, length: float) -> None:
         store_whole(lanes.decays, at, growth / (-1 - growth))
 
 
-@kernel
+@inline
 def fill_tip(lanes: Lanes, codes: Array, partial: Array) -> None:
     for block in range(len(partial)):
         own = convert(load_whole(codes, block * LANES), np.int32)
@@ -93,7 +93,7 @@ def fill_tip(lanes: Lanes, codes: Array, partial: Array) -> None:
         store_whole(partial[block], len(lanes.model.frequencies) * LANES, convert(0, np.float32))
 
 
-@kernel
+@subroutine
 def carry(lanes: Lanes, length: float, beyond: Array, brought: Array) -> None:
     """The partial at this end of a branch, from the one at its other end."""
     model, modes, states = lanes.model, lanes.modes, len(lanes.model.frequencies)
@@ -120,7 +120,7 @@ def _powers(model: Spectrum, one: Array, other: Array) -> Any:
     return load_whole(one, at) + load_whole(other, at)
 
 
-@kernel
+@subroutine
 def join(lanes: Lanes, one: Array, other: Array, joined: Array) -> None:
     """Two partials at one point, as one."""
     model = lanes.model
@@ -131,18 +131,18 @@ def join(lanes: Lanes, one: Array, other: Array, joined: Array) -> None:
 
 
 @inline
-def _weighted_logs(lanes: Lanes, block: int, chances: Any, powers: Any) -> Any:
+def _weighted_logs(weights: Array, block: int, chances: Any, powers: Any) -> Any:
     logs = convert(powers, np.float64) * _LN2 - convert(minus_log(chances, 1 - chances), np.float64)
-    return logs * convert(load_whole(lanes.weights, block * LANES), np.float64)
+    return logs * convert(load_whole(weights, block * LANES), np.float64)
 
 
-@kernel
+@subroutine
 def log_likelihood(lanes: Lanes, one: Array, other: Array) -> float:
     """Where these two partials at one point cover the whole tree."""
     model, total = lanes.model, convert(0, np.float64)
     for block in range(len(one)):
         chances = partials.chance_of_all(model, one[block], other[block])
-        total += _weighted_logs(lanes, block, chances, _powers(model, one[block], other[block]))
+        total += _weighted_logs(lanes.weights, block, chances, _powers(model, one[block], other[block]))
     return lane_sum(total)
 
 
@@ -153,6 +153,16 @@ def fill_likelihoods(lanes: Lanes, one: Array, other: Array, chances: Array, pow
         at = block * LANES
         store_whole(chances, at, partials.chance_of_all(lanes.model, one[block], other[block]))
         store_whole(powers, at, _powers(lanes.model, one[block], other[block]))
+
+
+@kernel
+def sum_of_logs(chances: Array, powers: Array, weights: Array) -> float:
+    """The log-likelihood of such columns."""
+    total = convert(0, np.float64)
+    for block in range(len(weights) // LANES):
+        own = load_whole(chances, block * LANES), load_whole(powers, block * LANES)
+        total += _weighted_logs(weights, block, own[0], own[1])
+    return lane_sum(total)
 
 
 @inline
@@ -210,7 +220,7 @@ def _growth(length: float, slope: float, curvature: float) -> float:
     return min(1 / (1 - newton), _MOST_GROWTH)
 
 
-@kernel
+@subroutine
 def best_length(lanes: Lanes, one: Array, other: Array, length: float) -> tuple[float, float]:
     """Of the branch between two partials, starting from this one; and the log-likelihood there."""
     _fill_terms(lanes, one, other)
@@ -226,5 +236,5 @@ def best_length(lanes: Lanes, one: Array, other: Array, length: float) -> tuple[
     total = convert(0, np.float64)
     for block in range(len(one)):
         powers = _powers(lanes.model, one[block], other[block])
-        total += _weighted_logs(lanes, block, _chances_across(lanes, block)[0], powers)
+        total += _weighted_logs(lanes.weights, block, _chances_across(lanes, block)[0], powers)
     return length, lane_sum(total)

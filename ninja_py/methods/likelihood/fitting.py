@@ -22,6 +22,7 @@ _GRID = np.cumprod([0.025, *[1.6] * (LANES - 1)])
 _STEPS_OF_THE_SHARES = 30
 # Rarer changes than these would be lost in float32's rounding.
 _LEAST_FREQUENCY, _WIDEST_RATIO = 0.01, 200
+_LOWEST_POWER = -80
 _FACTORS = functools.reduce(lambda so_far, _: [*so_far, math.sqrt(so_far[-1])], range(3), [2.0])
 
 
@@ -48,14 +49,17 @@ class Fitted:
 
 def with_rates(fitted: Fitted, cut: CutTree, means: Means) -> tuple[Fitted, float]:
     """Each column gets about its posterior mean. The tree's lengths must grow by the factor."""
-    weights, model = cut.sites.weights, replace(fitted, rates=_GRID).spectrum
-    ratios, powers = np.empty((2, len(weights), LANES), np.float32)
+    sites, model = cut.sites, replace(fitted, rates=_GRID).spectrum
+    count, weights = sites.first_with_gaps, sites.weights.astype(float)
+    ratios, powers = np.empty((2, count, LANES), np.float32)
     for category in range(LANES):
-        everywhere = np.full(len(weights), category, np.uint8)
-        for run, *found in cut.likelihoods(model, everywhere, means):
-            ratios[run.columns, category], powers[run.columns, category] = found
+        everywhere = np.full(count, category, np.uint8)
+        ratios[:, category], powers[:, category] = cut.likelihoods(model, everywhere, means)
     powers -= powers.max(axis=1, keepdims=True)
-    np.ldexp(ratios, np.maximum(powers, -80, out=powers).astype(np.int8), out=ratios)
+    np.ldexp(ratios, np.maximum(powers, _LOWEST_POWER, out=powers).astype(np.int8), out=ratios)
+    # A constant column with gaps gets the rate of those without, which saves most of the work.
+    letters = sites.letters[count:]
+    weights = weights[:count] + np.bincount(letters, weights[count:], count)
 
     shares, of_columns = _GRID / (1 + _GRID) / (1 + _GRID), np.empty(len(weights))
     for _ in range(_STEPS_OF_THE_SHARES):
@@ -65,7 +69,7 @@ def with_rates(fitted: Fitted, cut: CutTree, means: Means) -> tuple[Fitted, floa
     totals, counts = (np.bincount(categories, each, LANES) for each in (weights * of_columns, weights))
     mean = math.fsum(totals) / math.fsum(counts)
     rates = np.divide(totals, counts, out=_GRID.copy(), where=counts > 0) / mean
-    return replace(fitted, rates=rates, categories=categories), mean
+    return replace(fitted, rates=rates, categories=np.append(categories, categories[letters])), mean
 
 
 @kernel

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ninja_py.arrays import Array
-from ninja_py.compiled.jit import inline, kernel
-from ninja_py.methods.likelihood.branches import Lanes, best_length, carry, fill_tip, join
+from ninja_py.compiled.jit import inline, kernel, subroutine
+from ninja_py.methods.likelihood.branches import Lanes, best_length, carry, fill_likelihoods, fill_tip, join
 from ninja_py.methods.refinement.hung_tree import HungTree, children_of, leaf_count
 
 
@@ -48,7 +48,7 @@ def bring(state: Focused, edge: int) -> None:
     carry(state.lanes, state.lengths[edge], state.beyond[edge], state.brought[edge])
 
 
-@kernel
+@subroutine
 def gather(state: Focused, edge: int, one: int, other: int) -> None:
     """Make the edge's partials from those of the two edges at its far end."""
     join(state.lanes, state.brought[one], state.brought[other], state.beyond[edge])
@@ -74,7 +74,7 @@ def other_edges(tree: HungTree, node: int, edge: int) -> tuple[int, int]:
     return (a, b) if edge == node else (a + b - edge, node)
 
 
-@kernel
+@subroutine
 def focus_on(state: Focused, target: int) -> None:
     tree, next_down, node = state.tree, state.way, target
     next_down[:] = 0
@@ -90,7 +90,28 @@ def focus_on(state: Focused, target: int) -> None:
     state.focus[0] = target
 
 
+def facing(state: Focused, node: int, edge: int) -> Array:
+    """The partial at a node of all but this edge of it. It lies in the scratch."""
+    _face(state, node, edge)
+    partial: Array = state.beyond[0]
+    return partial
+
+
 @kernel
+def _face(state: Focused, node: int, edge: int) -> None:
+    focus_on(state, node)
+    one, other = other_edges(state.tree, node, edge)
+    join(state.lanes, state.brought[one], state.brought[other], state.beyond[0])
+
+
+def likelihoods_of(state: Focused) -> tuple[Array, Array]:
+    """Those of the columns, as chances and powers of two."""
+    top, (chances, powers) = state.tree.top, np.empty((2, len(state.lanes.weights)), np.float32)
+    fill_likelihoods(state.lanes, facing(state, top, top), state.brought[top], chances, powers)
+    return chances, powers
+
+
+@subroutine
 def settle(state: Focused, edge: int, source: int, one: int, other: int) -> float:
     """Give the edge its best length, and return the log-likelihood.
 
@@ -103,7 +124,7 @@ def settle(state: Focused, edge: int, source: int, one: int, other: int) -> floa
     return score
 
 
-@kernel
+@subroutine
 def settle_around(state: Focused, node: int) -> float:
     """The three edges at a node, which becomes the focus."""
     focus_on(state, node)

@@ -13,9 +13,9 @@ from ninja_py.compiled.simd import LANES
 from ninja_py.compiled.threads import ordered_map
 from ninja_py.distances.sequences.alphabets import DNA
 from ninja_py.methods.likelihood.borders import RUN_BYTES, CutTree, Means, Part
-from ninja_py.methods.likelihood.branches import LONGEST_BRANCH, log_likelihood
+from ninja_py.methods.likelihood.branches import LONGEST_BRANCH, sum_of_logs
 from ninja_py.methods.likelihood.fitting import Fitted, with_exchangeabilities, with_rates
-from ninja_py.methods.likelihood.focus import Focused, focus_on_top
+from ninja_py.methods.likelihood.focus import Focused, focus_on_top, likelihoods_of
 from ninja_py.methods.likelihood.moves import (
     SPARE_EDGES,
     Effort,
@@ -62,10 +62,8 @@ class Maximiser:
 
     def _measured(self, tree: HungTree, lengths: Array) -> float:
         whole = self._cut(tree, lengths, cut(tree, self._size, 0))
-        logs = np.empty(len(self._sites.weights))
-        for run, chances, powers in whole.likelihoods(self.fitted.spectrum, self.fitted.categories, self._means):
-            logs[run.columns] = np.log(chances.astype(float)) + powers.astype(float) * math.log(2)
-        return math.fsum(logs * self._sites.weights)
+        found = whole.likelihoods(self.fitted.spectrum, self.fitted.categories, self._means)
+        return sum_of_logs(*found, self._sites.weights)
 
     def _each_piece(self, whole: CutTree, parts: list[Part], work: Callable[[Part, Focused], Result]) -> Iterator[Result]:
         model, categories = self.fitted.spectrum, self.fitted.categories
@@ -96,8 +94,7 @@ class Maximiser:
                 for part, state in sample:
                     state = state._replace(lanes=state.lanes._replace(model=model))
                     focus_on_top(state, part.top_down)
-                    from ninja_py.methods.likelihood.borders import _facing
-                    total += log_likelihood(state.lanes, _facing(state, state.tree.top, state.tree.top), state.brought[state.tree.top])
+                    total += sum_of_logs(*likelihoods_of(state), state.lanes.weights)
                 return total
 
             self.fitted = with_exchangeabilities(self.fitted, score)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ninja_py.arrays import Array
-from ninja_py.compiled.jit import inline, kernel
+from ninja_py.compiled.jit import inline, kernel, subroutine
 from ninja_py.methods.likelihood.branches import carry, join, log_likelihood
 from ninja_py.methods.likelihood.focus import (
     Focused,
@@ -112,7 +112,7 @@ def _mark_around(tree: HungTree, node: int, is_pending: Array) -> None:
                 is_pending[each] = is_pending[max(tree.parents[each], 0)] = True
 
 
-@kernel
+@subroutine
 def _try_quartet(state: Focused, middle: int, a: int, b: int, c: int, d: int, floor: float) -> float:
     """The log-likelihood with a and b on one side of `middle`. The trial edges get the lengths.
 
@@ -134,7 +134,7 @@ def _try_quartet(state: Focused, middle: int, a: int, b: int, c: int, d: int, fl
     return settle(state, new_middle, new_middle, new_a, new_b)
 
 
-@kernel
+@subroutine
 def _score_interchanges(state: Focused, edge: int, margin: float) -> tuple[float, float]:
     """What each child of an edge below the focus would gain by swapping with its uncle."""
     tree = state.tree
@@ -173,7 +173,7 @@ def _interchange(state: Focused, edge: int, effort: Effort) -> bool:
     return True
 
 
-@kernel
+@subroutine
 def _regraft(state: Focused, moving: int, present: float, walk: _Walk, effort: Effort) -> bool:
     """Move the subtree beyond this edge of the focus, if a place nearby beats the `present`."""
     place, lengths = _best_place(state, moving, walk, effort), state.lengths

@@ -14,7 +14,7 @@ from ninja_py.compiled.simd import LANES, convert, load_whole, maximum, store_wh
 from ninja_py.methods.likelihood.borders import CutTree, Part
 from ninja_py.methods.likelihood.branches import Lanes
 from ninja_py.methods.likelihood.focus import Focused
-from ninja_py.methods.likelihood.sites import Run
+from ninja_py.methods.likelihood.sites import VARYING, Run
 from ninja_py.methods.likelihood.spectrum import Spectrum
 
 _FEWEST_SAMPLED = 256
@@ -40,9 +40,9 @@ def on_telling_columns(
     letters, witnesses = np.zeros((2, len(categories)), np.int32)
     for run, read in readers:
         found = letters[run.columns], witnesses[run.columns]
-        _survey(model, sites.codes(part.tips, run), read(part), *found)
-    weights = sites.weights * (witnesses > 1)
-    is_calm = (weights > 0) & ~(sites.is_varying & (letters & (letters - 1) > 0))
+        _survey(model, run.codes(part.tips), read(part), *found)
+    weights = np.where(witnesses > 1, sites.weights, np.float64(0))
+    is_calm = (weights > 0) & ~((sites.letters == VARYING) & (letters & (letters - 1) > 0))
     # By the rate, which is what a calm column costs a branch.
     rates = model.speeds.reshape(states, LANES).max(axis=0)[categories[is_calm]]
     size = _sample_size(np.count_nonzero(weights) - len(rates))
@@ -56,7 +56,7 @@ def on_telling_columns(
         first, last = np.searchsorted(chosen, [run.start, run.stop])
         if first < last:
             blocks, lanes = np.divmod(own := chosen[first:last] - run.start, LANES)
-            codes[:, first:last] = sites.codes(part.tips, run)[:, own]
+            codes[:, first:last] = run.codes(part.tips)[:, own]
             found = read(part).reshape(-1, (run.stop - run.start) // LANES, states + 1, LANES)
             at_cuts[:, :, first:last] = found.transpose(0, 2, 1, 3)[:, :, blocks, lanes]
     filling, by_block = (0, width - len(chosen)), (len(part.cuts), width // LANES)
