@@ -11,20 +11,36 @@ from ninja_py.trees.tree import FlatTree
 
 
 def pruned(tree: FlatTree, is_kept: Array) -> FlatTree:
-    """With only these leaves, whose paths keep their lengths. No node is left with one child."""
+    """With only these leaves, whose paths keep their lengths. No node is left with one child.
+
+    Edges that become one now make the same split, which has at least the best of their supports.
+    """
     n, parents = len(tree.names), tree.parents.tolist()
     branches = [*is_kept.astype(int).tolist(), *[0] * (len(parents) - n)]
     for node, parent in enumerate(parents[:-1]):
         branches[parent] += branches[node] > 0
     stays = np.append(is_kept, np.array(branches[n:], int) > 1)
+    best = list(range(len(parents)))
+    if tree.supports is not None:
+        supports = np.nan_to_num(tree.supports, nan=-1).tolist()
+        for node in range(tree.root - 1, n - 1, -1):
+            if branches[parent := parents[node]] == 1 and supports[best[parent]] > supports[node]:
+                best[node] = best[parent]
     names = [name for name, keep in zip(tree.names, is_kept, strict=True) if keep]
-    return replace(_with_only(tree, stays), names=names)
+    return replace(_with_only(tree, stays, np.array(best)), names=names)
+
+
+def collapsed(tree: FlatTree, goes: Array) -> FlatTree:
+    """Without the inner edges above these nodes. Each leaf stays as far from the top as it was."""
+    stays = ~goes
+    stays[: len(tree.names)] = stays[-1] = True
+    return _with_only(tree, stays, np.arange(len(stays)))
 
 
 def without_made_up_edges(tree: FlatTree) -> FlatTree:
     """The reverse of `as_table`."""
-    is_made_up = np.isnan(tree.lengths)
-    return _with_only(replace(tree, lengths=np.nan_to_num(tree.lengths)), ~is_made_up)
+    stays, every = ~np.isnan(tree.lengths), np.arange(len(tree.parents))
+    return _with_only(replace(tree, lengths=np.nan_to_num(tree.lengths)), stays, every)
 
 
 def as_table(tree: FlatTree) -> JoinTable:
@@ -43,14 +59,17 @@ def as_table(tree: FlatTree) -> JoinTable:
     return JoinTable(both[:, :, 0].astype(np.int64), both[:, :, 1])
 
 
-def _with_only(tree: FlatTree, stays: Array) -> FlatTree:
-    """A node whose parent goes hangs from the next that stays, by the whole path."""
+def _with_only(tree: FlatTree, stays: Array, edges: Array) -> FlatTree:
+    """A node whose parent goes hangs from the next that stays, by the whole path.
+
+    Node v gets the support of the edge above node `edges[v]`.
+    """
     parents, lengths, is_staying = tree.parents.tolist(), tree.lengths.tolist(), stays.tolist()
     for node in range(tree.root - 1, -1, -1):
         if not is_staying[parent := parents[node]]:
             parents[node] = parents[parent]
             lengths[node] += lengths[parent]
     number = np.append(np.cumsum(stays) - 1, -1)
-    kept = np.array(lengths)[stays]
-    kept[-1] = 0
-    return FlatTree(tree.names, number[np.array(parents)[stays]], kept)
+    nodes, kept, edges = np.flatnonzero(stays), np.array(lengths)[stays], edges[stays]
+    kept[-1], edges[-1] = 0, tree.root if stays[-1] else -1
+    return tree.rearranged(number[np.array(parents)[stays]], kept, nodes, edges)

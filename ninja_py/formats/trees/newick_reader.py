@@ -23,6 +23,7 @@ _TOKEN = re.compile(
     | (.)""",
     re.VERBOSE,
 )
+_ROOTING = re.compile(r"(?i)\s*(?:\[[^\]]*\]\s*)*?\[&([RU])\]")
 _SUPPORT = re.compile(r"(?:[\d.]+/)*(\d+\.?\d*|\.\d+)")
 
 
@@ -110,5 +111,16 @@ def parse_tree(text: str, source: str, start: int = 0) -> FlatTree:
     found = [_SUPPORT.fullmatch(labels[node] or "") for node in inner.tolist()]
     supports = np.array([np.nan] * len(leaves) + [float(m[1]) if m else np.nan for m in found])
     names = checked_names(source, [labels[leaf] or "" for leaf in leaves], None)
-    kept = supports if any(found) else None
-    return FlatTree(names, number[np.array(parents)[order]], np.array(lengths)[order], kept)
+    texts = [None] * len(leaves) + [
+        None if match and "/" not in match[0] else labels[node]
+        for node, match in zip(inner.tolist(), found, strict=True)
+    ]
+    rooting = _ROOTING.match(text, start)
+    return FlatTree(
+        names,
+        number[np.array(parents)[order]],
+        np.array(lengths)[order],
+        supports if any(found) else None,
+        np.array(texts, object) if any(texts) else None,
+        rooting[1] in "Rr" if rooting else None,
+    )

@@ -1,9 +1,12 @@
-"""Finding the tree in a NEXUS file, as MrBayes, BEAST, FigTree, PAUP* and ape write them."""
+"""Finding the tree in NEXUS as MrBayes, BEAST, FigTree, PAUP* and ape write it; and our own."""
 
 import re
+from dataclasses import replace
 
 from ninja_py.formats.text import nexus
 from ninja_py.formats.text.stream import Stream
+from ninja_py.formats.trees.newick import WriteLengths, format_nodes, rooting_comment
+from ninja_py.trees.tree import FlatTree
 
 _WORD_OR_MARK = re.compile(nexus.QUOTED + rb"|[,=]|[^\s,=]+")
 
@@ -38,6 +41,25 @@ class NexusTree:
         if set(labels) <= set(numbered) and not set(labels) <= set(self._taxa):
             return [numbered[label] for label in labels]
         return labels
+
+
+def format_nexus(tree: FlatTree, write_lengths: WriteLengths) -> str:
+    """The tips are translated, or a name that is a number would stand for another taxon."""
+    names = [_as_word(name) for name in tree.names]
+    numbers = [str(number) for number in range(1, len(names) + 1)]
+    listed = "".join(f"    {name}\n" for name in names)
+    pairs = ",\n".join(f"    {number} {name}" for number, name in zip(numbers, names, strict=True))
+    text = format_nodes(replace(tree, names=numbers), write_lengths)
+    return (
+        f"#NEXUS\nBEGIN TAXA;\n  DIMENSIONS NTAX={len(names)};\n  TAXLABELS\n{listed}  ;\nEND;\n"
+        f"BEGIN TREES;\n  TRANSLATE\n{pairs}\n  ;\n"
+        f"  TREE tree1 = {rooting_comment(tree)} {text}END;\n"
+    )
+
+
+def _as_word(name: str) -> str:
+    """NEXUS has more signs than Newick, and an underscore outside quotes is a space."""
+    return name if name.isascii() and name.isalnum() else "'" + name.replace("'", "''") + "'"
 
 
 def _translation(stream: Stream, text: bytes) -> dict[str, str]:
