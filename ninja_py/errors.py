@@ -21,6 +21,14 @@ class WorkdirError(NinjaError):
     """The work directory is in use, damaged, or belongs to another job."""
 
 
+class StaleWork(WorkdirError):
+    """Saved work cannot serve this job. Its message ends with the advice to delete it."""
+
+
+class ChangedRows(InputError, StaleWork):
+    """A matrix on disk no longer has the sums that it had, in this run or an earlier one."""
+
+
 class AuditError(NinjaError):
     """A brute-force check found a join that is not a minimum."""
 
@@ -33,8 +41,12 @@ class SchedulerError(NinjaError):
     """Slurm is missing, or refused a job."""
 
 
-def input_changed(name: str) -> WorkdirError:
-    return WorkdirError(
+class NinjaWarning(UserWarning):
+    """There is a result, but it may mislead."""
+
+
+def input_changed(name: str) -> StaleWork:
+    return StaleWork(
         f"{name}: the input has changed since the saved work was done; "
         "restore it, or delete the work directory to start again"
     )

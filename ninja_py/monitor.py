@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 from ninja_py.errors import Interrupted
 
@@ -59,6 +60,12 @@ class Monitor:
         self.counts: Counter[str] = Counter()
         # What the plan chose, for the report.
         self.choices: dict[str, int | str] = {}
+        # What else the report tells of, such as lists of names that a message has no room for.
+        self.findings: dict[str, Any] = {}
+        # Why each taxon that the result lacks was left out.
+        self.left_out: dict[str, str] = {}
+        # For a report, the SHA-256 of each input that can be read only once.
+        self.checksums_of_pipes: dict[str, str] | None = None
         self.began = time.monotonic()
         self.stop_requested = False
         self.seconds_between_updates = 0.1
@@ -117,6 +124,11 @@ class Monitor:
         """Compiling has held the job up, which says nothing of the time that is left."""
         for phase in self._phases:
             phase.paced_from = None
+
+    def forget_results(self) -> None:
+        """The job starts again."""
+        for found in (self.counts, self.warnings, self.findings, self.left_out):
+            found.clear()
 
     def add_seconds(self, name: str, spent: float) -> None:
         self.seconds[name] = self.seconds.get(name, 0.0) + spent
