@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ninja_py.arrays import Array
-from ninja_py.errors import InputError, WorkdirError
+from ninja_py.errors import InputError, StaleWork
 from ninja_py.formats.trees.newick_reader import read_tree
 from ninja_py.inputs.base import Input
 from ninja_py.inputs.coverage import some_names
@@ -62,7 +62,7 @@ def read_start_tree(options: Options, source: Input, workspace: Workspace) -> St
     for name in (TREE, GROWING, PLACING):
         with workspace.reading(name) as state:
             if state and state.facts["start_digest"] not in (None, start.digest):
-                raise WorkdirError(
+                raise StaleWork(
                     f"{workspace.workdir.path}: this holds work that began from another tree than "
                     f"{path} is now; put that tree back, or delete the work directory to start "
                     "again"

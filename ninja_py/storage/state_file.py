@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from ninja_py.arrays import Array
 from ninja_py.durable import atomic_write
-from ninja_py.errors import WorkdirError, input_changed
+from ninja_py.errors import StaleWork, input_changed
 
 _MANIFEST = "manifest.json"
 
@@ -100,7 +100,7 @@ class StateReader:
             raise damaged(self._path, str(error)) from error
 
 
-def damaged(path: Path | str, cause: str) -> WorkdirError:
-    return WorkdirError(
+def damaged(path: Path | str, cause: str) -> StaleWork:
+    return StaleWork(
         f"{path}: saved state is damaged ({cause}); delete the work directory and start again"
     )

@@ -5,7 +5,7 @@ import numpy as np
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import kernel
 from ninja_py.compiled.simd import LANES, convert, lane_max, lane_sum, load, maximum
-from ninja_py.errors import InputError
+from ninja_py.errors import ChangedRows
 from ninja_py.matrices.source import DistanceSource
 
 
@@ -23,7 +23,7 @@ class CheckedRows(DistanceSource):
         for leaf, place in zip(wanted.tolist(), places.tolist(), strict=True):
             add_up(out[place, None, : self.width], total)
             if total[0] != self._sums[leaf]:
-                raise InputError(
+                raise ChangedRows(
                     f"row {leaf + 1} of the matrix on disk is damaged, or was changed during "
                     "the job; delete the work directory and start again"
                 )
