@@ -20,7 +20,8 @@ from ninja_py.nj.rows.live_rows import LiveRows
 from ninja_py.nj.search.base import SearchSettings
 from ninja_py.nj.search.gate import GatedSearch, join_until
 from ninja_py.options import Options
-from ninja_py.pipeline.method_needs import builder_of, rule_of, search_of
+from ninja_py.pipeline.method_needs import rule_of, search_of
+from ninja_py.registry.joining import METHODS
 from ninja_py.sizes import GIB, MIB
 from ninja_py.storage.file_rows import ScratchRows
 from ninja_py.tuning import Tuning
@@ -35,7 +36,7 @@ AS_IF_LARGE = Tuning(
 def warming_up(options: Options) -> AbstractContextManager[None]:
     budget = budget_for(options, Monitor())
     has_room = budget.memory >= GIB and budget.threads > 1
-    if has_room and not builder_of(options) and search_of(options) is GatedSearch:
+    if has_room and METHODS[options.method].rule and search_of(options) is GatedSearch:
         # The other half is for what the job may take before the helper has seen it and left.
         return compiling_meanwhile(join_until, lambda: _rehearse(options), budget.memory // 2)
     return nullcontext()
