@@ -28,8 +28,10 @@ class ReadSettings:
     listed_names: list[str] | None = None
     # Further files that make one input with the first, such as chromosomes.
     more_sources: tuple[str, ...] = ()
-    # False for `dist` and `cluster`, whose distances are read as they are.
+    # False where the distances are read as they are: in `dist`, clusters or a spanning tree.
     builds_tree: bool = True
+    # The job may want just a few rows, which would not repay making the matrix.
+    reads_some_rows: bool = False
     writes_distances: bool = False
     # The job was begun in work-directory format 1 or 2, and finishes under the defaults of then.
     has_older_defaults: bool = False

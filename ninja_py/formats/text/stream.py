@@ -1,6 +1,7 @@
 """A user's file or pipe as a stream of UTF-8 bytes, however it was compressed or encoded."""
 
 import functools
+import hashlib
 import io
 import os
 import select
@@ -66,6 +67,8 @@ class Stream:
                 with suppress(OSError):
                     advise(self._file.fileno(), 0, 0, "POSIX_FADV_SEQUENTIAL")
             self.bytes_read = 0
+            self._checksums = None if is_file else monitor.checksums_of_pipes
+            self._sha256 = hashlib.sha256()
             self._last_bytes, self._is_bgzip = b"", False
             raw = Peekable(self._read_raw)
             self._is_bgzip = compression.is_bgzip(self._guarded(raw.peek, 16))
@@ -247,6 +250,12 @@ class Stream:
             self._monitor.stop_if_requested()
         count = self._file.readinto(buffer)
         self.bytes_read += count
+        if self._checksums is not None:
+            self._sha256.update(memoryview(buffer)[:count])
+            if not count:
+                self._checksums[os.path.abspath(self.path or "/dev/stdin")] = (
+                    self._sha256.hexdigest()
+                )
         size = len(compression.BGZIP_END)
         self._last_bytes = (self._last_bytes + memoryview(buffer)[:count][-size:])[-size:]
         if self._is_bgzip and not count:
