@@ -130,6 +130,8 @@ def run_ninja(arguments: list[Any], folder: Path, **settings: Any) -> Run:
         shutil.rmtree(folder / "ninja.nwk.ninja-work", ignore_errors=True)
     else:
         measured.report = json.loads(report.read_text())
+        # Only a job with a report reads its input again for that.
+        measured.seconds -= measured.report.get("checksum_seconds", 0)
     return measured
 
 
