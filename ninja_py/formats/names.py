@@ -29,7 +29,12 @@ def find_names(matrix: Path | None, settings: ReadSettings) -> list[str] | None:
 
 
 def uncompressed(path: Path) -> Path:
-    return path.with_suffix("") if path.suffix in COMPRESSED else path
+    return path.with_suffix("") if path.suffix.lower() in COMPRESSED else path
+
+
+def format_ending(path: Path | None) -> str:
+    """That which tells an output's format: before a compressor's, and in lower case."""
+    return uncompressed(path).suffix.lower() if path else ""
 
 
 def given_names(source: str, own: list[str], settings: ReadSettings) -> list[str]:
