@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Set
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -90,6 +90,12 @@ def _codes(value: Any) -> list[str]:
     return [] if codes == ["none"] else _require(all(codes) and "none" not in codes, codes)
 
 
+def _names(value: Any) -> list[str]:
+    """A set has no order of its own, and a plan must record the same each time."""
+    names = [name.decode() if isinstance(name, bytes) else str(name) for name in value]
+    return _require(bool(names), sorted(names) if isinstance(value, Set) else names)
+
+
 def _switch(value: Any) -> bool:
     # The text "false" is true to Python.
     return bool(_require(value in (True, False), value))
@@ -98,6 +104,19 @@ def _switch(value: Any) -> bool:
 SWITCH = Values(bool, None, "True or False", _switch)
 # Absolute, because a job may be resumed from another folder.
 FILE = Values(str, "FILE", "a path", lambda value: os.path.abspath(value) if value != "" else None)
+FILE_OR_NAMES = Values(
+    str,
+    "FILE",
+    "a path, or a list of some names",
+    lambda value: FILE.convert(value) if isinstance(value, str | os.PathLike) else _names(value),
+)
+# Only the taxa can tell whether a comma is part of a name, so text stays as it was typed.
+ROOT = Values(
+    str,
+    "none|midpoint|A,B,...",
+    "none, midpoint, or some names",
+    lambda value: value if isinstance(value, str) else _names(value),
+)
 SHARE = number("SHARE", "a share from 0 to 1, such as 0.9", 0, 1)
 SIZE = Values(str, "SIZE", "a size above 0, such as 4G, or auto", _size)
 COUNT_OR_ALL = Values(

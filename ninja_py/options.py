@@ -33,7 +33,7 @@ class Scope(IntEnum):
     """Which commands take an option. Each scope includes those before it."""
 
     ANY_JOB = 1  # `resume` and `part`, which may change these
-    DISTANCES = 2  # `dist` and `cluster`
+    DISTANCES = 2  # `dist`, `cluster` and `nearest`
     TREE = 3
 
 
@@ -85,13 +85,18 @@ _UNROOTED_METHOD = Requirement(
 class Options:
     method: str = _option(
         "nj", values.one_of(METHODS), METHOD,
-        "nj and bionj are exact; upgma is exact and rooted; fnj and stc are heuristics.",
+        "nj and bionj are exact; upgma is exact and rooted; fnj and stc are heuristics; mst is the "
+        "minimum spanning tree.",
         decides_joins=True,
     )
     refine: str | None = _option(
         None, values.one_of(REFINEMENTS), METHOD,
         "Shorten the tree by balanced interchanges (bnni), or by regrafting too (spr).",
-        decides_joins=True, needs=_UNROOTED_METHOD,
+        decides_joins=True,
+        needs=Requirement(
+            "a method whose tree has no root of its own, and not mst",
+            lambda options: _UNROOTED_METHOD.is_met(options) and not options.spans,
+        ),
     )
     start_tree: str | None = _option(
         None, values.FILE, METHOD,
@@ -138,7 +143,8 @@ class Options:
         "Label the edges with their support in N replicates.",
         kinds=_WITH_COLUMNS,
         needs=Requirement(
-            "a model that does not count runs of gaps", lambda options: options.model != "onegap"
+            "a model that does not count runs of gaps, and a method other than mst",
+            lambda options: options.model != "onegap" and not options.spans,
         ),
     )
     support: str = _option(
@@ -160,7 +166,7 @@ class Options:
     model: str | None = _for_distances(
         None, values.one_of(MODEL_NAMES, UNLISTED_MODEL_NAMES), MODEL,
         "Default: k2p for DNA, scoredist for protein, ibs for genotypes. Profiles and alignments "
-        "of variable sites get scaled in a tree, and else count.",
+        "of variable sites get scaled in a tree other than mst, and else count.",
         kinds=_WITH_COLUMNS,
     )
     gamma: float | None = _for_distances(
@@ -194,10 +200,10 @@ class Options:
         "Leave out loci or sites that are called in under this share of the samples.",
         kinds=_CALLS,
     )
-    samples: str | None = _for_distances(
-        None, values.FILE, FILTERS,
-        "Take only the samples that this file names, one a line.",
-        kinds=_CALLS,
+    samples: str | list[str] | None = _for_distances(
+        None, values.FILE_OR_NAMES, FILTERS,
+        "Take only the samples or sequences that this file names, one a line.",
+        kinds=_WITH_COLUMNS,
     )
     ignore_columns: list[str] | None = _for_distances(
         None, values.HEADINGS, FILTERS,
@@ -292,9 +298,9 @@ class Options:
         "shift", values.one_of(["shift", "keep"]), OUTPUT,
         "shift makes a negative length 0, at its sibling's expense.",
     )
-    root: str = _option(
-        "none", values.text("none|midpoint|NAME"), OUTPUT,
-        "Root at the midpoint, or on this taxon's branch.",
+    root: str | list[str] = _option(
+        "none", values.ROOT, OUTPUT,
+        "Root at the midpoint, or on the branch to an outgroup of one or more taxa.",
         needs=_UNROOTED_METHOD,
     )
 
@@ -331,8 +337,8 @@ class Options:
         "2n keeps the NINJA paper's matrix of 2n columns on disk. Same tree; rows is faster.",
         decides_joins=True,
         needs=Requirement(
-            "a method that joins rows, so neither stc nor --start-tree",
-            lambda options: options.method != "stc" and options.start_tree is None,
+            "a method that joins rows, so not stc, mst or --start-tree",
+            lambda options: bool(METHODS[options.method].rule) and options.start_tree is None,
         ),
     )
 
@@ -357,6 +363,16 @@ class Options:
     def only_adds_taxa(self) -> bool:
         """Nothing is joined or rearranged."""
         return self.start_tree is not None and self.refine is None
+
+    @property
+    def spans(self) -> bool:
+        """The tree is a spanning tree, whose nodes are all taxa."""
+        return METHODS[self.method].spans
+
+    @property
+    def collapses(self) -> bool:
+        """Identical taxa are one leaf. In a start tree that keeps its shape they may be apart."""
+        return (self.collapse_identical or self.spans) and not self.only_adds_taxa
 
     def given(self) -> dict[str, Option]:
         """The options that do not have their defaults."""

@@ -22,9 +22,9 @@ _OPENING = """\
 This page lists every option and every command. In the [Python API](api.md) an option is a keyword
 with underscores: `--min-coverage 0.9` is `min_coverage=0.9`.
 
-`tree`, `plan` and `submit` take all of these options. `dist` and `cluster` take those marked ᴰ or
-ᴿ. `resume` and `part` take those marked ᴿ, which may change between the runs of a job. Saved work
-is good only for the same values of the options marked ˢ.
+`tree`, `plan` and `submit` take all of these options. `dist`, `cluster` and `nearest` take those
+marked ᴰ or ᴿ. `resume` and `part` take those marked ᴿ, which may change between the runs of a job.
+Saved work is good only for the same values of the options marked ˢ.
 """
 _MARKS = {Scope.ANY_JOB: "ᴿ", Scope.DISTANCES: "ᴰ", Scope.TREE: ""}
 

@@ -11,6 +11,7 @@ from scipy.spatial.distance import squareform
 
 import ninja_py
 from ninja_py.options import Options
+from tests.cli.in_process import ninja_here
 from tests.helpers import (
     as_phylip,
     assert_same_tree,
@@ -140,3 +141,34 @@ def test_a_tree_is_not_written_over_its_input():
     with pytest.raises(ninja_py.NinjaError, match="as an input"):
         tree.write(source)
     assert source.read_text() == text
+
+
+def test_warnings_are_pythons_and_point_at_the_callers_line():
+    write("a.fa", ">a\nACGT\n>b\nACGA\n>c\nTCGA\n>d\nNNNN\n")
+    for call in (ninja_py.build_tree, ninja_py.distance_matrix, ninja_py.nearest):
+        with pytest.warns(ninja_py.NinjaWarning, match="'d'") as caught:
+            result = call("a.fa")
+        assert [(str(each.message), each.filename) for each in caught] == [
+            (message, __file__) for message in result.warnings
+        ]
+
+
+def test_a_tree_that_was_read_or_edited_does_all_that_a_built_one_does():
+    tree = ninja_py.read_tree(write("t.nwk", "((a:1,b:2,c:3)90:1,d:1,e:4);"))
+    part = tree.edit(drop=["e"], root="d")
+    assert (part.names, part.is_rooted, tree.is_rooted) == (list("abcd"), True, False)
+    assert part.join_table()[1].sum() == 8
+    assert_same_tree(part.to_dendropy().as_string("newick"), part.newick())
+    with pytest.raises(ninja_py.NinjaError, match="as an input"):
+        part.write("t.nwk")
+
+
+def test_a_table_is_written_as_the_command_writes_it():
+    write("m", as_phylip(noise(9) * 1e-4))
+    ninja_py.nearest("m", count=2).write("n.tsv")
+    assert Path("n.tsv").read_text() == ninja_here("nearest", "m", "--count", 2).stdout
+    found = ninja_py.cluster("m", [1e-5, 2e-5], summary=True)
+    found.write("c.tsv"), found.summary.write("s.tsv")
+    done = ninja_here("cluster", "m", "--cutoff", "1e-5,2e-5", "--summary", "theirs.tsv")
+    assert Path("c.tsv").read_text() == done.stdout
+    assert Path("s.tsv").read_text() == Path("theirs.tsv").read_text()

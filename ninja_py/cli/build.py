@@ -1,6 +1,5 @@
 """The commands that do a job: `tree`, `dist` and `resume`; and `status`."""
 
-import json
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -15,10 +14,14 @@ from ninja_py.options import Scope
 from ninja_py.sizes import format_size
 
 TreeOutput = Annotated[
-    Path | None, output_option("TREE", "The Newick file. Default: standard output.")
+    Path | None,
+    output_option("TREE", "Newick, or NEXUS for .nex; .gz compresses. Default: standard output."),
 ]
 MatrixOutput = Annotated[
-    Path, output_option("OUT", "The matrix: .zarr, .h5, .npy, .phy, .tsv or .csv.")
+    Path,
+    output_option(
+        "OUT", "The matrix: .zarr, .h5, .npy, .phy, .tsv or .csv; .gz compresses a file."
+    ),
 ]
 
 
@@ -26,9 +29,12 @@ MatrixOutput = Annotated[
 def tree(
     monitor: Monitor, given: Given, sources: takes.Sources, output: TreeOutput = None,
     workdir: takes.WorkdirOption = None, report: takes.Report = None, dry_run: takes.DryRun = False,
+    restart: takes.Restart = False,
 ) -> None:  # fmt: skip
     """Build a tree from an alignment, allele profiles, genotypes or a distance matrix."""
-    request = make_request("tree", sources, output, given, workdir=workdir, report=report)
+    request = make_request(
+        "tree", sources, output, given, workdir=workdir, report=report, restart=restart
+    )
     _run(request, monitor, dry_run)
 
 
@@ -36,20 +42,24 @@ def tree(
 def dist(
     monitor: Monitor, given: Given, sources: takes.Sources, output: MatrixOutput,
     workdir: takes.WorkdirOption = None, report: takes.Report = None, dry_run: takes.DryRun = False,
+    restart: takes.Restart = False,
 ) -> None:  # fmt: skip
     """Compute a distance matrix, or convert one."""
-    request = make_request("dist", sources, output, given, workdir=workdir, report=report)
+    request = make_request(
+        "dist", sources, output, given, workdir=workdir, report=report, restart=restart
+    )
     _run(request, monitor, dry_run)
 
 
 @job(Scope.ANY_JOB)
 def resume(
-    monitor: Monitor, given: Given, workdir: takes.WorkdirArgument, report: takes.Report = None
-) -> None:
+    monitor: Monitor, given: Given, workdir: takes.WorkdirArgument, report: takes.Report = None,
+    restart: takes.Restart = False,
+) -> None:  # fmt: skip
     """Go on with a job that was stopped or killed."""
     from ninja_py.jobs.workdir.directory import recorded_request
 
-    _run(replace(recorded_request(workdir, given), report=report), monitor)
+    _run(replace(recorded_request(workdir, given), report=report, restart=restart), monitor)
 
 
 def status(workdir: takes.WorkdirArgument) -> None:
@@ -60,9 +70,8 @@ def status(workdir: takes.WorkdirArgument) -> None:
 
 
 def _run(request: Request, monitor: Monitor, dry_run: bool = False) -> None:
-    from ninja_py.jobs.outputs.writing import write_text
     from ninja_py.pipeline.dist import describe_dist_job, run_dist
-    from ninja_py.pipeline.report import report
+    from ninja_py.pipeline.report import report, reporting
     from ninja_py.pipeline.tree import describe_tree_job, run_tree
     from ninja_py.pipeline.warm_up import warming_up
 
@@ -70,14 +79,13 @@ def _run(request: Request, monitor: Monitor, dry_run: bool = False) -> None:
         describe = describe_tree_job if request.command == "tree" else describe_dist_job
         print(printable(describe(request, monitor)))
         return
-    if request.command == "tree":
-        with warming_up(request.options):
-            run_tree(request, monitor)
-    else:
-        run_dist(request, monitor)
+    with reporting(request, monitor):
+        if request.command == "tree":
+            with warming_up(request.options):
+                run_tree(request, monitor)
+        else:
+            run_dist(request, monitor)
     figures = report(request, monitor)
-    if request.report:
-        write_text(json.dumps(figures, indent=2) + "\n", request.report)
     took, peak = format_duration(figures["total_seconds"]), format_size(figures["peak_memory"])
     done = f"Wrote {request.output}" if request.output else "Done"
     monitor.note(f"{done} in {took}, with {peak} of memory")

@@ -33,13 +33,13 @@ def _for_slurm(metavar: str, help: str) -> Any:
 @job(Scope.TREE)
 def plan(
     monitor: Monitor, given: Given, sources: takes.Sources, output: TreeFile,
-    workdir: takes.WorkdirOption = None, parts: PartCount = None,
+    workdir: takes.WorkdirOption = None, parts: PartCount = None, restart: takes.Restart = False,
 ) -> None:  # fmt: skip
     """Cut a job into parts for any scheduler, and list them."""
     from ninja_py.scheduling.parts import run_plan
 
-    request = make_request("tree", sources, output, given, workdir=workdir)
-    planned = run_plan(request, parts, monitor)
+    request = make_request("tree", sources, output, given, workdir=workdir, restart=restart)
+    planned = run_plan(request, monitor, parts)
     print("".join(f"{each.number}\t{each.stage}\n" for each in planned.all), end="")
 
 

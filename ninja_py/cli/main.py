@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ninja_py.cli import build, cluster_jobs, precompile, simulate, tools
+from ninja_py.cli import build, cluster_jobs, precompile, relatives, simulate, tools
 from ninja_py.cli.help import Command, Group
 from ninja_py.cli.running import exit_codes, own_process
 from ninja_py.version import __version__
@@ -46,15 +46,37 @@ _COMMANDS: tuple[tuple[Any, ...], ...] = (
         "genes.fa --refine bnni --bootstrap 100 --root midpoint -o genes.nwk",
     ),
     (_BUILD, build.dist, "genes.fa -o genes.zarr", "genes.fa --model p -o genes.csv"),
-    (_BUILD, tools.cluster, "genes.fa --cutoff 0.03 -o clusters.tsv"),
+    (
+        _BUILD,
+        relatives.cluster,
+        "genes.fa --cutoff 0.03 -o clusters.tsv",
+        "alleles.tsv --cutoff 4,7,14 --previous last-week.tsv --summary sizes.tsv -o clusters.tsv",
+    ),
+    (
+        _BUILD,
+        relatives.nearest,
+        "old.tsv new.tsv --of new.tsv --count 5 -o neighbours.tsv",
+        "genomes.fa --model count --within 2 -o pairs.tsv",
+    ),
     (_BUILD, build.resume, "genes.nwk.ninja-work --memory 8G"),
     (_BUILD, build.status, "genes.nwk.ninja-work"),
     (_CLUSTER, cluster_jobs.submit, "genes.fa --bootstrap 100 --time 4:00:00 -o genes.nwk"),
     (_CLUSTER, cluster_jobs.plan, "genes.fa --bootstrap 100 --parts 10 -o genes.nwk"),
     (_CLUSTER, cluster_jobs.part, "genes.nwk.ninja-work 3"),
     (_CLUSTER, cluster_jobs.finish, "genes.nwk.ninja-work"),
-    (_LOOK, tools.compare, "genes.nwk other.nwk"),
-    (_LOOK, tools.plot, "genes.nwk --metadata samples.csv --color-by country -o genes.png"),
+    (
+        _LOOK,
+        tools.edit,
+        "genes.nwk --root chicken,frog --collapse-support 70 -o rooted.nwk",
+        "genes.nwk --around patient7 --tips 40 -o near.nwk",
+    ),
+    (_LOOK, tools.compare, "genes.nwk other.nwk", "last-week.nwk this-week.nwk --shared"),
+    (
+        _LOOK,
+        tools.plot,
+        "genes.nwk --metadata samples.csv --color-by country,host -o genes.png",
+        "genes.nwk --highlight new.txt --title 'Week 12' -o genes.pdf",
+    ),
     (_TRY, simulate.simulate, "--taxa 20000 --shape outbreak -o outbreak.fa"),
     (_TRY, simulate.demo, "--taxa 5000"),
     (_SET_UP, precompile.compile, "", "--portable"),

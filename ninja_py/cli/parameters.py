@@ -45,11 +45,17 @@ WorkdirArgument = Annotated[Path, typer.Argument(metavar="WORKDIR", help="A job'
 Report = Annotated[
     Path | None,
     option(
-        panel=OUTPUT, metavar="RUN.json", help="Write the options, times, memory and counts here."
+        panel=OUTPUT,
+        metavar="RUN.json",
+        help="Write here what was read, chosen, left out and warned of, with checksums and times.",
     ),
 ]
 Quiet = Annotated[
     bool, option("--quiet", "-q", panel=OUTPUT, help="Print only errors and warnings.")
+]
+Restart = Annotated[
+    bool,
+    option("--restart", panel=RESOURCES, help="Discard saved work if it does not fit this job."),
 ]
 DryRun = Annotated[bool, option("--dry-run", panel=RESOURCES, help="Print the plan and stop.")]
 

@@ -27,6 +27,7 @@ from ninja_py.distances.sequences.source import PackedRows
 from ninja_py.distances.sequences.tallies import DNA_GAP_RUNS, PROTEIN_GAP_RUNS
 from ninja_py.distances.site_blocks import RowsFromBlocks
 from ninja_py.errors import InputError, ResourceError
+from ninja_py.formats.alignments.choosing import only_samples
 from ninja_py.formats.alignments.sequences import Sequences, SequenceTooLong
 from ninja_py.formats.names import checked_names, given_names
 from ninja_py.formats.settings import ReadSettings
@@ -233,11 +234,13 @@ class AlignmentInput(ComputedInput):
                     del record
 
         options = settings.options
+        taken = only_samples(records(), self.name, settings) if options.samples else records()
         try:
-            alignment = Alignment(records(), self.name, settings.spool(), self._threads)
+            alignment = Alignment(taken, self.name, settings.spool(), self._threads)
         except SequenceTooLong as found:
             raise self._for_the_whole_job(found) from None
-        names = given_names(self.name, alignment.names, settings)
+        own = alignment.names
+        names = own if options.samples else given_names(self.name, own, settings)
         alignment.names = checked_names(self.name, names, options.duplicate_names == "rename")
         return alignment
 

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from ninja_py.arrays import Array
+from ninja_py.inputs.coverage import POORLY_TYPED_BELOW, usual_coverage
 from ninja_py.jobs.workspace import Workspace
 from ninja_py.matrices.capped import CappedPairs
 from ninja_py.matrices.inspection import Inspection
@@ -132,6 +133,8 @@ class Input(ABC):
     size: InputSize
     # The names of the taxa that `set_fragments_apart` left out.
     left_out: tuple[str, ...] = ()
+    # None for a matrix.
+    model_name: str | None = None
 
     @property
     def names(self) -> list[str] | None:
@@ -151,8 +154,12 @@ class Input(ABC):
         """Of rows that say which taxa are near, with NaN where that is unknown."""
         return self.offers(room, monitor)
 
+    def leave_out_the_useless(self) -> Array:
+        """Leave out the taxa with no data, and say which of the distinct rest can be joined."""
+        return np.ones(self.size.distinct, bool)
+
     def set_fragments_apart(self) -> None:  # noqa: B027
-        """From here on, taxa with no data are left out, and there may be a `backbone`."""
+        """The same; and there may be a `backbone`."""
 
     @property
     def backbone(self) -> "Input":
@@ -168,6 +175,14 @@ class Input(ABC):
     def coverage_of_leaves(self) -> Array:
         """The share of the sites at which each has data."""
         return np.ones(self.size.taxa)
+
+    @property
+    def is_poorly_typed(self) -> Array:
+        """Of each leaf. Where it has no data it differs from nobody, and so seems near."""
+        coverage = self.coverage_of_leaves
+        usual = usual_coverage(self.for_each_taxon(coverage))
+        is_poor: Array = coverage < POORLY_TYPED_BELOW * usual * (1 - 1e-9)
+        return is_poor
 
     def collapse(self) -> None:  # noqa: B027
         """From here on, identical taxa are one leaf."""

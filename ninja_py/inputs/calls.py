@@ -2,8 +2,6 @@
 
 import hashlib
 import math
-import re
-from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -11,16 +9,16 @@ import numpy as np
 from ninja_py.arrays import Array, by_first_appearance
 from ninja_py.distances.call_models import SCALED, CallModel
 from ninja_py.errors import InputError
+from ninja_py.formats.name_index import NameIndex
+from ninja_py.formats.name_lists import NameList
 from ninja_py.formats.names import checked_names, given_names
 from ninja_py.formats.settings import ReadSettings
-from ninja_py.formats.text.stream import Stream
 from ninja_py.inputs.base import InputSize
 from ninja_py.inputs.computed import ComputedInput
 from ninja_py.inputs.coverage import (
     POORLY_TYPED_BELOW,
     covered_enough,
     fragment_threshold,
-    some_names,
     warn_of_poor_coverage,
 )
 from ninja_py.registry.entries import load
@@ -29,7 +27,6 @@ from ninja_py.sizes import MAX_TAXA
 
 # The progress of reading is counted in these.
 PARTS_OF_A_FILE = 1000
-_PLINK_HEADING = re.compile(r"(#?FID\s+|#)IID(\s|$)")
 
 
 class CallsInput(ComputedInput):
@@ -85,37 +82,13 @@ class CallsInput(ComputedInput):
             )
         names = given_names(self.name, own_names, self._settings)
         places = np.arange(len(names))
-        if self._options.samples:
-            listed = self._listed_samples(self._options.samples, set(names))
-            places = np.flatnonzero([name in listed for name in names])
+        if samples := self._options.samples:
+            listed = NameList.of(samples, "samples", self._monitor, self._settings.budget)
+            taxa = NameIndex(names)
+            taken = {names[i] for i in listed.as_plinks(taxa).find_all(taxa, self.name)}
+            places = np.flatnonzero([name in taken for name in names])
             names = [names[i] for i in places]
         return checked_names(self.name, names, self._options.duplicate_names == "rename"), places
-
-    def _listed_samples(self, path: str, known: set[str]) -> set[str]:
-        with closing(Stream(path, self._monitor, self._settings.budget, self._settings)) as stream:
-            lines = [stream.decode_name(line.strip(), number) for number, line in stream.lines()]
-        lines = [line for line in lines if line]
-        # PLINK 2 heads its lists, which may lack the families.
-        heading = lines.pop(0).split() if lines and _PLINK_HEADING.match(lines[0]) else []
-
-        def sample_on(line: str) -> str:
-            """PLINK's lists begin with a family and an individual."""
-            words = line.split()
-            if heading[:1] == ["#IID"]:
-                spellings = [line, words[0]]
-            else:
-                spellings = [line, "_".join(words[:2]), words[1]] if len(words) > 1 else [line]
-            return next((name for name in spellings if name in known), line)
-
-        listed = list(map(sample_on, lines))
-        if not listed:
-            raise InputError(f"{path}: --samples names nobody; list the samples, one a line")
-        if len(unknown := np.flatnonzero([name not in known for name in listed])):
-            raise InputError(
-                f"{path}: {self.name} has no sample {some_names(listed, unknown)}; correct the "
-                f"list, with one name a line, such as {min(known)!r}"
-            )
-        return set(listed)
 
     def _enough_called(self, called: Array, samples: int) -> Array:
         """Which sites --min-site-coverage keeps, given how many samples have each."""

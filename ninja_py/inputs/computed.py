@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ninja_py.arrays import Array, by_first_appearance
-from ninja_py.distances.site_blocks import SiteBlocks
+from ninja_py.distances.site_blocks import RowsFromBlocks, SiteBlocks
 from ninja_py.errors import InputError, ResourceError
 from ninja_py.formats.settings import ReadSettings
 from ninja_py.inputs.base import Input, Leaves, Offer, Placement, Replicate
@@ -109,6 +109,10 @@ class ComputedInput(Input):
     def set_fragments_apart(self) -> None:
         # A backbone has no unknown pair. A replicate of it might, and then has the cap.
         self._marks_unknown = False
+        is_joined = self.leave_out_the_useless()
+        self._is_joined = None if is_joined.all() else is_joined
+
+    def leave_out_the_useless(self) -> Array:
         self._leave_out(self.coverage == 0)
         threshold, shares = self._fragment_threshold(), self.coverage
         is_well_covered = self.coverage >= threshold
@@ -124,9 +128,7 @@ class ComputedInput(Input):
                 "or build a tree of each group"
             )
         self._leave_out(is_useless)
-        self._is_joined = (
-            None if found.is_joined[~is_useless].all() else found.is_joined[~is_useless]
-        )
+        return found.is_joined[~is_useless]
 
     @property
     def backbone(self) -> Input:
@@ -200,6 +202,18 @@ class ComputedInput(Input):
             fill_by_summing(store, blocks, self._row_of_each_leaf(), leaves, placement, workspace)
             return leaves
 
+        def rows_when_wanted(_: Placement, __: Workspace) -> Leaves:
+            rows = Selection(RowsFromBlocks(blocks, are_held=False), self._row_of_each_leaf())
+            return self._as_leaves(rows, cap)
+
+        if self._settings.reads_some_rows:
+            return Offer(
+                ("computed",),
+                rows_when_wanted,
+                held_bytes=blocks.block_bytes + 2 * blocks.rows_in_a_group * blocks.row_bytes,
+                scratch_disk=spooled_bytes,
+                nanoseconds_per_pair=math.inf,
+            )
         making_bytes = summing_bytes(blocks, self.size.taxa)
         return Offer(("disk",), leaves, making_bytes=making_bytes, scratch_disk=spooled_bytes)
 

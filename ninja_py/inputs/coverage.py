@@ -9,20 +9,18 @@ from ninja_py.arrays import Array
 from ninja_py.errors import InputError
 from ninja_py.formats.settings import ReadSettings
 from ninja_py.monitor import Monitor
+from ninja_py.trees.taxa import some_of, some_of_reported
 
 # Relative to a well-covered taxon, since the rows of a large alignment are mostly gaps.
 _FRAGMENT_BELOW = 0.6
 # Calls are seldom missing, unlike the letters of an alignment; and a few can mislead a cutoff.
 POORLY_TYPED_BELOW = 0.9
 _WELL_COVERED_PERCENTILE = 90
-_MOST_NAMED = 5
 
 
 def some_names(names: Sequence[str], taxa: Array) -> str:
     """Such as "'a', 'b' and 7 more"."""
-    more = len(taxa) - _MOST_NAMED
-    named = ", ".join(repr(names[i]) for i in taxa[:_MOST_NAMED])
-    return f"{named} and {more:,} more" if more > 0 else named
+    return some_of([names[i] for i in taxa])
 
 
 def groups_apart(names: Sequence[str], is_apart: Array) -> str:
@@ -33,9 +31,10 @@ def groups_apart(names: Sequence[str], is_apart: Array) -> str:
 
 def say_left_out(names: list[str], what_they_have: str, monitor: Monitor) -> None:
     monitor.counts["taxa_left_out"] += len(names)
+    monitor.left_out.update(dict.fromkeys(names, what_they_have))
     monitor.warn(
         f"Left out {len(names):,} {'taxa' if len(names) > 1 else 'taxon'} with {what_they_have}: "
-        + ", ".join(map(repr, names))
+        + some_of_reported(names)
     )
 
 
@@ -63,10 +62,11 @@ def covered_enough(
             f"{source}: --min-coverage {least:g} leaves nothing, as the best covered, "
             f"{names[best]!r}, has data at {coverage[best]:.1%} of the sites; lower it"
         )
-    if left_out := [repr(names[i]) for i in np.flatnonzero(~is_kept).tolist()]:
+    if left_out := [names[i] for i in np.flatnonzero(~is_kept).tolist()]:
+        monitor.left_out.update(dict.fromkeys(left_out, "under --min-coverage"))
         monitor.warn(
             f"--min-coverage {least:g} left out {len(left_out):,} of {len(names):,} taxa: "
-            + ", ".join(left_out)
+            + some_of_reported(left_out)
         )
     return is_kept
 

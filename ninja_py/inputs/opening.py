@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 from ninja_py.errors import InputError
 from ninja_py.formats.recognise import recognise
@@ -11,7 +12,7 @@ from ninja_py.jobs.machine.budget import Budget
 from ninja_py.jobs.request import Request
 from ninja_py.jobs.workspace import Workspace
 from ninja_py.options import Options, flag
-from ninja_py.registry.entries import load
+from ninja_py.registry.entries import Format, load
 from ninja_py.registry.formats import KINDS
 
 
@@ -28,7 +29,8 @@ def read_input(request: Request, budget: Budget, workspace: Workspace) -> Input:
         budget.threads,
         request.listed_names,
         request.more_sources,
-        builds_tree=request.command == "tree",
+        builds_tree=request.command == "tree" and not options.spans,
+        reads_some_rows=request.command == "nearest",
         writes_distances=request.command in ("dist", "classic d"),
         has_older_defaults=workdir.has_older_defaults,
         places_fragments=options.fragments == "place" and not workdir.was_begun_before_placing,
@@ -48,12 +50,27 @@ def read_input(request: Request, budget: Budget, workspace: Workspace) -> Input:
             "give one INPUT, and name the output with -o"
         )
     opened: Input = load(kind.input_class)(source, content, settings)
-    if settings.places_fragments and request.command in ("tree", "classic t"):
+    workspace.monitor.findings.update(
+        kind=found.kind, format=_format_name(found, content), model=opened.model_name
+    )
+    if settings.places_fragments and options.spans:
+        opened.leave_out_the_useless()
+    elif settings.places_fragments and request.command in ("tree", "classic t"):
         opened.set_fragments_apart()
-    # The copies in a start tree that keeps its shape may stand anywhere.
-    if options.collapse_identical and not options.only_adds_taxa:
+    if opened.names:
+        # The plan may count each set of identical taxa as one.
+        workspace.monitor.findings["taxa"] = len(opened.names)
+    if options.collapses:
         opened.collapse()
     return opened
+
+
+def _format_name(found: Format, content: Any) -> str:
+    """As --format has it; or else after its reader's module. One reader takes tables and pairs."""
+    module = found.reader.partition(":")[0].rpartition(".")[2]
+    if module == "tables":
+        return "table" if content.has_halves else "pairs"
+    return found.name or {"stores": "zarr", "objects": "object"}.get(module, module)
 
 
 def _check_options_apply(name: str, kind: str, options: Options) -> None:

@@ -1,21 +1,65 @@
 """A job's start and end: checking its paths, taking over earlier work, and cleaning up."""
 
 import functools
+import os
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from pathlib import Path
+from typing import Any, TypeVar, cast
 
 from ninja_py.compiled.cache import KernelCache
 from ninja_py.compiled.jit import around_compiling
 from ninja_py.durable import delete_abandoned
-from ninja_py.errors import AuditError, InputError, Interrupted
-from ninja_py.jobs.outputs.paths import check_paths
+from ninja_py.errors import AuditError, InputError, Interrupted, StaleWork
+from ninja_py.jobs.outputs.paths import check_paths, files_read
 from ninja_py.jobs.request import Request, can_be_recalled, check_same_job, names_a_file
+from ninja_py.jobs.streams import is_stream
 from ninja_py.jobs.workdir.choice import WorkdirChoice, choose_workdir, delete_abandoned_workdirs
 from ninja_py.jobs.workdir.directory import Workdir
 from ninja_py.jobs.workspace import Workspace
 from ninja_py.monitor import Monitor
+
+Job = TypeVar("Job", bound=Callable[..., Any])
+
+
+def restartable(job: Job) -> Job:
+    """For a function of a request and a monitor. With --restart, stale work is no obstacle."""
+
+    @functools.wraps(job)
+    def run(request: Request, monitor: Monitor, *arguments: Any, **settings: Any) -> Any:
+        if request.restart and any(map(_is_read_only_once, files_read(request))):
+            check_paths(request)
+            _discard_work(request, monitor, "a pipe cannot be read twice to see whether it fits")
+        try:
+            return job(request, monitor, *arguments, **settings)
+        except StaleWork as stale:
+            if request.restart and _discard_work(request, monitor, str(stale).rpartition(";")[0]):
+                return job(request, monitor, *arguments, **settings)
+            if not request.restart and not request.command.startswith("classic"):
+                stale.args = (f"{stale}, as --restart does",)
+            raise
+
+    return cast(Job, run)
+
+
+def _is_read_only_once(path: Path) -> bool:
+    return os.path.exists(path) and is_stream(path)
+
+
+def _discard_work(request: Request, monitor: Monitor, why: str) -> bool:
+    """Returns whether there was any. Only a plan shows that the files beside it are ours."""
+    with closing(Workdir(choose_workdir(request).path, monitor)) as workdir:
+        if not workdir.has_plan:
+            return False
+        workdir.open()
+        with suppress(StaleWork):
+            # It tells whether we made the folder, and refuses the work of a newer release.
+            workdir.read_plan()
+        workdir.delete_all()
+    monitor.note(f"Discarded the work in {workdir.path} ({why})")
+    monitor.forget_results()
+    return True
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ninja_py.errors import WorkdirError
+from ninja_py.errors import StaleWork
 from ninja_py.options import OPTIONS, Options, flag
 from ninja_py.tuning import Tuning
 
@@ -34,6 +34,10 @@ class Request:
     listed_names: list[str] | None = None
     # Further files that make one input with the first, such as chromosomes.
     more_sources: tuple[str, ...] = ()
+    # Files that the command reads besides, such as last week's clusters.
+    also_read: tuple[str, ...] = ()
+    # Saved work that does not fit is discarded, and not refused.
+    restart: bool = False
     # From the command line, so the process and its standard output are ours.
     is_command: bool = False
     tuning: Tuning = field(default_factory=Tuning)
@@ -73,7 +77,7 @@ def check_same_job(workdir: Path, earlier: dict[str, Any], request: Request) -> 
     for name, before, now in compared:
         if before != now:
             before, now = ("not given" if value is None else value for value in (before, now))
-            raise WorkdirError(
+            raise StaleWork(
                 f"{workdir}: this holds work done with other options ({name} was {before}, and "
                 f"is now {now}); use the same, or delete the work directory to start again"
             )

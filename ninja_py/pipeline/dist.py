@@ -9,10 +9,10 @@ from ninja_py.arrays import Array
 from ninja_py.errors import OptionError, ResourceError
 from ninja_py.formats.matrices.arrays import npy
 from ninja_py.formats.matrices.text import text_output
-from ninja_py.formats.names import looks_like_formula
+from ninja_py.formats.names import format_ending, looks_like_formula, uncompressed
 from ninja_py.inputs.base import Input, Leaves
 from ninja_py.inputs.opening import read_input
-from ninja_py.jobs.lifecycle import workspace_for
+from ninja_py.jobs.lifecycle import restartable, workspace_for
 from ninja_py.jobs.machine.budget import Budget, budget_for
 from ninja_py.jobs.outputs.writing import opened_output
 from ninja_py.jobs.request import Request
@@ -42,6 +42,7 @@ _FILES = {
 }
 
 
+@restartable
 def run_dist(
     request: Request, monitor: Monitor, file_format: FileFormat | None = None
 ) -> list[str]:
@@ -81,6 +82,7 @@ def describe_dist_job(request: Request, monitor: Monitor) -> str:
         return describe(_plan(request, source, file_format, budget, workspace), workspace)
 
 
+@restartable
 def matrix_in_memory(request: Request, monitor: Monitor) -> tuple[list[str], Array]:
     """The names, and the whole matrix."""
     budget = budget_for(request.options, monitor)
@@ -105,10 +107,12 @@ def _choose_format(request: Request) -> tuple[Request, FileFormat | None]:
     """A store has no file format: it is made in the work directory, so that it can be resumed."""
     output = request.output
     assert output is not None
-    suffix = output.suffix.lower()
-    if suffix not in STORE_KINDS and suffix not in _FILES:
-        endings = ", ".join([*STORE_KINDS, *_FILES])
-        raise OptionError(f"{output}: the ending chooses the format; use one of {endings}")
+    suffix = format_ending(output)
+    if output.suffix.lower() not in STORE_KINDS and suffix not in _FILES:
+        raise OptionError(
+            f"{output}: the ending chooses the format; use one of {', '.join(STORE_KINDS)}, or of "
+            f"{', '.join(_FILES)}, which .gz may follow"
+        )
     options = replace(request.options, store=STORE_KINDS.get(suffix))
     return replace(request, options=options), _FILES.get(suffix)
 
@@ -135,6 +139,9 @@ def _plan(
     workspace: Workspace,
 ) -> Plan:
     output_bytes = file_format.least_bytes_each * source.size.taxa**2 if file_format else 0
+    if request.output and uncompressed(request.output) != request.output:
+        # Nothing tells how small it will be.
+        output_bytes = 0
     return plan_job(request, source, budget, workspace, output_bytes=output_bytes)
 
 

@@ -82,6 +82,8 @@ def layout_of(options: Options) -> type[Layout]:
 
 def method_needs(options: Options, n: int) -> MethodNeeds:
     by_method = f"--method {options.method}"
+    if options.spans:
+        return MethodNeeds(builds_tree=True)
     if builder := builder_of(options):
         return MethodNeeds(
             builds_tree=True,

@@ -9,10 +9,12 @@ from typing import BinaryIO
 import numpy as np
 
 from ninja_py.errors import InputError
+from ninja_py.formats.name_index import NameIndex
 from ninja_py.formats.trees.newick import format_tree
 from ninja_py.inputs.base import Input
 from ninja_py.jobs.outputs.writing import opened_output
 from ninja_py.jobs.workspace import Workspace
+from ninja_py.monitor import Monitor
 from ninja_py.options import Options
 from ninja_py.pipeline.replicates import replicate_tables
 from ninja_py.pipeline.saved_tree import Joined
@@ -20,8 +22,8 @@ from ninja_py.registry.entries import load
 from ninja_py.registry.joining import METHODS
 from ninja_py.registry.refining import SUPPORTS
 from ninja_py.trees.join_table import JoinTable
-from ninja_py.trees.pruning import without_made_up_edges
-from ninja_py.trees.rooting import rooted_at_midpoint, rooted_at_taxon
+from ninja_py.trees.pruning import collapsed, without_made_up_edges
+from ninja_py.trees.rooting import rooted_at_midpoint, rooted_at_outgroup, rooted_at_taxon
 from ninja_py.trees.supports import without_supports_of
 from ninja_py.trees.tree import FlatTree
 
@@ -53,6 +55,9 @@ def shape(joined: Joined, source: Input | None, options: Options, workspace: Wor
 
     built = _as_it_was_given(joined, options) if options.only_adds_taxa else complete(joined.table)
     tree = built.tree
+    if options.spans:
+        # A taxon and all that are linked to it meet in one node.
+        tree = collapsed(tree, tree.lengths == 0)
     if options.bootstrap:
         path = options.keep_replicates
         with (
@@ -63,7 +68,7 @@ def shape(joined: Joined, source: Input | None, options: Options, workspace: Wor
         # Copies are joined first, and alike in every replicate, so the data have no say in that.
         copies = len(names) - joined.table.leaves
         tree = without_supports_of(tree, range(len(names), min(len(names) + copies, tree.root)))
-    return Built(_rooted(tree, options), built.table)
+    return Built(_rooted(tree, options, workspace.monitor), built.table)
 
 
 def _as_it_was_given(joined: Joined, options: Options) -> Built:
@@ -78,16 +83,29 @@ def _as_it_was_given(joined: Joined, options: Options) -> Built:
 
 
 def check_root(options: Options, source: str, names: list[str]) -> None:
-    if options.root not in ("none", "midpoint") and options.root not in names:
-        raise InputError(
-            f"{source}: no taxon is named {options.root!r}; give --root a whole name, or midpoint"
-        )
+    if options.root not in ("none", "midpoint"):
+        _outgroup(options, source, names)
 
 
-def _rooted(tree: FlatTree, options: Options) -> FlatTree:
-    check_root(options, "the tree", tree.names)
+def _outgroup(options: Options, source: str, names: list[str]) -> list[int]:
+    outgroup = NameIndex(names).find_all(options.root, source, "--root midpoint, or")
+    if len(outgroup) == len(names) > 1:
+        raise InputError(f"{source}: --root names every taxon; name only the outgroup")
+    return outgroup
+
+
+def _rooted(tree: FlatTree, options: Options, monitor: Monitor) -> FlatTree:
     if options.root == "none":
         return tree
     if options.root == "midpoint":
         return rooted_at_midpoint(tree)
-    return rooted_at_taxon(tree, options.root)
+    outgroup = _outgroup(options, "the tree", tree.names)
+    if rooted := rooted_at_outgroup(tree, np.isin(np.arange(len(tree.names)), outgroup)):
+        return rooted
+    # To stop now would lose the whole build.
+    first = tree.names[outgroup[0]]
+    monitor.warn(
+        f"No branch parts the taxa of --root from all others, so the root is on that of {first!r} "
+        "alone. Look at where the others are; ninja-py edit --root moves the root"
+    )
+    return rooted_at_taxon(tree, first)

@@ -7,12 +7,11 @@ import numpy as np
 
 from ninja_py.compiled.threads import spans
 from ninja_py.errors import InputError, input_changed
-from ninja_py.formats.trees.newick import format_tree
 from ninja_py.inputs.base import Input, Leaves
 from ninja_py.inputs.opening import read_input
-from ninja_py.jobs.lifecycle import workspace_for
+from ninja_py.jobs.lifecycle import restartable, workspace_for
 from ninja_py.jobs.machine.budget import Budget, budget_for
-from ninja_py.jobs.outputs.writing import write_text
+from ninja_py.jobs.outputs.tree_files import write_tree
 from ninja_py.jobs.request import Request
 from ninja_py.jobs.workdir.directory import JOINS, TREE
 from ninja_py.jobs.workspace import Workspace
@@ -29,6 +28,7 @@ from ninja_py.pipeline.refining import join_and_refine
 from ninja_py.pipeline.replicates import run_replicates
 from ninja_py.pipeline.saved_tree import Joined, finished_tree, save_tree
 from ninja_py.pipeline.shaping import Built, check_root, shape
+from ninja_py.pipeline.spanning import spanning_tree
 from ninja_py.pipeline.start_tree import StartTree, read_start_tree
 from ninja_py.trees.join_table import JoinTable
 
@@ -36,9 +36,10 @@ _MANY_COPIES_SHARE, _FEWEST_COPIES_TO_MENTION = 0.2, 100
 
 
 def write_newick(built: Built, request: Request) -> None:
-    write_text(format_tree(built.tree), request.output)
+    write_tree(built.tree, request.output)
 
 
+@restartable
 def run_tree(
     request: Request,
     monitor: Monitor,
@@ -130,6 +131,8 @@ def _joined(
     if leaves.vet and is_fresh and plan.task.method.joins_rows and not start:
         table = join_while_inspecting(leaves, plan, workspace)
     leaves, plan = load_leaves(source, request, plan, workspace, leaves)
+    if request.options.spans:
+        return spanning_tree(leaves, source, plan, workspace)
     if leaves.unknown is not None:
         return tree_despite_unknown_pairs(leaves, plan, workspace, start)
     return join_and_refine(leaves, plan, workspace, start, table)

@@ -7,12 +7,19 @@ import itertools
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from ninja_py.errors import InputError, OptionError, ResourceError, WorkdirError, input_changed
+from ninja_py.errors import (
+    InputError,
+    OptionError,
+    ResourceError,
+    StaleWork,
+    WorkdirError,
+    input_changed,
+)
 from ninja_py.inputs.base import Input
 from ninja_py.inputs.leaf_store import open_leaf_store
 from ninja_py.inputs.opening import read_input
 from ninja_py.inputs.row_blocks import missing_rows, stored_leaves
-from ninja_py.jobs.lifecycle import workspace_for
+from ninja_py.jobs.lifecycle import restartable, workspace_for
 from ninja_py.jobs.machine.budget import Budget, budget_for
 from ninja_py.jobs.request import Request, names_a_file
 from ninja_py.jobs.workdir.directory import (
@@ -23,6 +30,7 @@ from ninja_py.jobs.workdir.directory import (
     PARTS,
     PLACING,
     READING,
+    SPANNING,
     TREE,
     Workdir,
 )
@@ -108,7 +116,7 @@ class Parts:
     def _joining_so_far(self) -> list[float] | None:
         """Figures of the join's saved progress; None once its tree is final."""
         figures: list[float] = []
-        for name in (TREE, JOINS, READING, GROWING, ESTIMATES, PLACING):
+        for name in (TREE, JOINS, READING, GROWING, ESTIMATES, PLACING, SPANNING):
             if (self._workdir / name).exists():
                 with StateReader(self._workdir / name) as state:
                     facts = state.facts
@@ -120,7 +128,8 @@ class Parts:
         return figures
 
 
-def run_plan(request: Request, wanted: int | None, monitor: Monitor) -> Parts:
+@restartable
+def run_plan(request: Request, monitor: Monitor, wanted: int | None) -> Parts:
     check_can_be_shared(request)
     budget = budget_for(request.options, monitor)
     with workspace_for(request, monitor, shared=True) as workspace:
@@ -142,7 +151,7 @@ def plan_parts(
             raise input_changed(source.name)
         planned = max((part.stop for part in parts.of("replicates")), default=0)
         if planned != replicates:
-            raise WorkdirError(
+            raise StaleWork(
                 f"{workdir.path}: the parts were planned for --bootstrap {planned}; "
                 "use the same, or delete the work directory to start again"
             )
@@ -229,7 +238,7 @@ def run_finish(request: Request, monitor: Monitor) -> None:
                 f"{workspace.workdir.path}: these parts are missing: {listed}; "
                 "run them, and finish again"
             )
-        needs_input = options.bootstrap or options.collapse_identical
+        needs_input = options.bootstrap or options.collapses
         source = _same_input(request, parts, budget, workspace) if needs_input else None
         write_newick(shape(joined, source, options, workspace), request)
     monitor.note(f"Wrote {request.output}")

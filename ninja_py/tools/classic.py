@@ -12,7 +12,8 @@ from ninja_py.monitor import Monitor
 from ninja_py.pipeline.dist import FileFormat, run_dist
 from ninja_py.pipeline.shaping import Built
 from ninja_py.pipeline.tree import run_tree
-from ninja_py.tools.clustering import run_cluster
+from ninja_py.tools.clustering import Wanted, run_cluster
+from ninja_py.tools.thresholds import parse_cutoffs
 
 _MATRIX = FileFormat(
     functools.partial(text_output.as_phylip, formatter=format_row_to_six_places),
@@ -24,7 +25,7 @@ _MATRIX = FileFormat(
 
 def run(request: Request, out_type: str, cutoff: float, monitor: Monitor) -> None:
     if out_type == "c":
-        run_cluster(request, cutoff, monitor, bare_names=True)
+        run_cluster(request, monitor, Wanted(parse_cutoffs(cutoff)))
     elif out_type == "d":
         run_dist(request, monitor, _MATRIX)
     else:

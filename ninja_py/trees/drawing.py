@@ -1,19 +1,18 @@
 """Pictures of trees, from a few tips to hundreds of thousands. Needs matplotlib."""
 
+import io
+import itertools
 import math
-from collections import Counter
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import Normalize, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from ninja_py.arrays import Array
-from ninja_py.trees.layout import lay_out
+from ninja_py.trees.colouring import OTHER, UNKNOWN, Colouring, colourings, shortened
+from ninja_py.trees.layout import lay_out, spread_out
 from ninja_py.trees.tree import FlatTree
 
 # Names are text: a $ starts no formula, and in an SVG they can be searched for.
@@ -24,14 +23,28 @@ STYLE: Any = {
     "agg.path.chunksize": 20_000,
 }
 _MOST_LABELS = 400
-_LONGEST_LABEL = 60
-_INK, _OTHER = "#222222", "#b0b0b0"
-_PALETTE: list[Any] = [colormaps["tab10"](k) for k in (0, 1, 2, 3, 4, 5, 6, 8, 9)]
+_INK, _MIXED, _FAINT, _MARK = "#222222", "#555555", "#999999", "#d00000"
 _OPEN_ANGLE = math.radians(350)
 _ARC_STEP = math.radians(1)
-# With more bands than this in the colour strip, each shows its commonest value.
-_MOST_BANDS = 1000
 _MOST_VECTOR_TIPS = 20_000
+# In points: a strip of colour, with the gap before it; and the fonts of highlighted tips.
+_STRIP, _GAP, _MARKED_FONT, _LEAST_FONT = 18, 3, 8, 4
+# A band of a strip is at least so many points high, and each of its values gets about this share.
+_LEAST_BAND, _LEAST_SHARE_OF_A_BAND = 1.6, 0.3
+# Among too many tips to name, those of a value that has under this share get a dot each.
+_RARE_BELOW = 0.01
+
+
+class TreeFigure(Figure):
+    """Names and keys stand outside the figure's own bounds."""
+
+    def save(self, file: BinaryIO, kind: str) -> None:
+        self.savefig(file, format=kind, bbox_inches="tight", pad_inches=0.15)
+
+    def _repr_png_(self) -> bytes:
+        """For a notebook."""
+        self.save(file := io.BytesIO(), "png")
+        return file.getvalue()
 
 
 class _Picture:
@@ -45,7 +58,7 @@ class _Picture:
         self.has_labels = n <= _MOST_LABELS
         height = min(max(0.2 * n + 1, 3), 0.12 * n + 4) if self.has_labels else 11
         size = (11, 11) if circular else (9, height)
-        self.figure = Figure(figsize=size, dpi=150)
+        self.figure = TreeFigure(figsize=size, dpi=150)
         self.axes = self.figure.add_axes(
             (0.1, 0.1, 0.8, 0.8) if circular else (0.02, 0.02, 0.76, 0.96)
         )
@@ -55,6 +68,8 @@ class _Picture:
         self.spacing = (self.reach * _OPEN_ANGLE if circular else 72 * 0.9 * height) / n
         self.font = min(9, 0.85 * self.spacing)
         self.width = float(np.clip(self.spacing / 3, 0.4 if n <= _MOST_VECTOR_TIPS else 0.25, 1.0))
+        # The depth at which the strips of colour end.
+        self.rim = 1.0
         if circular:
             self.axes.set(xlim=(-1.1, 1.1), ylim=(-1.1, 1.1), aspect="equal")
         else:
@@ -69,7 +84,7 @@ class _Picture:
     def angle(self, rows: Any) -> Any:
         return (np.asarray(rows) + 0.5) * _OPEN_ANGLE / self.n
 
-    def branches(self, nodes: Array, colour: Any, order: int) -> None:
+    def branches(self, nodes: Array, colour: Any, order: float) -> None:
         """Each node's branch, and its part of its parent's fork, as one broken line."""
         parents, rows = self.tree.parents[nodes], self.layout.rows
         turn = np.abs(self.angle(rows[nodes]) - self.angle(rows[parents])) * self.circular
@@ -85,21 +100,71 @@ class _Picture:
             rasterized=self.n > _MOST_VECTOR_TIPS,
         )  # fmt: skip
 
-    def labels(self, colours: Array | None) -> None:
+    def coloured_branches(self, colouring: Colouring) -> None:
+        of_node, sizes = _clade_groups(self.tree, colouring.groups), np.bincount(colouring.groups)
+        for group in np.unique(of_node).tolist():
+            colour = colouring.colours[group] if group > OTHER else _MIXED
+            # The rarer lie on top.
+            order = 1 + (1 - sizes[group] / self.n) * (group > OTHER)
+            self.branches(np.flatnonzero(of_node == group), colour, order)
+
+    def write(self, text: str, depth: float, row: float, **style: Any) -> None:
+        """Outwards from this place."""
+        turn = math.degrees(self.angle(row)) if self.circular else 0
+        is_left = 90 < turn < 270
+        x, y = self.place(depth, row)
+        self.axes.text(
+            x, y, shortened(text), va="center",
+            ha="right" if is_left else "left", rotation=turn - 180 * is_left,
+            rotation_mode="anchor", **style,
+        )  # fmt: skip
+
+    def line(self, depths: list[float], rows: list[float], colour: str) -> None:
+        points = self.place(np.array(depths), np.array(rows))
+        self.axes.plot(*points.T, color=colour, linewidth=0.4, zorder=0, clip_on=False)
+
+    def labels(self, colouring: Colouring | None, marked: set[int]) -> None:
+        are_aligned = self.circular or self.rim > 1
         for leaf, name in enumerate(self.tree.names):
-            row, turn, is_left = self.layout.rows[leaf], 0.0, False
-            depth = 1.0 if self.circular else self.depths[leaf]
-            if self.circular:
-                turn = math.degrees(self.angle(row))
-                is_left = 90 < turn < 270
-                guide = self.place(np.array([self.depths[leaf], 1]), row)
-                self.axes.plot(*guide.T, color="#dddddd", linewidth=0.4, zorder=0)
-            x, y = self.place(depth + 0.012, row)
-            self.axes.text(
-                x, y, shortened(name), fontsize=self.font, va="center",
-                ha="right" if is_left else "left", rotation=turn - 180 * is_left,
-                rotation_mode="anchor", color=_INK if colours is None else colours[leaf],
+            row, depth = self.layout.rows[leaf], self.rim if are_aligned else self.depths[leaf]
+            if are_aligned:
+                self.line([self.depths[leaf], 1], [row, row], "#dddddd")
+            is_coloured = colouring and colouring.groups[leaf] > OTHER
+            colour = (
+                colouring.colours[colouring.groups[leaf]] if colouring and is_coloured else _INK
+            )
+            box = {"facecolor": "#fff3a0", "linewidth": 0, "pad": 0.5} if leaf in marked else None
+            self.write(
+                name, depth + 0.012, row, fontsize=self.font, color=colour, bbox=box,
+                fontweight="bold" if leaf in marked else "normal",
             )  # fmt: skip
+
+    def dots(self, leaves: Array, **style: Any) -> None:
+        points = self.place(self.depths[leaves], self.layout.rows[leaves])
+        self.axes.scatter(*points.T, clip_on=False, **style)
+
+    def rare_dots(self, colouring: Colouring) -> None:
+        groups, sizes = colouring.groups, np.bincount(colouring.groups)
+        alike = self.n - sizes[UNKNOWN] if colouring.scale else sizes[groups]
+        leaves = np.flatnonzero((alike < _RARE_BELOW * self.n) & (groups != UNKNOWN))
+        leaves = leaves[np.argsort(-sizes[groups[leaves]], kind="stable")]
+        self.dots(leaves, s=14, c=colouring.colours[groups[leaves]], linewidths=0, zorder=3)
+
+    def names_of_marked(self, marked: Array) -> bool:
+        """Beyond the rim, pushed apart as far as they need. Returns whether there was room."""
+        font = min(_MARKED_FONT, self.n * self.spacing / len(marked) / 1.1)
+        if font < _LEAST_FONT:
+            return False
+        marked = marked[np.argsort(self.layout.rows[marked])]
+        rows = self.layout.rows[marked]
+        places = spread_out(rows, 1.1 * font / self.spacing, self.n - 1)
+        bend, end = self.rim + 0.01, self.rim + 0.08
+        for leaf, row, place in zip(marked.tolist(), rows, places, strict=True):
+            steps = np.linspace(0, 1, 12)
+            depths, along = bend + (end - bend) * steps, row + (place - row) * steps
+            self.line([self.depths[leaf], *depths], [row, *along], _FAINT)
+            self.write(self.tree.names[leaf], end + 0.005, place, fontsize=font, color=_INK)
+        return True
 
     def supports(self) -> None:
         """Largest clades first, wherever the number has room of its own."""
@@ -119,76 +184,86 @@ class _Picture:
                     fontsize=font, ha="right", va="bottom", color="#a02020", zorder=5,
                 )  # fmt: skip
 
-    def strip(self, groups: Array, palette: Array) -> None:
-        """A band of colour beside the tips, where they are too many to name."""
-        in_order = groups[np.argsort(self.layout.rows[: self.n])]
-        edges = np.linspace(0, self.n, min(self.n, _MOST_BANDS) + 1).astype(np.int64)
-        commonest = [np.bincount(band).argmax() for band in np.split(in_order, edges[1:-1])]
-        rows = np.column_stack([edges[:-1], edges[1:], edges[1:], edges[:-1]]) - 0.5
-        corners = self.place(np.array([1.03, 1.03, 1.08, 1.08]), rows)
+    def strip(self, colouring: Colouring) -> None:
+        """Colours beside the tips. The tips of a band share its width, and none gets too little."""
+        start, self.rim = self.rim + _GAP / self.reach, self.rim + (_GAP + _STRIP) / self.reach
+        in_order = colouring.groups[np.argsort(self.layout.rows[: self.n])]
+        count = min(self.n, int(self.n * self.spacing / _LEAST_BAND))
+        edges = np.linspace(0, self.n, count + 1).astype(np.int64)
+        cells, groups = [], []
+        for first, last in itertools.pairwise(edges.tolist()):
+            present, sizes = np.unique(in_order[first:last], return_counts=True)
+            ends = np.cumsum([0, *np.maximum(sizes / sizes.sum(), _LEAST_SHARE_OF_A_BAND)])
+            # A band of a circle is an arc.
+            steps = int((self.angle(last) - self.angle(first)) / _ARC_STEP) * self.circular
+            rows = np.linspace(first, last, 2 + steps) - 0.5
+            for near, far in itertools.pairwise(start + (self.rim - start) * ends / ends[-1]):
+                cells.append(np.vstack([self.place(near, rows), self.place(far, rows[::-1])]))
+            groups += present.tolist()
+        colours = colouring.colours[groups]
         self.axes.add_collection(
             PolyCollection(
-                list(corners), facecolors=palette[commonest], linewidths=0, antialiased=False
+                cells, facecolors=colours, linewidths=0, antialiased=False, clip_on=False
             )
         )
-
-    def scale_bar(self) -> None:
-        power = 10 ** math.floor(math.log10(self.deepest / 4))
-        length = max(step * power for step in (1, 2, 5) if step * power <= self.deepest / 3.99)
-        x, y = (-1.1, -1.1) if self.circular else (0, self.n - 1 + max(0.03 * self.n, 1.2))
-        ends = [x, x + length / self.deepest]
-        self.axes.plot(ends, [y, y], color=_INK, linewidth=1, marker="|", clip_on=False)
-        caption = f"{length:g}" + ("" if self.has_labels else f"      ({self.n:,} tips)")
+        # In a circle it stands in the opening, which has room for only a few letters.
+        middle, text = (
+            (start + self.rim) / 2,
+            shortened(colouring.heading, 12 if self.circular else 30),
+        )
         self.axes.annotate(
-            caption,
-            (ends[1], y),
-            (5, 0),
-            textcoords="offset points",
-            fontsize=9,
-            va="center",
-            annotation_clip=False,
-        )
-
-    def key(self, title: str, values: list[str]) -> tuple[Array, Array]:
-        """Draw the key; return each tip's group and each group's colour. Group 0 has no colour."""
-        counts = Counter(filter(None, values))
-        numbers = _as_numbers(values)
-        if numbers is not None and len(counts) > len(_PALETTE):
-            scale = ScalarMappable(Normalize(np.nanmin(numbers), np.nanmax(numbers)), "viridis")
-            bar = self.figure.colorbar(
-                scale, self.figure.add_axes((-0.06, 0.7, 0.015, 0.25)), location="left"
-            )
-            bar.set_label(shortened(title))
-            groups = np.nan_to_num(1 + np.round(31 * np.asarray(scale.norm(numbers))))
-            return groups.astype(np.int64), np.vstack(
-                [to_rgba_array(_OTHER), scale.cmap(np.linspace(0, 1, 32))]
-            )
-        shown = sorted(value for value, _ in counts.most_common(len(_PALETTE)))
-        group_of = {value: group for group, value in enumerate(shown, 1)}
-        groups = np.array([group_of.get(value, 0) for value in values])
-        palette = to_rgba_array([_OTHER, *_PALETTE])
-        entries = [(group, shortened(value)) for value, group in group_of.items()]
-        entries += [(0, "other or unknown")] * (not groups.all())
-        self.figure.legend(
-            [Patch(color=palette[group]) for group, _ in entries], [text for _, text in entries],
-            title=shortened(title), loc="upper right", bbox_to_anchor=(0.01, 0.98), frameon=False,
+            text, (middle, 0 if self.circular else -0.5), (0, -3 if self.circular else 3),
+            textcoords="offset points", rotation=90, fontsize=7, ha="center",
+            va="top" if self.circular else "bottom", annotation_clip=False,
         )  # fmt: skip
-        return groups, palette
 
+    def footnote(self, remarks: list[str]) -> None:
+        """A scale bar, if there are lengths, and these remarks."""
+        x, y = (-1.1, -1.1) if self.circular else (0, self.n - 1 + max(0.03 * self.n, 1.2))
+        if self.circular:
+            y = min(y, self.axes.transData.inverted().transform(self.bounds().p0)[1] - 0.03)
+        if self.layout.has_lengths:
+            power = 10 ** math.floor(math.log10(self.deepest / 4))
+            length = max(step * power for step in (1, 2, 5) if step * power <= self.deepest / 3.99)
+            ends = [x, x + length / self.deepest]
+            self.axes.plot(ends, [y, y], color=_INK, linewidth=1, marker="|", clip_on=False)
+            x = ends[1]
+            self.remark(f"{length:g}", x, y, 5)
+        if remarks:
+            self.remark(f"({'; '.join(remarks)})", x, y, 60 * self.layout.has_lengths)
 
-def shortened(text: str) -> str:
-    text = "".join(sign if sign.isprintable() else " " for sign in text)
-    return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
+    def remark(self, text: str, x: float, y: float, indent: float) -> None:
+        self.axes.annotate(
+            text, (x, y), (indent, 0), textcoords="offset points", fontsize=9, va="center",
+            annotation_clip=False,
+        )  # fmt: skip
 
+    def bounds(self) -> Any:
+        """Of the tree with all that stands around it, in pixels."""
+        return self.axes.get_tightbbox()
 
-def _as_numbers(values: list[str]) -> Array | None:
-    try:
-        numbers = np.array(
-            [float(value) if value not in ("", "NA") else np.nan for value in values]
-        )
-    except ValueError:
-        return None
-    return None if np.isinf(numbers).any() else numbers
+    def keys(self, columns: list[Colouring], corner: Array) -> None:
+        """One below the other, and left of this corner of the tree; then in a further column."""
+        figure, to_share = self.figure, self.figure.transFigure.inverted()
+        (right, top), left, height = corner, corner[0], figure.get_figheight()
+        for colouring in columns:
+            inches = 2.2 if colouring.scale else 0.19 * (len(colouring.key) + 2)
+            if top < corner[1] and top - inches / height < min(0, 1 - 8 / height):
+                right, top = left, corner[1]
+            heading = shortened(colouring.heading)
+            if colouring.scale:
+                place = figure.add_axes((right - 0.04, top - 2.1 / height, 0.015, 2 / height))
+                figure.colorbar(colouring.scale, place, location="left").set_label(heading)
+                box = place.get_tightbbox()
+            else:
+                box = figure.legend(
+                    [Patch(color=colouring.colours[group]) for group in colouring.key],
+                    list(colouring.key.values()), title=heading, loc="upper right", fontsize=9,
+                    bbox_to_anchor=(right, top), frameon=False, alignment="left", labelspacing=0.3,
+                ).get_window_extent()  # fmt: skip
+            assert box is not None
+            box_left, bottom = to_share.transform(box.p0)
+            left, top = min(left, box_left), bottom - 0.1 / height
 
 
 def _clade_groups(tree: FlatTree, groups: Array) -> Array:
@@ -196,25 +271,42 @@ def _clade_groups(tree: FlatTree, groups: Array) -> Array:
     of_node: list[int | None] = [*groups.tolist(), *[None] * (len(tree.parents) - len(groups))]
     for node, parent in enumerate(tree.parents[:-1].tolist()):
         of_node[parent] = of_node[node] if of_node[parent] in (None, of_node[node]) else -1
-    return np.array(of_node[:-1])
+    return np.array(of_node[:-1], np.int64)
 
 
-def draw(tree: FlatTree, circular: bool, colouring: tuple[str, list[str]] | None) -> Figure:
-    """`colouring` is a title, and a value for each tip. Draw and save under `STYLE`."""
-    picture, colours = _Picture(tree, circular), None
-    if colouring is None:
-        picture.branches(np.arange(tree.root), _INK, 1)
+def draw(
+    tree: FlatTree, circular: bool, columns: list[tuple[str, list[str]]], marked: list[int],
+    title: str | None, caption: str,
+) -> TreeFigure:  # fmt: skip
+    """A column is a heading, and a value for each tip. Draw and save under `STYLE`."""
+    picture, coloured = _Picture(tree, circular), colourings(columns)
+    first = coloured[0] if coloured else None
+    remarks = [f"{picture.n:,} tips"] * (not picture.has_labels) + [caption] * bool(caption)
+    if first:
+        picture.coloured_branches(first)
     else:
-        groups, palette = picture.key(*colouring)
-        of_node, colours = _clade_groups(tree, groups), palette[groups]
-        for group in np.unique(of_node).tolist():
-            colour = palette[group] if group >= 0 else "#555555"
-            picture.branches(np.flatnonzero(of_node == group), colour, 1 + (group > 0))
-        if not picture.has_labels:
-            picture.strip(groups, palette)
+        picture.branches(np.arange(tree.root), _INK, 1)
+    # Names can show one column of categories. The pale end of a scale would be hard to read.
+    names_show_it = picture.has_labels and len(coloured) == 1 and not coloured[0].scale
+    for colouring in [] if names_show_it else coloured:
+        picture.strip(colouring)
     if picture.has_labels:
-        picture.labels(colours)
+        picture.labels(first if names_show_it else None, set(marked))
+    elif first:
+        picture.rare_dots(first)
+    if marked:
+        picture.dots(np.array(marked), s=36, facecolors="none", edgecolors=_MARK, zorder=4)
+        if not picture.has_labels and not picture.names_of_marked(np.array(marked)):
+            remarks.append(f"{len(marked):,} are ringed, too many to name")
     picture.supports()
-    if picture.layout.has_lengths:
-        picture.scale_bar()
+    picture.footnote(remarks)
+    left, _, right, top = (
+        picture.bounds().transformed(picture.figure.transFigure.inverted()).extents
+    )
+    picture.keys(coloured, np.array([left, top]))
+    if title:
+        above = top + 0.1 / picture.figure.get_figheight()
+        picture.figure.text(
+            (left + right) / 2, above, shortened(title, 200), fontsize=14, ha="center", va="bottom"
+        )
     return picture.figure

@@ -19,6 +19,15 @@ class NodePlaces:
     has_lengths: bool
 
 
+def spread_out(rows: Array, gap: float, last: float) -> Array:
+    """Places near these rising rows, from 0 to `last`, that are at least `gap` apart."""
+    steps = gap * np.arange(len(rows))
+    # Less its steps, a sound answer is any that never falls: here the mean of two such.
+    slack = rows - steps
+    pushed_on, pushed_back = np.maximum.accumulate(slack), np.minimum.accumulate(slack[::-1])[::-1]
+    return np.clip((pushed_on + pushed_back) / 2, 0, max(last - steps[-1], 0)) + steps
+
+
 def lay_out(tree: FlatTree) -> NodePlaces:
     n, children = len(tree.names), tree.children()
     has_lengths = bool(np.nan_to_num(tree.lengths[:-1]).max(initial=0) > 0)

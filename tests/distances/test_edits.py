@@ -17,7 +17,7 @@ from ninja_py.monitor import Monitor
 from ninja_py.options import Options
 from ninja_py.pipeline.dist import matrix_in_memory
 from ninja_py.registry.models import MODELS
-from ninja_py.tools.clustering import run_cluster
+from ninja_py.tools.clustering import Wanted, run_cluster
 from ninja_py.tuning import Tuning
 from tests.distances.test_distances import mutated
 from tests.helpers import (
@@ -213,9 +213,10 @@ def test_relatives_make_one_tree_nearly_as_short_as_can_be(n, slack):
 def test_clusters_and_any_part_of_the_matrix_are_the_same():
     source, tuning = simulated("outbreak", 300, 300), Tuning(**BY_EDITS)
     request = Request("cluster", source, Path("c.tsv"), Options())
-    clusters = run_cluster(request, 0.01, Monitor())
+    clusters = run_cluster(request, Monitor(), Wanted([0.01])).levels[0].clusters
     assert 1 < clusters.max() < 200
-    assert np.array_equal(run_cluster(replace(request, tuning=tuning), 0.01, Monitor()), clusters)
+    (by_edits,) = run_cluster(replace(request, tuning=tuning), Monitor(), Wanted([0.01])).levels
+    assert np.array_equal(by_edits.clusters, clusters)
     with leaves_of(source, tuning=tuning, leaf_rows="computed") as (_, leaves):
         assert_gives_parts(leaves.rows, matrix_of(source)[1], 0)
 

@@ -14,7 +14,7 @@ from ninja_py.options import Options
 from ninja_py.pipeline.dist import run_dist
 from ninja_py.pipeline.tree import run_tree
 from ninja_py.scheduling.parts import run_finish, run_part, run_plan
-from ninja_py.tools.clustering import run_cluster
+from ninja_py.tools.clustering import Wanted, run_cluster
 from tests.distances.test_distances import related
 from tests.distances.twin import AMINO_ACIDS
 from tests.helpers import (
@@ -47,7 +47,7 @@ def request_for(command, source, output, **options):
 
 def clusters_of(source, cutoff, monitor=None, **options):
     request = request_for("cluster", source, "clusters.tsv", **options)
-    return run_cluster(request, cutoff, monitor or Monitor()).tolist()
+    return run_cluster(request, monitor or Monitor(), Wanted([cutoff])).levels[0].clusters.tolist()
 
 
 def sequences_in(path):
@@ -80,7 +80,7 @@ def test_every_command_gives_the_same_warning(options):
 
 def test_rows_that_parts_stored_are_reported_by_the_join_and_again_by_finish():
     request = request_for("tree", FRAGMENTS, "t.nwk", store="zarr")
-    monitors = [Monitor() for _ in run_plan(request, 3, Monitor()).all]
+    monitors = [Monitor() for _ in run_plan(request, Monitor(), 3).all]
     for number, monitor in enumerate(monitors, 1):
         run_part(request, number, monitor)
     run_finish(request, finishing := Monitor())
@@ -110,7 +110,7 @@ def test_min_coverage_lists_those_left_out_and_equals_the_alignment_without_them
     tree = newick_of(FRAGMENTS, monitor := Monitor(), min_coverage=0.6, **options)
     assert tree == newick_of("kept.fa", **options)
     (warning,) = monitor.warnings
-    assert re.findall(r"'(\w+)'", warning) == gone
+    assert re.findall(r"'(\w+)'", warning) == gone[:5] and list(monitor.left_out) == gone
     assert "left out 8 of 40" in warning
 
 

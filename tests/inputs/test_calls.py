@@ -14,7 +14,7 @@ from ninja_py.jobs.workdir.directory import Workdir
 from ninja_py.jobs.workspace import Workspace
 from ninja_py.monitor import Monitor
 from ninja_py.options import Options
-from ninja_py.tools.clustering import run_cluster
+from ninja_py.tools.clustering import Wanted, run_cluster
 from tests.distances.plain_calls import (
     as_table,
     as_vcf,
@@ -165,7 +165,7 @@ def test_collapse_identical(kind, values):
 
 def test_clusters(kind, values):
     request = Request("cluster", str(kind.write(values)), Path("c.tsv"), Options(model="count"))
-    clusters = run_cluster(request, 0, Monitor())
+    clusters = run_cluster(request, Monitor(), Wanted([0])).levels[0].clusters
     assert clusters[2] == clusters[7] == clusters[15]
     assert len(set(clusters)) == 22
 

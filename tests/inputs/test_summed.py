@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ninja_py import build_tree
+from ninja_py import build_tree, nearest
 from ninja_py.errors import Interrupted, WorkdirError
 from ninja_py.formats.trees.newick import format_tree
 from ninja_py.inputs.base import Placement
@@ -16,7 +16,8 @@ from ninja_py.jobs.workspace import Workspace
 from ninja_py.monitor import Monitor
 from ninja_py.options import Options
 from ninja_py.pipeline.tree import run_tree
-from ninja_py.tools.clustering import run_cluster
+from ninja_py.tools.clustering import Wanted, run_cluster
+from ninja_py.tools.neighbours import Query, run_nearest
 from tests.distances.plain_calls import dosage_distances, random_dosages, write_plink
 from tests.helpers import leaves_of, matrix_of, newick_of, ninja, whole
 from tests.jobs.kills import kill_and_resume
@@ -81,7 +82,7 @@ def test_the_tree_does_not_depend_on_the_budget(bed, options):
 
 def test_clusters(bed):
     request = Request("cluster", bed, Path("c.tsv"), Options(memory=SMALL))
-    clusters = run_cluster(request, 0, monitor := Monitor())
+    clusters = run_cluster(request, monitor := Monitor(), Wanted([0])).levels[0].clusters
     assert monitor.counts["site_blocks_summed"]
     assert np.flatnonzero(clusters == clusters[3]).tolist() == [3, 40, 77]
     assert clusters.max() == SAMPLES - 3
@@ -144,3 +145,10 @@ def test_bands_of_any_height_with_a_stop_after_every_block(dosages, rows):
     workspace.workdir.close()
     assert turn >= 3
     assert np.array_equal(matrix, dosage_distances(dosages))
+
+
+def test_nearest_makes_no_matrix_of_data_that_do_not_fit(bed):
+    request, rows = Request("nearest", bed, None, Options(memory=SMALL)), []
+    run_nearest(request, monitor := Monitor(), Query(["t3"], count=4), rows)
+    assert monitor.choices["rows"] == "computed" and not monitor.counts["site_blocks_summed"]
+    assert [row[1] for row in rows] == nearest(bed, ["t3"], count=4).columns["neighbour"]

@@ -133,7 +133,7 @@ def test_with_no_locks_at_all_a_live_job_on_this_node_is_told_from_a_dead_one(mo
 
 def test_status_sees_a_running_part():
     source = str(write("m", as_phylip(noise(5))))
-    run_plan(Request("tree", source, Path("tree.nwk"), Options()), None, Monitor())
+    run_plan(Request("tree", source, Path("tree.nwk"), Options()), Monitor(), None)
     assert not Workdir(WORK).is_running()
     with closing(Workdir(WORK)) as part:
         part.open(shared=True)

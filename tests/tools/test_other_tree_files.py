@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from ninja_py.monitor import Monitor
-from ninja_py.tools.comparison import compare
+from ninja_py import read_tree
 from tests.cli.in_process import ninja_here
 from tests.helpers import write
 
@@ -18,7 +17,7 @@ def test_compare_reads_nexus_and_takes_an_underscore_for_a_space():
 def test_names_that_differ_only_by_an_underscore_stay_apart():
     write("a", "(('x y',b),(x_y,d));")
     write("b", "((x_y,b),('x y',d));")
-    assert compare("a", "b", Monitor())["robinson_foulds"] == 2
+    assert read_tree("a").compare(read_tree("b"))["robinson_foulds"] == 2
 
 
 def test_plot_reads_nexus_and_a_spreadsheets_table():
@@ -26,4 +25,4 @@ def test_plot_reads_nexus_and_a_spreadsheets_table():
     done = ninja_here("plot", write("t.nex", NEXUS), "--metadata", "m.csv", "-o", "t.svg")
     picture = Path("t.svg").read_text()
     assert done.stderr == ""
-    assert all(f">{word}<" in picture for word in ("a_1", "host", "cow", "pig"))
+    assert all(f">{word}<" in picture for word in ("a_1", "host", "cow (2)", "pig (2)"))

@@ -22,7 +22,6 @@ from ninja_py.errors import InputError
 from ninja_py.formats.trees.newick import format_tree
 from ninja_py.formats.trees.newick_reader import parse_tree
 from ninja_py.monitor import Monitor
-from ninja_py.tools.plotting import plot
 from ninja_py.trees.rooting import rooted_at_midpoint, rooted_at_taxon
 from ninja_py.trees.simulate import random_tree
 from ninja_py.trees.tree import FlatTree
@@ -131,18 +130,19 @@ def test_a_ladder_100000_deep_is_read_compared_and_drawn():
     assert 0.05 < (imread("t.png")[..., 0] < 0.5).mean() < 0.9
 
 
-@pytest.mark.parametrize("circular", [False, True])
-def test_a_picture_has_names_as_text_supports_a_scale_and_a_key(circular):
+@pytest.mark.parametrize("layout", ["rectangular", "circular"])
+def test_a_picture_has_names_as_text_supports_a_scale_and_a_key(layout):
     write("t.nwk", "(('a<b>&$x$':1,b:1)95:1,(c:2,d:1)70:1,e:3);")
     write("m.csv", "name,host,place\na<b>&$x$,_cat,x\nb,_cat,y\nc,<dog>,z\n")
-    plot("t.nwk", Path("t.svg"), circular, "m.csv", "host", monitor := Monitor())
+    options = "--metadata", "m.csv", "--color-by", "host", "--layout", layout
+    done = ninja_here("plot", "t.nwk", "-o", "t.svg", *options)
     texts = {
         text.text: text.get("style") for text in ElementTree.parse("t.svg").findall(".//{*}text")
     }
-    assert set(texts) >= {"a<b>&$x$", "e", "95", "70", "0.5", "host", "_cat", "<dog>"}
+    assert set(texts) >= {"a<b>&$x$", "e", "95", "70", "0.5", "host", "_cat (2)", "<dog> (1)"}
     fills = [re.search("fill: (#......)", texts[name])[1] for name in ("a<b>&$x$", "b", "c")]
     assert fills[0] == fills[1] != fills[2]
-    assert "2 tips, such as 'd'" in monitor.warnings[0]
+    assert "2 tips, such as 'd'" in done.stderr
 
 
 def test_plot_as_pdf_and_its_refusals():

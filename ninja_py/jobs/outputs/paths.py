@@ -13,6 +13,7 @@ from pathlib import Path
 from ninja_py import option_values
 from ninja_py.errors import InputError, OptionError
 from ninja_py.jobs.outputs.replaceable import check_file_replaceable, check_store_replaceable
+from ninja_py.jobs.outputs.tree_files import check_tree_ending
 from ninja_py.jobs.outputs.writing import STANDARD_OUTPUT
 from ninja_py.jobs.request import Request
 from ninja_py.jobs.streams import descriptor_named, is_stream
@@ -42,6 +43,10 @@ def check_paths(request: Request, *also_written: Path) -> None:
     _check_workdir(choose_workdir(request).path, inputs, outputs)
     if request.workdir:
         _check_can_be_made(request.workdir)
+    if request.command == "tree":
+        check_tree_ending(request.output)
+        if replicates := request.options.keep_replicates:
+            check_tree_ending(Path(replicates), writes_nexus=False)
 
 
 def files_read(request: Request) -> list[Path]:
@@ -52,10 +57,10 @@ def files_read(request: Request) -> list[Path]:
     found += [
         Path(path)
         for name, option in OPTIONS.items()
-        if option.values is option_values.FILE and name not in _WRITTEN_OPTIONS
-        if (path := getattr(request.options, name))
+        if option.values.metavar == option_values.FILE.metavar and name not in _WRITTEN_OPTIONS
+        if isinstance(path := getattr(request.options, name), str)
     ]
-    return found
+    return [*found, *map(_as_input, request.also_read)]
 
 
 def check_outputs(

@@ -12,7 +12,7 @@ from ninja_py.options import Options
 from ninja_py.pipeline.dist import run_dist
 from ninja_py.pipeline.tree import run_tree
 from ninja_py.pipeline.warm_up import AS_IF_LARGE
-from ninja_py.tools.clustering import run_cluster
+from ninja_py.tools.clustering import Wanted, run_cluster
 from ninja_py.tools.precompile.samples import NAMES, SAMPLES
 from ninja_py.tuning import Tuning
 
@@ -21,7 +21,7 @@ _BY_EDITS = replace(AS_IF_LARGE, fewest_sequences_for_edits=0, cost_of_edits=1e-
 _RUNNERS: dict[str, Callable[..., Any]] = {
     "tree": run_tree,
     "dist": run_dist,
-    "cluster": partial(run_cluster, cutoff=0.02),
+    "cluster": partial(run_cluster, wanted=Wanted([0.02])),
 }
 
 
@@ -71,6 +71,7 @@ USUAL_JOBS = (
     _job("tree", "fragments.fa"),
     _job("tree", "fragments.faa"),
     _job("tree", "unknown.npy"),
+    _job("tree", "profiles.tsv", method="mst"),
     _job("cluster", "dna.fa"),
     _job("cluster", "profiles.tsv"),
 )

@@ -1,7 +1,9 @@
 import pytest
 
 from ninja_py.errors import InputError
-from ninja_py.formats.trees.metadata import read_column
+from ninja_py.formats.name_index import NameIndex
+from ninja_py.formats.sheets import read_rows
+from ninja_py.formats.trees.metadata import Metadata, chosen_columns
 from ninja_py.monitor import Monitor
 from tests.helpers import write
 
@@ -11,7 +13,10 @@ ROWS = 'a,cow,1\n"b, c",pig,2\n=d,hen,3\n'
 
 
 def column_of(content, column=None, tips=TIPS, monitor=None):
-    return read_column(str(write("m", content)), column, tips, monitor or Monitor())
+    taxa, wanted, monitor = NameIndex(tips), [column] if column else [], monitor or Monitor()
+    table = Metadata("m", read_rows(str(write("m", content)), taxa, monitor), taxa, wanted, monitor)
+    ((_, heading),) = chosen_columns([table], wanted)
+    return heading, {tips[tip]: value for tip, value in table.values(heading).items()}
 
 
 @pytest.mark.parametrize("column", [None, "host"])
@@ -41,6 +46,15 @@ def test_a_table_without_a_header_as_cluster_writes_it():
 def test_accents_and_letter_case_need_not_be_stored_alike():
     found = column_of("Name,Host\nGo\u0308k,cow\n\u00e9,pig\n", "host", ["G\u00f6k", "e\u0301"])
     assert found == ("Host", {"G\u00f6k": "cow", "e\u0301": "pig"})
+
+
+def test_tips_that_are_named_after_files_match_the_ids_of_a_sheet():
+    tips = ["run 1/S1.fasta", "S2_contigs.fa.gz", "out/S3/contigs.fasta", "S4", "England/S5/2022"]
+    tips += ["GCF_000005845.2_ASM584v2_genomic.fna", "a/S6.fa", "b/S6.fa", "S7.fa"]
+    ids = ["S1", "S2", "S3", "S4.fna", "2022", "GCF_000005845.2", "S6", "S7", "S7.fa"]
+    sheet = "id,host\n" + "".join(f"{name},h{k}\n" for k, name in enumerate(ids))
+    expected = {tips[k]: f"h{k}" for k in (0, 1, 2, 3, 5, 8)}
+    assert column_of(sheet, None, tips) == ("host", expected)
 
 
 def test_two_columns_that_could_be_the_names():
