@@ -20,6 +20,7 @@ SUITES = {
     "release": "this checkout beside an earlier one",
     "speedups": "the same on large and real inputs, cold and in 4G",
     "accuracy": "errors on simulated data, beside the STC paper's",
+    "reports": "clusters, neighbours and mst of 100,000 profiles; edits of a million tips",
     "small": "start-up, compare, plot and cluster",
 }
 

@@ -24,7 +24,7 @@ def test_the_first_screen_lists_the_commands():
 def test_a_command_shows_each_flag_and_an_example_but_no_python(command):
     shown = screen(command)
     assert not re.search(r"[<>{}]|None|False", shown)
-    assert f"Examples:\n  ninja-py {command} " in shown
+    assert f"Examples:\n  ninja-py {command}" in shown
     for parameter in PARSER.commands[command].params:
         assert parameter.help
         if parameter.param_type_name == "option":
