@@ -16,7 +16,7 @@ from ninja_py.registry.formats import FORMAT_NAMES
 from ninja_py.registry.joining import METHODS, SEARCHES
 from ninja_py.registry.layouts import LAYOUTS
 from ninja_py.registry.models import MODEL_NAMES, UNLISTED_MODEL_NAMES
-from ninja_py.registry.refining import REFINEMENTS, SUPPORTS
+from ninja_py.registry.refining import LOCAL_SUPPORT, REFINEMENTS, SUPPORTS
 from ninja_py.sizes import MAX_DISTANCE, parse_size
 
 # The headings in --help and in the reference.
@@ -72,6 +72,12 @@ def _is_exact(options: "Options") -> bool:
     return METHODS[options.method].is_exact and options.start_tree is None
 
 
+def _has_what_support_needs(options: "Options") -> bool:
+    if options.support == LOCAL_SUPPORT:
+        return options.maximises and not options.bootstrap
+    return options.bootstrap > 0
+
+
 _EXACT_METHOD = Requirement("--method nj, bionj or upgma, whose joins are minima", _is_exact)
 _REPLICATES = Requirement("--bootstrap", lambda options: options.bootstrap > 0)
 _UNROOTED_METHOD = Requirement(
@@ -91,7 +97,8 @@ class Options:
     )
     refine: str | None = _option(
         None, values.one_of(REFINEMENTS), METHOD,
-        "Shorten the tree by balanced interchanges (bnni), or by regrafting too (spr).",
+        "Shorten the tree by balanced interchanges (bnni), or by regrafting too (spr). For an "
+        "alignment, ml then goes on by likelihood, and is the most accurate.",
         decides_joins=True,
         needs=Requirement(
             "a method whose tree has no root of its own, and not mst",
@@ -148,9 +155,13 @@ class Options:
         ),
     )
     support: str = _option(
-        "fbp", values.one_of(SUPPORTS), SUPPORT,
-        "Felsenstein's proportion (fbp), or the transfer bootstrap (tbe), which suits huge trees.",
-        needs=_REPLICATES,
+        "fbp", values.one_of([*SUPPORTS, LOCAL_SUPPORT]), SUPPORT,
+        "Felsenstein's proportion (fbp); the transfer bootstrap (tbe), which suits huge trees; or "
+        "with --refine ml and no replicates, aBayes (local).",
+        needs=Requirement(
+            "--bootstrap if it is tbe, and --refine ml without --bootstrap if it is local",
+            _has_what_support_needs,
+        ),
     )
     seed: int = _option(
         1, values.whole_number(0, "S"), SUPPORT,
@@ -370,9 +381,14 @@ class Options:
         return METHODS[self.method].spans
 
     @property
+    def maximises(self) -> bool:
+        """The tree is refined by likelihood in the end."""
+        return self.refine == "ml"
+
+    @property
     def collapses(self) -> bool:
         """Identical taxa are one leaf. In a start tree that keeps its shape they may be apart."""
-        return (self.collapse_identical or self.spans) and not self.only_adds_taxa
+        return (self.collapse_identical or self.spans or self.maximises) and not self.only_adds_taxa
 
     def given(self) -> dict[str, Option]:
         """The options that do not have their defaults."""

@@ -26,6 +26,8 @@ class Tuning:
     # Up to both of these a job takes a moment, and needs no work directory.
     most_taxa_unsaved: int = 3000
     most_nanoseconds_unsaved: float = 2e9
+    # The same for the distinct sequences times the columns, under --refine ml.
+    most_letters_unsaved: int = 2_000_000
     # Cheaper distances in memory are not worth writing into checkpoints.
     nanoseconds_per_saved_pair: float = 100.0
 

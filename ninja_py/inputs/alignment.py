@@ -39,6 +39,8 @@ from ninja_py.inputs.coverage import covered_enough, usual_coverage, warn_of_poo
 from ninja_py.inputs.several_files import all_files
 from ninja_py.matrices.scale import spread_rows
 from ninja_py.matrices.source import Selection
+from ninja_py.methods.likelihood.needs import Needs
+from ninja_py.methods.likelihood.sites import Sites
 from ninja_py.methods.placement.by_likelihood import Likelihood
 from ninja_py.methods.placement.placer import Judge
 from ninja_py.monitor import Monitor
@@ -50,6 +52,7 @@ _BYTES_PER_READING_THREAD, _MOST_READING_THREADS = 48 * MIB, 4
 # The room for a block of columns and its sums also holds such a window of a decompressor.
 _BYTES_PER_COLUMN_WHILE_READING, _ROOM_FOR_BLOCKS, _LARGEST_USUAL_WINDOW = 12, 100 * MIB, 65 * MIB
 _SAMPLED_COLUMNS = 1024
+_CONSTANT_SITES_PER_VARIABLE = 50
 
 
 class AlignmentInput(ComputedInput):
@@ -221,6 +224,20 @@ class AlignmentInput(ComputedInput):
 
         return judge
 
+    @property
+    def likelihood_needs(self) -> Needs:
+        states, varying = self._model.tallies.alphabet.missing, self._traits["minority"] > 0
+        return Needs(states, self.size.taxa, len(varying), int(np.count_nonzero(varying)))
+
+    def sites(self, room: int) -> tuple[Sites, float]:
+        columns = self._columns
+        if self._has_only_variable_sites:
+            # Else every branch would seem saturated. So many make changes rare, as counts assume.
+            columns = replace(columns, constant=(_CONSTANT_SITES_PER_VARIABLE * columns.count,))
+        alphabet, leaves = self._model.tallies.alphabet, self._row_of_each_leaf()
+        sites = Sites(columns, alphabet, leaves, room, self._settings.spool_room, self._pause)
+        return sites, columns.sites / (1 if self._model.cap is None else self._columns.sites)
+
     def _read(self, sequences: Sequences, settings: ReadSettings) -> Alignment:
         def records() -> Iterator[tuple[str, bytes]]:
             columns = None
@@ -278,9 +295,10 @@ class AlignmentInput(ComputedInput):
         variation = self._take_census()
         if usual.tallies.alphabet is DNA:
             checks.check_ambiguity_codes(self.name, alignment, variation, settings)
-        self._lacks_constant_sites = checks.lacks_constant_sites(
-            variation, int(np.count_nonzero(self._coverage())), usual, self._options
+        self._has_only_variable_sites = checks.has_only_variable_sites(
+            variation, int(np.count_nonzero(self._coverage())), self._options
         )
+        self._lacks_constant_sites = self._has_only_variable_sites and usual.is_corrected
         if self._lacks_constant_sites:
             self._model = checks.model_for_variable_sites(self.name, variation, usual, settings)
         # Where differences are counted, failed samples must not form a cluster.

@@ -121,10 +121,8 @@ def _check_constant_sites(
         )
 
 
-def lacks_constant_sites(
-    variation: Variation, sequences: int, model: Model, options: Options
-) -> bool:
-    """Whether the model needs constant columns, and they seem to have been taken out.
+def has_only_variable_sites(variation: Variation, sequences: int, options: Options) -> bool:
+    """Whether the constant columns seem to have been taken out.
 
     Long divergence leaves no column constant either, but it makes third letters common. Among
     thousands of close relatives most variable columns have a third letter too, in only a few.
@@ -132,8 +130,7 @@ def lacks_constant_sites(
     one, two, more, minority, third = variation
     all_vary_little = one == 0 and third <= _FEW_THIRD_LETTERS * minority
     return (
-        model.is_corrected
-        and options.constant_sites is None
+        options.constant_sites is None
         and sequences >= _FEWEST_SEQUENCES_TO_JUDGE
         and one + two + more >= _FEWEST_COLUMNS_TO_JUDGE
         and (_has_mostly_two_letters(variation) or all_vary_little)

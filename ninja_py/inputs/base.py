@@ -14,6 +14,8 @@ from ninja_py.jobs.workspace import Workspace
 from ninja_py.matrices.capped import CappedPairs
 from ninja_py.matrices.inspection import Inspection
 from ninja_py.matrices.source import Selection, rows_of
+from ninja_py.methods.likelihood.needs import Needs
+from ninja_py.methods.likelihood.sites import Sites
 from ninja_py.methods.placement.placer import Judge
 from ninja_py.monitor import Monitor
 from ninja_py.trees.join_table import JoinTable
@@ -194,6 +196,15 @@ class Input(ABC):
     def with_copies(self, table: JoinTable) -> JoinTable:
         """The table with the taxa that `collapse` left out."""
         return table
+
+    @property
+    def likelihood_needs(self) -> Needs:
+        """Only an alignment is asked this, and for its `sites`."""
+        raise NotImplementedError
+
+    def sites(self, room: int) -> tuple[Sites, float]:
+        """For the likelihood of its leaves; and its distances' length of one change a site."""
+        raise NotImplementedError
 
     def resampled(self, random: np.random.RandomState) -> Replicate:
         """A bootstrap replicate. The option's record says which kinds of input have one."""

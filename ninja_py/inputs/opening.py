@@ -14,6 +14,7 @@ from ninja_py.jobs.workspace import Workspace
 from ninja_py.options import Options, flag
 from ninja_py.registry.entries import Format, load
 from ninja_py.registry.formats import KINDS
+from ninja_py.registry.refining import LOCAL_SUPPORT
 
 
 def read_input(request: Request, budget: Budget, workspace: Workspace) -> Input:
@@ -74,6 +75,11 @@ def _format_name(found: Format, content: Any) -> str:
 
 
 def _check_options_apply(name: str, kind: str, options: Options) -> None:
+    if options.maximises and kind != "alignment":
+        raise InputError(
+            f"{name}: this is {KINDS[kind].description}, and --refine ml needs an alignment; "
+            f"use --refine spr{', without --support' * (options.support == LOCAL_SUPPORT)}"
+        )
     for option_name, option in options.given().items():
         if option.kinds and kind not in option.kinds:
             needed = " or ".join(KINDS[each].description for each in option.kinds if each in KINDS)

@@ -14,8 +14,8 @@ from ninja_py.matrices.source import DistanceSource, rows_of
 from ninja_py.methods.estimation import Paths
 
 _SAMPLED_LEAVES = 96
-# Of the leaves. A few strays are no fault of the tree's trunk.
-_SHARE_OF_A_POOR_FIT = 0.04
+# Of those. A few strays are no fault of the tree's trunk.
+_TORN_IN_A_POOR_FIT = 4
 # In typical distances. No leaf of a sound tree of real data was seen to reach it.
 _EXCESS_OF_A_TORN_LEAF = 0.75
 
@@ -38,27 +38,30 @@ class Fit(NamedTuple):
     stretches: list[Stretch]
 
     @property
-    def torn_share(self) -> float:
-        """Of the leaves: those that are far in the tree from a close relative."""
+    def torn(self) -> int:
+        """The sampled leaves that are far in the tree from a close relative."""
         least = _EXCESS_OF_A_TORN_LEAF * self.typical_distance
-        return sum(each.excess > least for each in self.stretches) / len(self.stretches)
+        return sum(each.excess > least for each in self.stretches)
+
+    @property
+    def torn_share(self) -> float:
+        return self.torn / len(self.stretches)
 
     @property
     def is_poor(self) -> bool:
-        return self.torn_share >= _SHARE_OF_A_POOR_FIT
+        return self.torn >= _TORN_IN_A_POOR_FIT
 
 
 def fit_of(paths: Paths, rows: DistanceSource) -> Fit:
-    sample, errors, totals, medians, stretches = spread_rows(rows.n, _SAMPLED_LEAVES), [], [], [], []
-    # The sums take a sample of the columns too.
-    columns = spread_rows(rows.n, 4 * _SAMPLED_LEAVES)
-    for leaf, path, distance in _rows(paths, rows, sample):
-        errors.append(math.fsum(abs(path[columns] - distance[columns])))
-        totals.append(math.fsum(distance[columns]))
-        medians += [np.median(apart)] if len(apart := distance[columns][distance[columns] > 0]) else []
+    columns, pairs, stretches = spread_rows(rows.n, _SAMPLED_LEAVES), [], []
+    for leaf, path, distance in _rows(paths, rows, columns):
+        pairs.append((path[columns], distance[columns]))
         stretches.append(_stretch(leaf, path, distance))
-    typical = float(np.median(medians)) if medians else math.inf
-    return Fit(math.fsum(errors) / (math.fsum(totals) or 1), typical, stretches)
+    along, between = (np.concatenate(each) for each in zip(*pairs, strict=True))
+    apart = np.sort(between[between > 0])
+    typical = apart.item(len(apart) // 2) if len(apart) else math.inf
+    error = math.fsum(abs(along - between).tolist()) / (math.fsum(apart.tolist()) or 1)
+    return Fit(error, typical, stretches)
 
 
 def stretches_of(paths: Paths, rows: DistanceSource, leaves: Array) -> list[Stretch]:

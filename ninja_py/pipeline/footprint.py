@@ -29,11 +29,13 @@ class Task:
     spooled_bytes: int = 0
     # What the compiler keeps on a first run, beyond what it does for a plain tree.
     compiler_bytes: int = 0
-    # The least memory in which the fragments can be placed afterwards.
-    placing_bytes: int = 0
+    # The least memory for what follows the joins: placing fragments, and the likelihood.
+    later_bytes: int = 0
     # The work directory was named or is in use already, and perhaps has leaf rows in it.
     has_workdir: bool = False
     has_leaf_store: bool = False
+    # A job from before there were moves across the whole tree makes none.
+    moves_far: bool = True
     # A replicate saves nothing.
     is_replicate: bool = False
 

@@ -21,6 +21,7 @@ from ninja_py.methods.placement.placer import Judge, Placer
 from ninja_py.pipeline.footprint import Footprint
 from ninja_py.pipeline.method_needs import PLACING_NEEDS
 from ninja_py.pipeline.planner import Plan, make_plan, room_for_offers
+from ninja_py.pipeline.saved_tree import say_again, what_was_said
 from ninja_py.registry.joining import METHODS
 from ninja_py.storage.state_file import StateWriter
 from ninja_py.trees.join_table import JoinTable
@@ -57,7 +58,7 @@ def allowing_for_fragments(source: Input, joining: Plan, workspace: Workspace) -
     if source.backbone is source:
         return joining
     placing = _plan_for_fragments(source, joining, workspace)
-    task = replace(joining.task, placing_bytes=Footprint(placing.task, placing.offer).least_memory)
+    task = replace(joining.task, later_bytes=Footprint(placing.task, placing.offer).least_memory)
     memory = max(joining.expected_memory, placing.expected_memory)
     return replace(joining, task=task, expected_memory=memory)
 
@@ -112,8 +113,7 @@ def place(
             state.check_input(leaves.digest, leaves.source)
             placer, judge.stretch = placer_of(Placer.saved_tree(state)), state.facts["stretch"]
             placer.restore(state)
-            for warning in state.facts["warnings"]:
-                monitor.warn(warning)
+            say_again(state, monitor)
         else:
             assert backbone is not None
             judge.stretch = _stretch(backbone, judge, workspace) if backbone.is_foreign else 1.0
@@ -122,7 +122,7 @@ def place(
     def save(state: StateWriter) -> Callable[[StateWriter], None]:
         state.facts.update(
             digest=leaves.digest, start_digest=start_digest, stretch=judge.stretch,
-            warnings=list(monitor.warnings),
+            **what_was_said(monitor),
         )  # fmt: skip
         placer.save(state)
         return lambda _: leaves.commit()

@@ -130,7 +130,7 @@ def _memory_of_a_replicate(footprint: Footprint, cached_rows: int, most: int) ->
     rows = cached_rows * task.row_bytes
     heaps = min(rows // 7 + 4 * LEAST_HEAP_BYTES, _MOST_HEAP_BYTES)
     resampled = 2 * (task.size.held_bytes + offer.held_bytes) + offer.making_bytes
-    needed = max(footprint.fixed_bytes(1) + rows + heaps, task.placing_bytes) + resampled
+    needed = max(footprint.fixed_bytes(1) + rows + heaps, task.later_bytes) + resampled
     # Where distances are dear or often read, more threads on fewer kept matrices are quicker.
     is_dear = offer.nanoseconds_per_pair > task.tuning.nanoseconds_per_stored_pair
     gains_by_keeping = offer.is_computed and (is_dear or task.method.reads_of_a_row > 2)

@@ -18,6 +18,7 @@ _KERNELS_OF_A_REFINEMENT, _KERNELS_OF_A_BOOTSTRAP, _KERNELS_OF_PLACING = (
     30 * MIB,
     50 * MIB,
 )
+_KERNELS_OF_THE_LIKELIHOOD = 50 * MIB
 _PLACES = {
     "memory": "in memory",
     "disk": "on disk",
@@ -37,20 +38,25 @@ def plan_job(
     """With no `method`, the plan of a job that only passes over the rows."""
     size, method = source.size, method or MethodNeeds()
     places_many = size.placed > 0 and size.taxa + size.placed > request.tuning.most_taxa_unsaved
+    needs = source.likelihood_needs if request.options.maximises else None
+    has_many_letters = needs and needs.leaves * needs.columns > request.tuning.most_letters_unsaved
+    is_long_afterwards = bool(places_many or has_many_letters)
     task = Task(
         size,
         request.options,
         method,
         request.tuning,
         output_bytes,
-        has_workdir=workspace.is_resumable or request.workdir is not None or places_many,
+        has_workdir=workspace.is_resumable or request.workdir is not None or is_long_afterwards,
         has_leaf_store=has_leaf_store(workspace),
+        moves_far=not workspace.workdir.was_begun_before_placing,
     )
     # A job of the older defaults fitted its limits without these.
     if not workspace.workdir.has_older_defaults:
         kernels = _KERNELS_OF_A_REFINEMENT * bool(request.options.refine)
         kernels += _KERNELS_OF_A_BOOTSTRAP * bool(request.options.bootstrap)
         kernels += _KERNELS_OF_PLACING * bool(size.placed or method.only_places)
+        kernels += _KERNELS_OF_THE_LIKELIHOOD * request.options.maximises
         task = replace(task, spooled_bytes=workspace.spool_room.taken, compiler_bytes=kernels)
     free_disk = workspace.free_disk() + task.spooled_bytes
     counts_bits = "+avx512vpopcntdq" in processor_features()

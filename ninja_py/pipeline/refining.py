@@ -1,21 +1,28 @@
 """Improving a joined tree, with progress and checkpoints."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ninja_py.inputs.base import Leaves
 from ninja_py.jobs.workdir.directory import GROWING, TREE
 from ninja_py.jobs.workspace import Workspace
 from ninja_py.matrices.source import Selection
+from ninja_py.methods.estimation import Paths
+from ninja_py.methods.fit import fit_of
 from ninja_py.methods.refinement.hung_tree import HungTree
 from ninja_py.methods.refinement.lengths import balanced_lengths
 from ninja_py.methods.refinement.refiner import Refiner, Settings
 from ninja_py.methods.refinement.resolving import resolved
+from ninja_py.methods.refinement.searches import Refinement
+from ninja_py.monitor import Monitor
 from ninja_py.pipeline.joining import join_leaves
 from ninja_py.pipeline.placing import Backbone, ToPlace, place
 from ninja_py.pipeline.planner import Plan
 from ninja_py.pipeline.saved_tree import Joined, read_tree_state, save_tree
 from ninja_py.pipeline.start_tree import StartTree
 from ninja_py.registry.entries import load
+from ninja_py.registry.joining import METHODS
 from ninja_py.registry.refining import REFINEMENTS
 from ninja_py.trees.join_table import JoinTable
 from ninja_py.trees.pruning import as_table, pruned
@@ -37,6 +44,11 @@ def join_and_refine(
     def joined(table: JoinTable) -> Joined:
         return Joined(table, leaves.names, leaves.digest, start.digest if start else None)
 
+    def checked(table: JoinTable) -> Joined:
+        if not plan.task.is_replicate:
+            _check_fit(table, leaves, plan, monitor)
+        return joined(table)
+
     with workspace.reading(TREE) as state:
         if state:
             state.check_input(leaves.digest, leaves.source)
@@ -44,8 +56,10 @@ def join_and_refine(
         else:
             table = table or _first_tree(leaves, plan, workspace, start if refines else None)
             leaves.capped.finish(leaves.rows, plan.threads, monitor.stop_if_requested)
-        if not refines or (state and state.facts["is_final"]):
+        if state and state.facts["is_final"]:
             return joined(table)
+        if not refines:
+            return checked(table)
         refiner = Refiner(table, leaves.rows, _settings(plan))
         if state:
             refiner.restore(state)
@@ -56,7 +70,31 @@ def join_and_refine(
         with monitor.phase("refining", leaves.rows.n):
             refiner.step(monitor.advance)
     monitor.counts.update(refining_passes=refiner.passes, interchanges=refiner.interchanges)
-    return joined(refiner.table)
+    return checked(refiner.table)
+
+
+def _check_fit(table: JoinTable, leaves: Leaves, plan: Plan, monitor: Monitor) -> None:
+    """Where far moves were tried and none helped, it is the data that fit no tree."""
+    with monitor.phase("checking", silent=True):
+        fit, options = fit_of(Paths.of(table), leaves.rows), plan.task.options
+    monitor.findings["fit"] = {
+        "mean_error": round(fit.mean_error, 4),
+        "torn_share": round(fit.torn_share, 4),
+    }
+    if fit.is_poor and not (options.refine and _refinement(plan).moves_far):
+        _, one, other = max(fit.stretches)
+        method = "--method nj " * METHODS[options.method].is_rooted
+        monitor.warn(
+            f"The tree fits the distances poorly: about {fit.torn_share:.0%} of the taxa are far "
+            f"from a close relative, as {leaves.names[one]!r} is from {leaves.names[other]!r}. A "
+            f"lineage may hang by its wrong end, which {method}--refine spr mends"
+        )
+
+
+def _refinement(plan: Plan) -> Refinement:
+    assert plan.task.options.refine is not None
+    refinement: Refinement = load(REFINEMENTS[plan.task.options.refine])
+    return refinement
 
 
 def _first_tree(
@@ -95,9 +133,9 @@ def _settings(plan: Plan) -> Settings:
     copied = (
         _COPIES_OF_A_SUBSET * plan.offer.held_bytes if plan.placement.place == "computed" else 0
     )
-    assert options.refine is not None
+    refinement = _refinement(plan)
     return Settings(
-        load(REFINEMENTS[options.refine]),
+        refinement if plan.task.moves_far else replace(refinement, moves_far=False),
         plan.threads,
         plan.placement.spare_bytes,
         start_has_balanced_length=options.method == "nj" and options.start_tree is None,

@@ -14,10 +14,12 @@ from ninja_py.jobs.workers import side_by_side
 from ninja_py.jobs.workspace import Workspace
 from ninja_py.monitor import Monitor
 from ninja_py.pipeline.footprint import Task
+from ninja_py.pipeline.maximising import maximised
 from ninja_py.pipeline.method_needs import method_needs
 from ninja_py.pipeline.placing import allowing_for_fragments, with_fragments
 from ninja_py.pipeline.planner import Machine, Plan, for_replicates, make_plan, room_for_offers
 from ninja_py.pipeline.refining import join_and_refine
+from ninja_py.pipeline.saved_tree import Joined
 from ninja_py.storage.state_file import StateReader, StateWriter
 from ninja_py.trees.join_table import JoinTable
 
@@ -78,7 +80,7 @@ def _plan_of_a_replicate(backbone: Input, main: Task, machine: Machine, monitor:
     )
     method = method_needs(options, backbone.size.taxa)
     task = Task(backbone.size, options, method, main.tuning, is_replicate=True)
-    task = replace(task, compiler_bytes=main.compiler_bytes)
+    task = replace(task, compiler_bytes=main.compiler_bytes, moves_far=main.moves_far)
     return make_plan(task, backbone.offers(room_for_offers(task, machine.budget), monitor), machine)
 
 
@@ -93,9 +95,13 @@ def _build(number: int, source: Input, main: Task, machine: Machine, workspace: 
     def join() -> JoinTable:
         return join_and_refine(plan.offer.leaves(plan.placement, workspace), plan, workspace).table
 
-    with workspace.stack:
-        has_fragments = whole.backbone is not whole
-        table = with_fragments(whole, plan, workspace, join)[0] if has_fragments else join()
+    def by_distances() -> Joined:
+        with workspace.closing_what_is_opened():
+            has_fragments = whole.backbone is not whole
+            table = with_fragments(whole, plan, workspace, join)[0] if has_fragments else join()
+        return Joined(table, [], "")
+
+    table = maximised(by_distances, whole, plan, workspace).table
     taxa = len(replicate.order)
     originals = np.append(replicate.order, np.arange(taxa, 2 * taxa))
     with StateWriter(_path(workspace.workdir, number)) as state:

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
+from ninja_py.arrays import Array
 from ninja_py.jobs.workdir.directory import GROWING, JOINED_STORES, JOINS, PLACING, TREE
 from ninja_py.jobs.workspace import Workspace
 from ninja_py.monitor import Monitor
@@ -19,6 +21,8 @@ class Joined:
     digest: str
     # That of the user's tree that it was refined from, if any.
     start_digest: str | None = None
+    # Up to 1, and 0 for none, in the places of the table's lengths.
+    supports: Array | None = None
 
 
 def save_tree(
@@ -33,10 +37,12 @@ def save_tree(
             start_digest=joined.start_digest,
             names=joined.names,
             is_final=save_refinement is None,
-            warnings=workspace.monitor.warnings,
+            **what_was_said(workspace.monitor),
         )
         state.add("children", joined.table.children)
         state.add("lengths", joined.table.lengths)
+        if joined.supports is not None:
+            state.add("supports", joined.supports)
         if save_refinement:
             save_refinement(state)
     workspace.workdir.delete(JOINS, GROWING, PLACING, *JOINED_STORES)
@@ -50,8 +56,19 @@ def finished_tree(workspace: Workspace) -> Joined | None:
 
 
 def read_tree_state(state: StateReader, monitor: Monitor) -> Joined:
-    """Whatever was said against the tree then is said again."""
     table, facts = JoinTable(state["children"], state["lengths"]), state.facts
-    for warning in facts["warnings"]:
+    say_again(state, monitor)
+    supports = state["supports"] if "supports" in state else None  # noqa: SIM401
+    return Joined(table, facts["names"], facts["digest"], facts["start_digest"], supports)
+
+
+def what_was_said(monitor: Monitor) -> dict[str, Any]:
+    """Facts for a state, about the steps before it, which a job that resumes does not repeat."""
+    return {"warnings": list(monitor.warnings), "fit": monitor.findings.get("fit")}
+
+
+def say_again(state: StateReader, monitor: Monitor) -> None:
+    for warning in state.facts["warnings"]:
         monitor.warn(warning)
-    return Joined(table, facts["names"], facts["digest"], facts["start_digest"])
+    if fit := state.facts.get("fit"):
+        monitor.findings["fit"] = fit

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -68,6 +68,10 @@ def shape(joined: Joined, source: Input | None, options: Options, workspace: Wor
         # Copies are joined first, and alike in every replicate, so the data have no say in that.
         copies = len(names) - joined.table.leaves
         tree = without_supports_of(tree, range(len(names), min(len(names) + copies, tree.root)))
+    if joined.supports is not None:
+        # They go the way of the lengths, on which an edge with none gets 0.
+        shares = complete(JoinTable(joined.table.children, joined.supports)).tree.lengths
+        tree = replace(tree, supports=np.where(shares > 0, np.floor(100 * shares + 0.5), np.nan))
     return Built(_rooted(tree, options, workspace.monitor), built.table)
 
 

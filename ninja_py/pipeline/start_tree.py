@@ -10,7 +10,7 @@ from ninja_py.errors import InputError, StaleWork
 from ninja_py.formats.trees.newick_reader import read_tree
 from ninja_py.inputs.base import Input
 from ninja_py.inputs.coverage import some_names
-from ninja_py.jobs.workdir.directory import GROWING, PLACING, TREE
+from ninja_py.jobs.workdir.directory import GROWING, LIKELIHOOD, PLACING, TREE
 from ninja_py.jobs.workspace import Workspace
 from ninja_py.options import Options
 from ninja_py.trees.pruning import pruned
@@ -59,7 +59,7 @@ def read_start_tree(options: Options, source: Input, workspace: Workspace) -> St
             f"{path}: {np.isnan(lengths).sum():,} of its branches have no length, which placing "
             "taxa needs; give the tree with its lengths, or add --refine, which measures them"
         )
-    for name in (TREE, GROWING, PLACING):
+    for name in (TREE, GROWING, PLACING, LIKELIHOOD):
         with workspace.reading(name) as state:
             if state and state.facts["start_digest"] not in (None, start.digest):
                 raise StaleWork(

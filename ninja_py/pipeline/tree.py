@@ -20,6 +20,7 @@ from ninja_py.monitor import Monitor
 from ninja_py.pipeline.estimating import tree_despite_unknown_pairs
 from ninja_py.pipeline.extending import extended
 from ninja_py.pipeline.joining import join_while_inspecting
+from ninja_py.pipeline.maximising import allowing_for_likelihood, maximised
 from ninja_py.pipeline.method_needs import PLACING_NEEDS, method_needs
 from ninja_py.pipeline.placing import allowing_for_fragments, with_fragments
 from ninja_py.pipeline.planner import Plan
@@ -90,18 +91,26 @@ def plan_tree(request: Request, source: Input, budget: Budget, workspace: Worksp
             f"{copies:,} taxa are copies of others; --collapse-identical would be faster"
         )
     plan = plan_job(request, backbone, budget, workspace, method_needs(options, backbone.size.taxa))
-    return allowing_for_fragments(source, plan, workspace)
+    return allowing_for_likelihood(source, allowing_for_fragments(source, plan, workspace))
 
 
 def main_tree(request: Request, source: Input, plan: Plan, workspace: Workspace) -> Joined:
     """The tree of the input itself, as against those of its replicates."""
     options = request.options
     start = read_start_tree(options, source, workspace) if options.start_tree else None
+    return maximised(
+        lambda: _by_distances(request, source, plan, workspace, start), source, plan, workspace
+    )
+
+
+def _by_distances(
+    request: Request, source: Input, plan: Plan, workspace: Workspace, start: StartTree | None
+) -> Joined:
     if source.digest and (joined := finished_tree(workspace)):
         if joined.digest != source.digest:
             raise input_changed(source.name)
         return joined
-    if start and options.only_adds_taxa:
+    if start and request.options.only_adds_taxa:
         return extended(start, source, request, plan, workspace)
     if source.backbone is source:
         return _joined(request, source, plan, workspace, start)

@@ -27,6 +27,7 @@ from ninja_py.jobs.workdir.directory import (
     GROWING,
     JOIN_LOCK,
     JOINS,
+    LIKELIHOOD,
     PARTS,
     PLACING,
     READING,
@@ -116,7 +117,7 @@ class Parts:
     def _joining_so_far(self) -> list[float] | None:
         """Figures of the join's saved progress; None once its tree is final."""
         figures: list[float] = []
-        for name in (TREE, JOINS, READING, GROWING, ESTIMATES, PLACING, SPANNING):
+        for name in (TREE, JOINS, READING, GROWING, ESTIMATES, PLACING, SPANNING, LIKELIHOOD):
             if (self._workdir / name).exists():
                 with StateReader(self._workdir / name) as state:
                     facts = state.facts

@@ -37,13 +37,14 @@ JOINS, READING, BLOCKS, TRIANGLE = "joins.npz", "reading.npz", "blocks", "triang
 TREE, REPLICATES, PARTS, SLURM = "tree.npz", "replicates", "parts.npz", "slurm"
 # A tree that grows before it is joined or refined; estimates of unknown pairs; the last placing.
 GROWING, ESTIMATES, PLACING = "growing.npz", "estimates.npz", "placing.npz"
-SPANNING = "spanning.npz"
+SPANNING, LIKELIHOOD = "spanning.npz", "likelihood.npz"
 # Among jobs that share the directory, only one may join, and only one submit.
 JOIN_LOCK, SUBMIT_LOCK = "ninja-join.lock", "ninja-submit.lock"
 LEAVES, JOINED, WIDE = "leaves", "joined", "wide"
 # Saved progress. It is deleted before the stores that it names.
 _PROGRESS = (
-    JOINS, READING, BLOCKS, TRIANGLE, TREE, REPLICATES, PARTS, GROWING, ESTIMATES, PLACING, SPANNING
+    JOINS, READING, BLOCKS, TRIANGLE, TREE, REPLICATES, PARTS, GROWING, ESTIMATES, PLACING, SPANNING,
+    LIKELIHOOD,
 )  # fmt: skip
 JOINED_STORES = tuple(name + kind.suffix for name in (JOINED, WIDE) for kind in BACKENDS.values())
 _STORES = (*JOINED_STORES, *(LEAVES + kind.suffix for kind in BACKENDS.values()))

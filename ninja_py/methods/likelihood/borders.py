@@ -26,7 +26,7 @@ from ninja_py.methods.likelihood.focus import (
 from ninja_py.methods.likelihood.sites import Run, Sites
 from ninja_py.methods.likelihood.spectrum import Spectrum
 from ninja_py.methods.refinement.hung_tree import HungTree
-from ninja_py.methods.refinement.pieces import Piece
+from ninja_py.methods.refinement.pieces import Piece, piece_at
 from ninja_py.sizes import MIB
 from ninja_py.storage.spool import Spool, SpoolRoom
 
@@ -58,17 +58,14 @@ class Part(NamedTuple):
     sides: Array
     cuts: Array
 
-    @property
-    def is_highest(self) -> bool:
-        return bool(self.tips[:1].tolist() == [0])
-
 
 class CutTree:
     """Cut k is the edge above the top of `parts[k]`. Each part comes before those below it."""
 
-    def __init__(self, tree: HungTree, lengths: Array, pieces: list[Piece], sites: Sites) -> None:
+    def __init__(self, tree: HungTree, lengths: Array, is_top: Array, sites: Sites) -> None:
         """`lengths[tree.top]` is that of the edge at leaf 0."""
-        self.tree, self.lengths, self.sites, n = tree, lengths, sites, len(tree.children) + 2
+        self.lengths, self.sites, n, order = lengths, sites, len(tree.children) + 2, tree.top_down()
+        pieces = [piece_at(tree, is_top, top, n) for top in order[is_top[order]].tolist()]
         cut_of = np.zeros(len(lengths), np.int64)
         cut_of[[piece.inner[0] for piece in pieces]] = np.arange(len(pieces))
 
@@ -80,6 +77,10 @@ class CutTree:
             return Part(piece, piece.tree.top_down(), edges[is_tip], borders[is_tip], *at_cuts)
 
         self.parts = [part(*each) for each in enumerate(pieces)]
+
+    def largest_first(self) -> list[Part]:
+        """In that order threads finish together."""
+        return sorted(self.parts, key=lambda part: -len(part.top_down))
 
     def focused(
         self, part: Part, lanes: Lanes, codes: Array, at_cuts: Array, spare: int = 0
@@ -171,5 +172,3 @@ class CutTree:
                 state = self._focused(part, lanes, run, found, means)
                 for edge, cut in zip(part.cut_edges[is_below], part.cuts[is_below], strict=True):
                     found[cut, _ABOVE] = facing(state, state.tree.parents[edge], edge)
-
-

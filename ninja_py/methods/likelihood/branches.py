@@ -142,7 +142,9 @@ def log_likelihood(lanes: Lanes, one: Array, other: Array) -> float:
     model, total = lanes.model, convert(0, np.float64)
     for block in range(len(one)):
         chances = partials.chance_of_all(model, one[block], other[block])
-        total += _weighted_logs(lanes.weights, block, chances, _powers(model, one[block], other[block]))
+        total += _weighted_logs(
+            lanes.weights, block, chances, _powers(model, one[block], other[block])
+        )
     return lane_sum(total)
 
 

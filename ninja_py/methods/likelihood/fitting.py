@@ -1,9 +1,10 @@
 """The model of an alignment: GTR or LG, and one of 16 rates for each column."""
 
 import functools
+import itertools
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from ninja_py.compiled.jit import kernel
 from ninja_py.compiled.simd import LANES, convert, lane_sum, load_whole, store_whole
 from ninja_py.distances.sequences.alphabets import DNA
 from ninja_py.methods.likelihood.borders import CutTree, Means
+from ninja_py.methods.likelihood.branches import sum_of_logs
+from ninja_py.methods.likelihood.focus import Focused, focus_on_top, likelihoods_of
 from ninja_py.methods.likelihood.sites import Sites
 from ninja_py.methods.likelihood.spectrum import Spectrum, spectrum_of
 from ninja_py.methods.likelihood.substitution import usual_rates
@@ -23,7 +26,7 @@ _STEPS_OF_THE_SHARES = 30
 # Rarer changes than these would be lost in float32's rounding.
 _LEAST_FREQUENCY, _WIDEST_RATIO = 0.01, 200
 _LOWEST_POWER = -80
-_FACTORS = functools.reduce(lambda so_far, _: [*so_far, math.sqrt(so_far[-1])], range(3), [2.0])
+_FACTORS = (2.0, 1.4, 1.2, 1.1, 1.05)
 
 
 @dataclass(frozen=True)
@@ -40,11 +43,41 @@ class Fitted:
         if sites.alphabet is DNA:
             frequencies = np.maximum(sites.letter_shares, _LEAST_FREQUENCY)
         categories = np.zeros(len(sites.weights), np.uint8)
-        return cls(exchangeabilities, frequencies / math.fsum(frequencies), np.ones(LANES), categories)
+        return cls(
+            exchangeabilities, frequencies / math.fsum(frequencies), np.ones(LANES), categories
+        )
 
     @functools.cached_property
     def spectrum(self) -> Spectrum:
         return spectrum_of(self.exchangeabilities, self.frequencies, self.rates)
+
+    def times(self, pair: tuple[int, int], factor: float) -> "Fitted":
+        """With this pair of letters so many times as exchangeable."""
+        changed = self.exchangeabilities.copy()
+        changed[pair] = changed[pair[::-1]] = changed[pair] * factor
+        return replace(self, exchangeabilities=changed)
+
+    def as_record(self, sites: Sites) -> dict[str, Any]:
+        """For the report. Exchangeabilities are over that of G and T, as is usual."""
+        counts = np.bincount(self.categories, sites.weights, LANES)
+        rates = [
+            {"rate": round(rate, 4), "sites": round(count)}
+            for rate, count in zip(self.rates.tolist(), counts.tolist(), strict=True)
+            if count
+        ]
+        if sites.alphabet is not DNA:
+            return {"model": "LG", "rates": rates}
+        code = {base: DNA.core.index(base) for base in "ACGT"}
+        between = self.exchangeabilities / self.exchangeabilities[code["G"], code["T"]]
+        return {
+            "model": "GTR",
+            "frequencies": {a: round(self.frequencies.item(code[a]), 4) for a in code},
+            "exchangeabilities": {
+                a + b: round(between.item(code[a], code[b]), 4)
+                for a, b in itertools.combinations(code, 2)
+            },
+            "rates": rates,
+        }
 
 
 def with_rates(fitted: Fitted, cut: CutTree, means: Means) -> tuple[Fitted, float]:
@@ -66,7 +99,9 @@ def with_rates(fitted: Fitted, cut: CutTree, means: Means) -> tuple[Fitted, floa
         _step_shares(ratios, weights, _GRID, shares, of_columns)
     bounds = np.sqrt(_GRID[1:] * _GRID[:-1])
     categories = np.searchsorted(bounds, of_columns).astype(np.uint8)
-    totals, counts = (np.bincount(categories, each, LANES) for each in (weights * of_columns, weights))
+    totals, counts = (
+        np.bincount(categories, each, LANES) for each in (weights * of_columns, weights)
+    )
     mean = math.fsum(totals) / math.fsum(counts)
     rates = np.divide(totals, counts, out=_GRID.copy(), where=counts > 0) / mean
     return replace(fitted, rates=rates, categories=np.append(categories, categories[letters])), mean
@@ -84,21 +119,27 @@ def _step_shares(ratios: Array, weights: Array, grid: Array, shares: Array, mean
     store_whole(shares, 0, total / lane_sum(total) + 1e-12)
 
 
-def with_exchangeabilities(fitted: Fitted, score: Callable[[Spectrum], float]) -> Fitted:
-    """Change each in turn by smaller and smaller factors, for as long as the score rises."""
-    best = score(fitted.spectrum)
-    pairs = list(zip(*np.triu_indices(len(fitted.frequencies), 1), strict=True))
-    for factor in _FACTORS:
-        for a, b in pairs:
-            for change in (factor, 1 / factor):
-                start = fitted
-                while True:
-                    tried = fitted.exchangeabilities.copy()
-                    tried[a, b] = tried[b, a] = tried[a, b] * change
-                    between, other = [tried[pair] for pair in pairs], replace(fitted, exchangeabilities=tried)
-                    if max(between) > _WIDEST_RATIO * min(between) or (found := score(other.spectrum)) <= best:
-                        break
-                    fitted, best = other, found
-                if fitted is not start:
-                    break
+def with_exchangeabilities(fitted: Fitted, sample: list[Focused]) -> Fitted:
+    """Change each in turn, by smaller and smaller factors, while the pieces' likelihood rises."""
+    orders = [state.tree.top_down() for state in sample]
+
+    def score(tried: Fitted) -> float:
+        between = tried.exchangeabilities[np.triu_indices(len(tried.frequencies), 1)]
+        if between.max() > _WIDEST_RATIO * between.min():
+            return -math.inf
+        total = 0.0
+        for state, order in zip(sample, orders, strict=True):
+            under_it = state._replace(lanes=state.lanes._replace(model=tried.spectrum))
+            focus_on_top(under_it, order)
+            total += sum_of_logs(*likelihoods_of(under_it), state.lanes.weights)
+        return total
+
+    best, pairs = score(fitted), list(itertools.combinations(range(len(fitted.frequencies)), 2))
+    for factor, pair in itertools.product(_FACTORS, pairs):
+        for change in (factor, 1 / factor):
+            start = fitted
+            while (found := score(tried := fitted.times(pair, change))) > best:
+                fitted, best = tried, found
+            if fitted is not start:
+                break
     return fitted

@@ -10,7 +10,14 @@ import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import inline, kernel, subroutine
-from ninja_py.methods.likelihood.branches import Lanes, best_length, carry, fill_likelihoods, fill_tip, join
+from ninja_py.methods.likelihood.branches import (
+    Lanes,
+    best_length,
+    carry,
+    fill_likelihoods,
+    fill_tip,
+    join,
+)
 from ninja_py.methods.refinement.hung_tree import HungTree, children_of, leaf_count
 
 

@@ -3,13 +3,14 @@
 Each move is tried on spare edges with its nearest branches at their best, and made only if it gains.
 """
 
-import os
 from typing import NamedTuple
 
 import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import inline, kernel, subroutine
+from ninja_py.compiled.simd import convert, lane_of
+from ninja_py.distances.sequences.logarithms import exp_minus_one
 from ninja_py.methods.likelihood.branches import carry, join, log_likelihood
 from ninja_py.methods.likelihood.focus import (
     Focused,
@@ -33,19 +34,21 @@ from ninja_py.methods.refinement.hung_tree import (
 # Five for a trial, and one for each place that a subtree is shown.
 _TRIAL_EDGES, _MOST_PLACES = 5, 48
 SPARE_EDGES = _TRIAL_EDGES + _MOST_PLACES
+# In log-likelihood below the tree as it is: where a walk turns back, and where a move's branches
+# are not worth settling. A support needs to know smaller chances.
+_MARGIN_TO_WALK, _MARGIN_TO_TRY, _MARGIN_OF_A_SUPPORT = 30.0, 5.0, 15.0
+_MOST_SWEEPS = 4
 
 
 class Effort(NamedTuple):
-    """The margins are in log-likelihood, below that of the tree as it is."""
-
     least_gain: float
     # A moving subtree is first scored on a branch at least so long.
     rough_length: float
-    places: int = int(os.environ.get("PLACES", 16))
-    # Beyond it a walk goes no further; and no branch lengths are tried.
-    margin_to_walk: float = float(os.environ.get("WALK", 20))
-    margin_to_try: float = float(os.environ.get("TRY", 5))
-    sweeps: int = int(os.environ.get("SWEEPS", 4))
+
+    @classmethod
+    def for_sites(cls, sites: int) -> "Effort":
+        """Each site adds float32's rounding to a gain."""
+        return cls(0.05 + 2e-7 * sites, 0.5 / sites)
 
 
 class _Walk(NamedTuple):
@@ -56,13 +59,19 @@ class _Walk(NamedTuple):
     open_scores: Array
 
 
-def improve(state: Focused, is_pending: Array, effort: Effort) -> int:
-    """Try moves at the pending nodes, and then around those that were made. Returns how many."""
+def improve(state: Focused, effort: Effort) -> int:
+    """Try moves at every node, and then around those that were made. Returns how many."""
     edges, before = np.zeros((2, _MOST_PLACES), np.int64)
-    walk, made = _Walk(edges, before, np.zeros(_MOST_PLACES)), 0
-    for _ in range(effort.sweeps):
-        made += _sweep(state, depth_first(state.tree), is_pending, walk, effort)
-    return made
+    walk, is_pending = _Walk(edges, before, np.zeros(_MOST_PLACES)), np.ones(len(state.way), bool)
+    sweeps = range(_MOST_SWEEPS)
+    return sum(_sweep(state, depth_first(state.tree), is_pending, walk, effort) for _ in sweeps)
+
+
+def supports_of(state: Focused, edges: Array) -> Array:
+    """Of each of these inner edges, its share of the likelihood of the three trees around it."""
+    supports = np.empty(len(edges))
+    _fill_supports(state, edges, supports)
+    return supports
 
 
 def depth_first(tree: HungTree) -> Array:
@@ -113,7 +122,9 @@ def _mark_around(tree: HungTree, node: int, is_pending: Array) -> None:
 
 
 @subroutine
-def _try_quartet(state: Focused, middle: int, a: int, b: int, c: int, d: int, floor: float) -> float:
+def _try_quartet(
+    state: Focused, middle: int, a: int, b: int, c: int, d: int, floor: float
+) -> float:
     """The log-likelihood with a and b on one side of `middle`. The trial edges get the lengths.
 
     If it is below the `floor` once the middle has its best length, the others are not tried.
@@ -148,18 +159,22 @@ def _score_interchanges(state: Focused, edge: int, margin: float) -> tuple[float
 
 
 @kernel
-def fill_losses(state: Focused, edges: Array, margin: float, losses: Array) -> None:
-    """For each of these inner edges, what its two interchanges would lose."""
-    for edge in edges:
+def _fill_supports(state: Focused, edges: Array, supports: Array) -> None:
+    for k, edge in enumerate(edges):
         focus_on(state, state.tree.parents[edge])
-        of_a, of_b = _score_interchanges(state, edge, margin)
-        losses[0, edge], losses[1, edge] = -of_a, -of_b
+        total = 1.0
+        for gain in _score_interchanges(state, edge, _MARGIN_OF_A_SUPPORT):
+            odds = 1 + lane_of(
+                exp_minus_one(convert(min(abs(gain), _MARGIN_TO_WALK), np.float32)), 0
+            )
+            total += odds if gain > 0 else 1 / odds
+        supports[k] = 1 / total
 
 
 @inline
 def _interchange(state: Focused, edge: int, effort: Effort) -> bool:
     tree = state.tree
-    of_a, of_b = _score_interchanges(state, edge, effort.margin_to_try)
+    of_a, of_b = _score_interchanges(state, edge, _MARGIN_TO_TRY)
     if max(of_a, of_b) <= effort.least_gain:
         return False
     (a, b), c, d = children_of(tree, edge), sibling_of(tree, edge), tree.parents[edge]
@@ -214,12 +229,12 @@ def _best_place(state: Focused, moving: int, walk: _Walk, effort: Effort) -> int
     # The first two places are the halves of the edge that it is on.
     for place, ahead in enumerate((one, other)):
         walk.edges[place], walk.before[place], walk.open_scores[place] = ahead, -1, np.inf
-    count, best, best_score = 2, -1, present - effort.margin_to_try
-    while count + 2 <= effort.places:
+    count, best, best_score = 2, -1, present - _MARGIN_TO_TRY
+    while count + 2 <= _MOST_PLACES:
         place = 0
         for k in range(count):
             place = k if walk.open_scores[k] > walk.open_scores[place] else place
-        if walk.open_scores[place] < present - effort.margin_to_walk:
+        if walk.open_scores[place] < present - _MARGIN_TO_WALK:
             break
         edge, before, walk.open_scores[place] = walk.edges[place], walk.before[place], -np.inf
         x, y = edges_beyond(tree, edge, walk.edges[before] if before >= 0 else moving)

@@ -23,14 +23,6 @@ _SHORTEST_BRANCH = 1e-3
 VARYING = 255
 
 
-class SitesSize(NamedTuple):
-    """What is known of them before they are read."""
-
-    states: int
-    columns: int
-    varying: int
-
-
 class Run(NamedTuple):
     """Columns `start..stop`, and what gives some leaves' codes in them."""
 

@@ -55,5 +55,8 @@ def _eigenvectors(symmetric: Array) -> tuple[Array, Array]:
             tangent = math.copysign(1 / (abs(cotangent) + root), cotangent)
             cosine = 1 / math.sqrt(tangent * tangent + 1)
             for one, other in ((both[:, p], both[:, q]), (both[p], both[q])):
-                one[:], other[:] = cosine * (one - tangent * other), cosine * (other + tangent * one)
+                one[:], other[:] = (
+                    cosine * (one - tangent * other),
+                    cosine * (other + tangent * one),
+                )
     return both.diagonal().copy(), both[size:]

@@ -14,6 +14,7 @@ from ninja_py.compiled.simd import LANES, convert, load_whole, maximum, store_wh
 from ninja_py.methods.likelihood.borders import CutTree, Part
 from ninja_py.methods.likelihood.branches import Lanes
 from ninja_py.methods.likelihood.focus import Focused
+from ninja_py.methods.likelihood.moves import SPARE_EDGES
 from ninja_py.methods.likelihood.sites import VARYING, Run
 from ninja_py.methods.likelihood.spectrum import Spectrum
 
@@ -34,7 +35,7 @@ def _sample_size(telling: int) -> int:
 
 
 def on_telling_columns(
-    cut: CutTree, part: Part, readers: Readers, model: Spectrum, categories: Array, spare: int
+    cut: CutTree, part: Part, readers: Readers, model: Spectrum, categories: Array
 ) -> Focused:
     sites, states = cut.sites, len(model.frequencies)
     letters, witnesses = np.zeros((2, len(categories)), np.int32)
@@ -67,7 +68,7 @@ def on_telling_columns(
         Lanes.of(model, *own_columns, sites.shortest),
         codes,
         at_cuts.reshape(*by_block, (states + 1) * LANES),
-        spare,
+        SPARE_EDGES,
     )
 
 
@@ -84,7 +85,9 @@ def _sampled(weights: Array, rates: Array, size: int) -> Array:
 
 
 @kernel
-def _survey(model: Spectrum, codes: Array, at_cuts: Array, letters: Array, witnesses: Array) -> None:
+def _survey(
+    model: Spectrum, codes: Array, at_cuts: Array, letters: Array, witnesses: Array
+) -> None:
     """For each column: a bit for each letter that some border may have, and how many have data."""
     states, one = len(model.frequencies), convert(1, np.int32)
     for block in range(len(letters) // LANES):

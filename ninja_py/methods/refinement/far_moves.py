@@ -35,13 +35,13 @@ def move_far(
     is_passed = np.zeros(len(lengths), bool)
     for _, one, other in _stretched_pairs(Paths.of(tree.to_table(lengths)), rows):
         path = _path(tree, one, other)
-        if is_passed[path].any():
+        if is_passed[path[1:-1]].any():
             continue
         longest = 1 + np.argsort(-lengths[path[1:-1]], kind="stable")[:_EDGES_CUT]
         tried = [_reconnected(tree, path, place, rows) for place in longest.tolist()]
         gain, moved = max(tried, key=lambda each: each[0], default=(0, tree))
         if gain > least_gain:
-            tree, is_passed[path] = moved, True
+            tree, is_passed[path[1:-1]] = moved, True
     return tree, is_passed
 
 

@@ -62,12 +62,12 @@ def cut(tree: HungTree, size: PieceSize, round_number: int) -> Array:
     return is_top
 
 
-def piece_at(tree: HungTree, is_top: Array, top: int, size: PieceSize) -> Piece:
-    inner, borders = np.empty((2, size.borders), np.int64)
-    children = np.empty((size.borders, 2), np.int64)
+def piece_at(tree: HungTree, is_top: Array, top: int, most_borders: int) -> Piece:
+    inner, borders = np.empty((2, most_borders), np.int64)
+    children = np.empty((most_borders, 2), np.int64)
     count = _collect(tree, is_top, top, inner, borders, children)
     nodes = np.concatenate([borders[: count + 2], inner[:count]])
-    return Piece(HungTree.from_children(children[:count], count + 2), nodes)
+    return Piece(HungTree.from_children(children[:count].copy(), count + 2), nodes)
 
 
 def quartet_at(tree: HungTree, edge: int) -> Piece:

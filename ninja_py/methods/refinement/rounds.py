@@ -63,7 +63,7 @@ class Rounds:
         is_top = cut(tree, size, self.done)
 
         def work(top: int) -> tuple[Piece, int]:
-            piece = piece_at(tree, is_top, top, size)
+            piece = piece_at(tree, is_top, top, size.borders)
             if not self.is_pending[piece.inner[1:]].any():
                 return piece, 0
             return piece, shorten(piece.tree, distances_of(piece, tree, rows, size))
