@@ -93,7 +93,7 @@ class Clustering:
             cutoff, naming = format_cutoff(level.cutoff), level.naming
             count, merges, splits = len(naming.names), naming.merges(), naming.splits()
             reported[cutoff] = {"count": count, "merges": merges, "splits": splits}
-            new = f", of which {naming.parts.count([]):,} are new" if level.earlier else ""
+            new = f", {naming.parts.count([]):,} of them new" if level.earlier else ""
             monitor.note(f"At {cutoff}, {len(self.names):,} taxa fall into {count:,} clusters{new}")
             changes = [f"Merged:  {_some(old)} into {name}" for name, old in merges.items()]
             changes += [f"Split:   {old} into {_some(names)}" for old, names in splits.items()]
