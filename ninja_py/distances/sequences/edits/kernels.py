@@ -37,6 +37,13 @@ def _term(terms: Array, term_starts: Array | None, named: int) -> Any:
 
 
 @inline
+def _with_baseline(change: Any, baselines: Array | None, number: int) -> Any:
+    if baselines is None:
+        return change
+    return change + baselines[number]
+
+
+@inline
 def _sum_of_half(queries: Queries, step: Array, half: int) -> Any:
     total = convert(0, queries.terms.dtype)
     for k in range(TERMS_PER_HALF):
@@ -53,8 +60,9 @@ def _follow_edits(edits: Edits, queries: Queries, first: int, last: int) -> None
         # To flip all bits and add 1 is to negate, with no branch to mispredict.
         flip = convert(-int64(step[SUBTRACTS]), queries.terms.dtype)
         second = (_sum_of_half(queries, step, SECOND_HALF) ^ flip) - flip
-        change = _sum_of_half(queries, step, FIRST_HALF) + second
-        total = load_whole(ancestors, step[FROM_DEPTH]) + convert(change, ancestors.dtype)
+        change = convert(_sum_of_half(queries, step, FIRST_HALF) + second, ancestors.dtype)
+        change = _with_baseline(change, queries.baselines, number)
+        total = load_whole(ancestors, step[FROM_DEPTH]) + change
         store_whole(ancestors, step[TO_DEPTH], total)
         store_whole(queries.sums, at, total)
         at += uint64(step[MOVES_ON])

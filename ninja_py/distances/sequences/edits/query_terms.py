@@ -2,7 +2,8 @@
 
 A letter's term depends only on the column's *pattern*: its consensus and the queries' codes. Long
 alignments repeat a few patterns over and over. Their columns share terms, which then stay in the
-processor's cache.
+processor's cache. So do the ends of runs, once their *baseline* is taken out: what they would add
+if every query were the consensus. What is left changes only in a column where some query is not.
 """
 
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from ninja_py.compiled.simd import (
     LANES,
     convert,
     gather,
+    lane_bits,
     lane_of,
     load_whole,
     reinterpret,
@@ -23,7 +25,13 @@ from ninja_py.compiled.simd import (
 )
 from ninja_py.distances.sequences.edits.lists import VaryingColumns, dense_code, own_columns
 from ninja_py.distances.sequences.edits.relatives import NO_PARENT
-from ninja_py.distances.sequences.edits.steps import Edits, are_shared
+from ninja_py.distances.sequences.edits.steps import (
+    FIRST_HALF,
+    SECOND_HALF,
+    SUBTRACTS,
+    Edits,
+    are_shared,
+)
 from ninja_py.distances.sequences.edits.tally_sums import SumFields
 from ninja_py.distances.sequences.packing import CODE_BITS, CODE_MASK, Packed
 
@@ -58,6 +66,8 @@ class Queries(NamedTuple):
     terms: Array
     # Where each of the edits' terms is in `terms`. None if they are not shared, and so in order.
     term_starts: Array | None
+    # By step: the baseline that its shared terms lack. All threads have the same array.
+    baselines: Array | None
     # The sums of the consensus, and then of each ancestor of the present sequence.
     ancestors: Array
     # The sums of the last few sequences.
@@ -70,9 +80,23 @@ def queries_bytes(edits: Edits, columns: VaryingColumns, term_type: Any) -> int:
     return terms + LANES * len(columns.consensus) + _BUCKETS * (8 * LANES + 4 * _CODES)
 
 
+def baselines_of_steps(edits: Edits, columns: VaryingColumns, fields: SumFields) -> Array | None:
+    if not are_shared(edits.terms):
+        return None
+    sum_type, steps = fields.weights.dtype, edits.steps
+    usual = fields.weights[columns.consensus, columns.consensus]
+    lacking = -np.cumsum(np.pad(usual, (1, 0)), dtype=sum_type)
+    column, code = np.divmod(edits.terms, columns.missing + 1)
+    of_terms = lacking[column] * (code == columns.missing)
+    first = sum(of_terms[named] for named in steps[:, FIRST_HALF:SECOND_HALF].T)
+    second = sum(of_terms[named] for named in steps[:, SECOND_HALF:].T)
+    return np.where(steps[:, SUBTRACTS], first - second, first + second)
+
+
 def new_queries(
-    edits: Edits, columns: VaryingColumns, fields: SumFields, term_type: Any
-) -> Queries:
+    edits: Edits, columns: VaryingColumns, fields: SumFields, term_type: Any,
+    baselines: Array | None,
+) -> Queries:  # fmt: skip
     sum_type = fields.weights.dtype
     return Queries(
         sequences=np.zeros(LANES, np.int32),
@@ -86,6 +110,7 @@ def new_queries(
         ),
         terms=aligned_zeros(LANES * len(edits.terms), term_type),
         term_starts=np.zeros(len(edits.terms), np.uint32) if are_shared(edits.terms) else None,
+        baselines=baselines,
         ancestors=aligned_zeros(LANES * (int(edits.tour.depths.max()) + 2), sum_type),
         sums=aligned_zeros(LANES * SEQUENCES_AT_ONCE, sum_type),
     )
@@ -100,22 +125,24 @@ def prepare_queries(
     for bucket in range(_BUCKETS):
         queries.patterns.consensus[bucket] = _NO_CONSENSUS
     codes, at, filled = columns.missing + 1, 1, LANES
-    # What lacking all letters before the present column adds.
-    lacking = convert(0, fields.weights.dtype)
+    # What lacking all letters before the present column adds, and the baseline of that.
+    lacking = baseline = convert(0, fields.weights.dtype)
+    last_run = 0
     for column, consensus in enumerate(columns.consensus):
         theirs = load_whole(queries.codes, column * LANES)
         bucket = _bucket_of(queries.patterns, consensus, theirs, fields)
         while at < len(terms) and terms[uint64(at)] < (column + 1) * codes:
             code = terms[uint64(at)] - column * codes
             if code == columns.missing:
-                filled = _add_term(queries, at, filled, lacking)
+                filled, last_run = _add_run(queries, at, filled, last_run, lacking, baseline)
             else:
                 filled = _add_letter(queries, at, filled, bucket, code, theirs, fields)
             at += 1
         lacking -= load_whole(queries.patterns.usual, bucket * LANES)
+        baseline -= fields.weights[consensus, consensus]
     # A run may end after the last column.
     if at < len(terms):
-        _add_term(queries, at, filled, lacking)
+        _add_run(queries, at, filled, last_run, lacking, baseline)
     store_whole(queries.ancestors, 0, fields.start[0] - lacking)
 
 
@@ -125,6 +152,19 @@ def _add_term(queries: Queries, term: int, filled: int, values: Any) -> int:
     store_whole(queries.terms, filled, values)
     _point(queries.term_starts, term, filled)
     return filled + LANES
+
+
+@inline
+def _add_run(
+    queries: Queries, term: int, filled: int, last_run: int, lacking: Any, baseline: Any
+) -> tuple[int, int]:
+    """The same for a run's end, unless the last one's serves. Also returns where that term is."""
+    if not _point(queries.term_starts, term, last_run):
+        return _add_term(queries, term, filled, lacking), filled
+    rest = convert(lacking - baseline, queries.terms.dtype)
+    if lane_bits(rest != load_whole(queries.terms, last_run)):
+        return _add_term(queries, term, filled, rest), filled
+    return filled, last_run
 
 
 @inline

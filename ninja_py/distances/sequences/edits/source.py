@@ -13,6 +13,7 @@ from ninja_py.distances.sequences.census import ColumnCensus
 from ninja_py.distances.sequences.edits.kernels import cell_kernel
 from ninja_py.distances.sequences.edits.lists import Departures, VaryingColumns, may_gain_by_parents
 from ninja_py.distances.sequences.edits.query_terms import (
+    baselines_of_steps,
     new_queries,
     prepare_queries,
     queries_bytes,
@@ -93,6 +94,7 @@ class EditedRows(DistanceSource):
         self.n = self.width = plain.n
         self.edits, self.fields, self._plain, self._columns = edits, fields, plain, columns
         self._kernel, self._local = cell_kernel(plain.model), threading.local()
+        self._baselines = baselines_of_steps(edits, columns, fields)
         self.table = np.empty(0, np.float32)
         if has_table:
             self.table = distance_of_every_sum(plain.model, fields, plain.parameters)
@@ -116,7 +118,8 @@ class EditedRows(DistanceSource):
         """Beyond the packed data."""
         edits = self.edits
         by_column = 24 * len(self._columns.consensus) + edits.terms.nbytes
-        return edits.steps.nbytes + 3 * edits.starts.nbytes + by_column + self.table.nbytes
+        by_step = edits.steps.nbytes + 8 * len(edits.steps) * (self._baselines is not None)
+        return by_step + 3 * edits.starts.nbytes + by_column + self.table.nbytes
 
     @property
     def thread_bytes(self) -> int:
@@ -126,7 +129,9 @@ class EditedRows(DistanceSource):
     def cells(self, wanted: Array, width: int) -> FillCells:
         plain, edits, fields, local = self._plain, self.edits, self.fields, self._local
         if not hasattr(local, "queries"):
-            local.queries = new_queries(edits, self._columns, fields, self.term_type)
+            local.queries = new_queries(
+                edits, self._columns, fields, self.term_type, self._baselines
+            )
         queries = local.queries
         queries.places[:], queries.sequences[:] = wanted, edits.tour.order[wanted]
         prepare_queries(plain.packed, self._columns, edits.terms, fields, queries)

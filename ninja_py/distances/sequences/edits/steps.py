@@ -64,7 +64,9 @@ def find_edits(
     departures = Departures(*lists.departures.max(axis=0).tolist())
     edits = Edits(tour, step_starts, steps, terms, departures)
     _fill_steps(lists, place_of, edits)
-    return edits
+    # Every batch of queries reads all the steps, so half the bytes are a gain.
+    is_narrow = not are_shared(terms) and steps.max() < 1 << 16
+    return edits._replace(steps=steps.astype(np.uint16)) if is_narrow else edits
 
 
 def _steps_needed(lengths: Array) -> Array:
