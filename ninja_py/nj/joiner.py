@@ -17,7 +17,8 @@ from ninja_py.storage.state_file import StateReader, StateWriter
 
 # Between runs of joins the job reports progress, and can be saved or stopped.
 _LEAST_STOPS = 32
-_ROWS_AHEAD_PER_JOIN = 8
+# Each round of fetching has its cost in Python. With fewer, more rows are wanted unforeseen.
+_ROWS_AHEAD_PER_JOIN = 4
 
 
 class Joiner:

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ninja_py.arrays import Array, aligned_empty, aligned_zeros
+from ninja_py.compiled.direct import with_fixed_types
 from ninja_py.compiled.jit import inline, int64, kernel, uint64
 from ninja_py.compiled.simd import (
     LANES,
@@ -122,7 +123,7 @@ class PairPass:
         copies[:n], t[leaves.row_of] = np.bincount(leaves.row_of), wanted.t[: leaves.n]
         self._taxa = _Taxa(copies, t, wanted.u_factor, np.float32(tiny), np.float32(cap))
         self._found = _nothing_found(padded(n), wanted.count)
-        self._rows_done = 0
+        self._rows_done, self._scan_cells = 0, with_fixed_types(_scan_cells)
 
     @classmethod
     def if_quicker(
@@ -212,11 +213,11 @@ class PairPass:
             np.empty((room + stop, 2), np.uint32),
         )
         while first < stop and kept <= room:
-            last = min(first + LANES, stop)
+            rows = first, last = first, min(first + LANES, stop)
             fill = self._rows.cells(np.minimum(np.arange(first, first + LANES), last - 1), last)
             for columns in spans(0, last, width):
                 fill(*columns, cells)
-                kept = _scan_cells(cells, columns, (first, last), taxa, found, for_columns, kept)
+                kept = self._scan_cells(cells, columns, rows, taxa, found, for_columns, kept)
             first = last
         return (first, stop), for_columns._replace(places=for_columns.places[:kept])
 

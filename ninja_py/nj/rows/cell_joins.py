@@ -95,6 +95,10 @@ class CellJoins:
         ledger = self._ledger
         return int(ledger.some_leaf.item(cluster)) if ledger.lanes.item(cluster) == 1 else None
 
+    def leaves_like(self, clusters: Array) -> Array:
+        """The same for clusters that take one lane each."""
+        return self._ledger.some_leaf[clusters]
+
     def now(self) -> Moment:
         ledger, live = self._current(), self._clusters.live
         if self._moment is None:

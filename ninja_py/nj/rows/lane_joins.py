@@ -23,6 +23,7 @@ _LANE_JOIN = np.dtype(
     ]
 )
 _NO_RANK = -1
+_OWNERS_OF_SO_MANY = [np.arange(count - LANES, count).clip(min=0) for count in range(LANES + 1)]
 
 
 class LaneJoins(NamedTuple):
@@ -44,6 +45,12 @@ class Lanes(NamedTuple):
     # Which of the clusters each lane belongs to.
     owners: Array
     joins: LaneJoins
+
+
+def lanes_of_leaves(leaves: Array) -> Lanes:
+    """What `lanes_for` gives if each cluster takes one lane, as nearly all do."""
+    owners = _OWNERS_OF_SO_MANY[len(leaves)]
+    return Lanes(leaves[owners], owners, _NO_JOINS)
 
 
 def lanes_for(

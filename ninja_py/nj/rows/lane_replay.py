@@ -30,7 +30,7 @@ from ninja_py.matrices.source import Selection
 from ninja_py.nj.clusters import Clusters
 from ninja_py.nj.replay import blend
 from ninja_py.nj.rows.cell_joins import CellJoins, Moment
-from ninja_py.nj.rows.lane_joins import LaneJoins, Lanes, join_lanes, lanes_for
+from ninja_py.nj.rows.lane_joins import LaneJoins, Lanes, join_lanes, lanes_for, lanes_of_leaves
 from ninja_py.tuning import Tuning
 
 MOST_LEAVES = LANES
@@ -75,11 +75,14 @@ class LaneReplay:
         batch_of: dict[int, int] = {}
         for k, (cell, size) in enumerate(zip(cells.tolist(), sizes.tolist(), strict=True)):
             if cell not in batch_of:
-                roomy = (at for at, free in free_lanes.items() if free >= size)
-                batch_of[cell] = at = next(roomy, len(batches))
-                if at == len(batches):
+                for at in free_lanes:
+                    if free_lanes[at] >= size:
+                        break
+                else:
+                    at = len(batches)
                     batches.append([])
                     free_lanes[at] = LANES
+                batch_of[cell] = at
                 free_lanes[at] -= size
                 if not free_lanes[at]:
                     del free_lanes[at]
@@ -99,15 +102,19 @@ class LaneReplay:
         first_with: dict[int, int] = {}
         cells = self.joins.cells_of(batch).tolist()
         twins = [first_with.setdefault(cell, k) for k, cell in enumerate(cells)]
-        firsts = list(first_with.values())
-        taken = int(self.joins.lanes_of(batch[firsts]).sum())
+        firsts = np.array(list(first_with.values()))
+        copied = [(k, twin) for k, twin in enumerate(twins) if twin != k]
+        distinct = batch[firsts]
+        taken = sum(self.joins.lanes_of(distinct).tolist())
 
         def read(out: Array, places: Array) -> None:
-            lanes = lanes_for(batch[firsts], taken, self._clusters, self.joins.leaf_like)
+            if taken == len(distinct):
+                lanes = lanes_of_leaves(self.joins.leaves_like(distinct))
+            else:
+                lanes = lanes_for(distinct, taken, self._clusters, self.joins.leaf_like)
             self._replay(lanes, moment, out.reshape(-1), places[firsts] * out.shape[1])
-            for k, twin in enumerate(twins):
-                if twin != k:
-                    out[places[k], : moment.live] = out[places[twin], : moment.live]
+            for k, twin in copied:
+                out[places[k], : moment.live] = out[places[twin], : moment.live]
             out[places, own_columns] = 0
 
         return read

@@ -196,8 +196,9 @@ class LiveRows:
         Thousands of identical sequences tie for the next join, so no lookahead foretells them.
         """
         cache, clusters = self.cache, self.clusters
-        held = np.flatnonzero((cache.owners != NOBODY) & (cache.owners != cluster) & ~cache.is_busy)
-        twins = held[self.layout.are_twins(cluster, cache.owners[held])]
+        owners, is_busy = cache.owners[: self._buffers_used], cache.is_busy[: self._buffers_used]
+        held = np.flatnonzero((owners != NOBODY) & (owners != cluster) & ~is_busy)
+        twins = held[self.layout.are_twins(cluster, owners[held])]
         if not len(twins):
             return None
         freshest = twins[[cache.joins_seen[twins].argmax()]]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ninja_py.arrays import Array
+from ninja_py.compiled.direct import with_fixed_types
 from ninja_py.compiled.simd import LANES
 from ninja_py.distances.sequences.census import ColumnCensus
 from ninja_py.distances.sequences.edits.kernels import cell_kernel
@@ -93,7 +94,10 @@ class EditedRows(DistanceSource):
     ) -> None:  # fmt: skip
         self.n = self.width = plain.n
         self.edits, self.fields, self._plain, self._columns = edits, fields, plain, columns
-        self._kernel, self._local = cell_kernel(plain.model), threading.local()
+        self._kernel, self._prepare = map(
+            with_fixed_types, (cell_kernel(plain.model), prepare_queries)
+        )
+        self._local = threading.local()
         self._baselines = baselines_of_steps(edits, columns, fields)
         self.table = np.empty(0, np.float32)
         if has_table:
@@ -134,7 +138,7 @@ class EditedRows(DistanceSource):
             )
         queries = local.queries
         queries.places[:], queries.sequences[:] = wanted, edits.tour.order[wanted]
-        prepare_queries(plain.packed, self._columns, edits.terms, fields, queries)
+        self._prepare(plain.packed, self._columns, edits.terms, fields, queries)
         return functools.partial(self._kernel, edits, fields, plain.parameters, self.table, queries)
 
     def rows(self, wanted: Array, out: Array, places: Array) -> None:
