@@ -10,6 +10,7 @@ from bench.session import ROOT, Session
 SUITES = {
     "peers": "time and peak memory beside other programs",
     "scale": "100,000 taxa and more within a budget",
+    "cores": "what keeps a job from using many cores",
     "planner": "whether rows are kept or computed where that is the quicker",
     "methods": "each method and search",
     "layouts": "the paper's 2n matrix, beside the default layout and NINJA",

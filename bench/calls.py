@@ -24,7 +24,7 @@ def main(session: Session) -> None:
 
 
 def cgmlst(session: Session) -> None:
-    table = _simulated(session, "profiles", session.taxa or 10_000, 1748)
+    table = simulated_calls(session, "profiles", session.taxa or 10_000, 1748)
     ours = _ours(session, "profiles", table)
     if peer := _found("cgmlst-dists"):
         # It has one thread. Its matrix is thrown away, so that it does not pay for a disk.
@@ -33,7 +33,7 @@ def cgmlst(session: Session) -> None:
 
 
 def plink(session: Session) -> None:
-    bed = _simulated(session, "genotypes", session.taxa or 10_000, 50_000)
+    bed = simulated_calls(session, "genotypes", session.taxa or 10_000, 50_000)
     ours = _ours(session, "genotypes", bed)
     if peer := _found("plink1.9", "plink"):
         options = ["--distance", "1-ibs", "flat-missing", "--threads", session.threads]
@@ -44,7 +44,7 @@ def plink(session: Session) -> None:
 
 def large(session: Session) -> None:
     """At full size its matrix is stored, which takes 40 GB of disk."""
-    _record_alone(session, _simulated(session, "profiles", session.taxa or 100_000, 3002))
+    _record_alone(session, simulated_calls(session, "profiles", session.taxa or 100_000, 3002))
 
 
 def salmonella(session: Session) -> None:
@@ -66,7 +66,7 @@ def _found(*names: str) -> str | None:
     return path
 
 
-def _simulated(session: Session, kind: str, samples: int, sites: int) -> Path:
+def simulated_calls(session: Session, kind: str, samples: int, sites: int) -> Path:
     """Made by another process, so that its memory is not counted as a run's."""
     path = session.folder / f"{kind}-{samples}x{sites}{'.tsv' if kind == 'profiles' else '.bed'}"
     if not path.exists():
@@ -77,7 +77,7 @@ def _simulated(session: Session, kind: str, samples: int, sites: int) -> Path:
 
 def _warm_up(session: Session, kind: str) -> None:
     """Leave the kernels in their cache."""
-    small = _simulated(session, kind, _WARM_UP_SAMPLES, 1000)
+    small = simulated_calls(session, kind, _WARM_UP_SAMPLES, 1000)
     for place in ("stored", "computed"):
         run_ninja([small, "--leaf-rows", place], session.folder)
 

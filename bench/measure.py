@@ -43,6 +43,9 @@ class Run:
     # Each new content of the job's status file.
     statuses: list[dict[str, Any]] = field(default_factory=list)
     tree_length: float | None = None
+    cpu_seconds: float = 0
+    # As last seen while it ran.
+    busiest_thread_seconds: float = 0
 
 
 def evict(path: Path) -> None:
@@ -60,12 +63,13 @@ def run(
     free_before = least_free = shutil.disk_usage(folder).free
     ended, stopped = threading.Event(), threading.Event()
 
-    moved, statuses = (0, 0), []
+    moved, statuses, busiest = (0, 0), [], 0.0
 
     def watch() -> None:
-        nonlocal least_free, moved
+        nonlocal least_free, moved, busiest
         while not ended.wait(0.25):
             moved = _bytes_moved(process.pid) or moved
+            busiest = max([busiest, *_seconds_of_threads(process.pid)])
             least_free = min(least_free, shutil.disk_usage(folder).free)
             for path in cold:
                 with suppress(OSError):
@@ -109,6 +113,8 @@ def run(
             stdout.read(_MOST_OUTPUT_KEPT),
             *moved,
             statuses=statuses,
+            cpu_seconds=usage.ru_utime + usage.ru_stime,
+            busiest_thread_seconds=busiest,
         )
 
 
@@ -119,6 +125,15 @@ def _bytes_moved(process: int) -> tuple[int, int] | None:
         )
         return int(counts["rchar"]), int(counts["wchar"])
     return None
+
+
+def _seconds_of_threads(process: int) -> list[float]:
+    seconds = []
+    with suppress(OSError):
+        for thread in Path(f"/proc/{process}/task").iterdir():
+            user, system = (thread / "stat").read_text().rpartition(")")[2].split()[11:13]
+            seconds.append((int(user) + int(system)) / os.sysconf("SC_CLK_TCK"))
+    return seconds
 
 
 def run_ninja(arguments: list[Any], folder: Path, **settings: Any) -> Run:

@@ -17,6 +17,8 @@ from bench.session import ROOT, Session
 from ninja_py.sizes import format_size
 
 INPUTS = ("simulated", "flu-h3", "sarscov2")
+_PROGRAMS = ("ccphylo", "decenttree", "quicktree", "rapidnj")
+_FROM_OUR_SQUARE = "the square that `dist` writes, to tree"
 # A peer that takes longer is run once.
 _SECONDS_TO_REPEAT = 20
 # Ties, and each program's way with negative branches, move the length a little.
@@ -26,13 +28,14 @@ Peer = Callable[[float | None], Run]
 
 
 def main(session: Session) -> None:
-    found = {name for name in ("ccphylo", "rapidnj", "quicktree") if shutil.which(name)}
+    found = set(filter(shutil.which, _PROGRAMS))
     found |= {"anjl"} if importlib.util.find_spec("anjl") else set()
-    missing = {"anjl", "ccphylo", "quicktree", "rapidnj"} - found
+    missing = {"anjl", *_PROGRAMS} - found
     print("peers found:", *sorted(found) or ["none"], "- missing:", *sorted(missing) or ["none"])
     for name in filter(session.has, (*INPUTS, "pdz")):
         cases = Cases(session, name, found)
-        for case in (cases.fasta, cases.text, cases.joining, cases.square, cases.bootstrap):
+        from_matrices = cases.text, cases.dist, cases.joining, cases.square
+        for case in (cases.fasta, cases.decenttree, *from_matrices, cases.bootstrap):
             if session.wants(name, case.__name__):
                 case()
 
@@ -57,16 +60,30 @@ class Cases:
             stop_at=22,
         )
 
+    def decenttree(self) -> None:
+        """It has only Jukes-Cantor, and other distances than ours on real inputs."""
+        options = ("-t", "NJ-R", "-nt", self._threads)
+
+        def compare(work: str, flag: str, source: Path, *our_options: str) -> None:
+            self._compare(
+                work,
+                self._ninja(source, *our_options),
+                " ".join(map(str, ("decenttree", *options))),
+                self._program("decenttree", *options, flag, source, "-out", "peer.nwk", "-q"),
+                stop_at=22,
+            )
+
+        if self._name == "simulated":
+            compare("FASTA to tree", "-fasta", self._alignment, "--model", "jc")
+        elif self._name in INPUTS:
+            with self._session.matrix(self._alignment, "phy") as square:
+                compare(_FROM_OUR_SQUARE, "-in", square)
+
     def text(self) -> None:
-        if self._name in INPUTS:
-            with self._session.matrix(self._alignment, "lower") as lower:
-                options = ("tree", "-p", "-t", self._threads)
-                self._compare(
-                    "text matrix to tree",
-                    self._ninja(lower),
-                    " ".join(map(str, ("ccphylo", *options))),
-                    self._program("ccphylo", *options, "-i", lower, "-o", "peer.nwk"),
-                )
+        self._beside_ccphylo("text triangle to tree", "lower", separator="\t")
+
+    def dist(self) -> None:
+        self._beside_ccphylo(_FROM_OUR_SQUARE, "phy", separator=" ")
 
     def joining(self) -> None:
         if self._name not in INPUTS:
@@ -124,6 +141,18 @@ class Cases:
                 self._rapidnj(small, "d", "-b", 100),
                 stop_at=22,
             )
+
+    def _beside_ccphylo(self, work: str, kind: str, separator: str) -> None:
+        if self._name in INPUTS:
+            with self._session.matrix(self._alignment, kind) as matrix:
+                options = ("tree", "-p", "-t", self._threads)
+                files = ("-S", separator, "-i", matrix, "-o", "peer.nwk")
+                self._compare(
+                    work,
+                    self._ninja(matrix),
+                    " ".join(map(str, ("ccphylo", *options))),
+                    self._program("ccphylo", *options, *files),
+                )
 
     def _ninja(self, source: Path, *options: object) -> Callable[[], Run]:
         def once() -> Run:

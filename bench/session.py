@@ -72,10 +72,12 @@ class Session:
 
     @contextmanager
     def matrix(self, alignment: Path, kind: str) -> Iterator[Path]:
-        """The alignment's matrix as `lower`, `square` or `npy`, deleted after use."""
+        """The alignment's matrix as `lower`, `square`, `npy` or our own `phy`, deleted after use."""
         path = alignment.with_suffix(f".{kind}")
         try:
             command = [sys.executable, "-m", "bench.peer_matrix", alignment, kind, path]
+            if kind == "phy":
+                command = [*NINJA, "dist", alignment, "-o", path, "--quiet"]
             subprocess.run(command, check=True, cwd=ROOT)
             yield path
         finally:

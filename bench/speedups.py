@@ -18,6 +18,7 @@ from ninja_py.sizes import format_size
 # The input, its taxa, and what makes it if the session does not.
 _CASES = (
     ("simulated", 100_000, None),
+    ("sarscov2", 100_000, None),
     ("sarscov2-364k", 364_443, large_inputs.shuffled_sarscov2),
     ("sarscov2-genomes", 9185, large_inputs.real_genomes),
     ("near-identical genomes", 64_000, large_inputs.genomes),
