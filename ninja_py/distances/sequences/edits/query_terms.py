@@ -35,8 +35,9 @@ from ninja_py.distances.sequences.edits.steps import (
 from ninja_py.distances.sequences.edits.tally_sums import SumFields
 from ninja_py.distances.sequences.packing import CODE_BITS, CODE_MASK, Packed
 
-# Following edits and the formula take turns, at so many sequences as stay in the cache.
-SEQUENCES_AT_ONCE = 64
+# Following edits and the formula take turns, at so many sequences as stay in the second-level
+# cache. Each turn has to fill the first level again.
+SEQUENCES_AT_ONCE = 1024
 _BUCKET_BITS = 10
 _BUCKETS, _CODES = 1 << _BUCKET_BITS, 1 << CODE_BITS
 _HASH_FACTORS = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xC2B2AE3D27D4EB4F)
@@ -75,9 +76,10 @@ class Queries(NamedTuple):
 
 
 def queries_bytes(edits: Edits, columns: VaryingColumns, term_type: Any) -> int:
-    """The terms and where they start, the codes, and the patterns."""
+    """The terms and where they start, the codes, the patterns, and the sums."""
     terms = (LANES * int(term_type.itemsize) + 4) * len(edits.terms)
-    return terms + LANES * len(columns.consensus) + _BUCKETS * (8 * LANES + 4 * _CODES)
+    fixed = _BUCKETS * (8 * LANES + 4 * _CODES) + 8 * LANES * SEQUENCES_AT_ONCE
+    return terms + LANES * len(columns.consensus) + fixed
 
 
 def baselines_of_steps(edits: Edits, columns: VaryingColumns, fields: SumFields) -> Array | None:

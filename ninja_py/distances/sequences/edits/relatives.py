@@ -14,7 +14,7 @@ import numpy as np
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import kernel
 from ninja_py.compiled.simd import LANES
-from ninja_py.compiled.threads import ordered_map, spans
+from ninja_py.compiled.threads import Span, ordered_map, spans, tasks_in_flight
 from ninja_py.matrices.source import DistanceSource, rows_of
 
 NO_PARENT = -1
@@ -43,7 +43,7 @@ def find_parents(
     # A group of this size costs least for each member.
     best_size = math.ceil(math.sqrt(_NANOSECONDS_PER_GROUP / nanoseconds_per_pair))
     small_group = min(_SMALL_GROUP_PER_PIVOT * max(most_pivots, best_size), _MOST_PIVOTS)
-    threads = threads if nanoseconds_per_pair >= _NANOSECONDS_WORTH_THREADS else 1
+    groups_at_once = threads if nanoseconds_per_pair >= _NANOSECONDS_WORTH_THREADS else 1
     parents, groups = np.full(rows.n, NO_PARENT), [np.arange(rows.n)]
 
     def split(group: Array) -> list[Array]:
@@ -52,8 +52,10 @@ def find_parents(
         is_small = len(group) <= small_group
         count = len(group) if is_small else min(len(group) // best_size + 2, most_pivots)
         pivots = np.arange(count) * len(group) // count
-        group_rows = rows if len(group) == rows.n else rows.select(group, group)
-        among_pivots, nearest = _compare(group_rows, pivots)
+        if len(group) == rows.n:
+            among_pivots, nearest = _compare(rows, pivots, threads)
+        else:
+            among_pivots, nearest = _compare(rows.select(group, group), pivots, 1)
         links = np.zeros(count, np.int64)
         _link_nearest(among_pivots, links, among_pivots[0].copy())
         parents[group[pivots[1:]]] = group[pivots[links[1:]]]
@@ -65,7 +67,7 @@ def find_parents(
         ]
 
     while groups:
-        groups = [part for parts in ordered_map(split, groups, threads) for part in parts]
+        groups = [part for parts in ordered_map(split, groups, groups_at_once) for part in parts]
     return parents
 
 
@@ -78,13 +80,20 @@ def tour_of(parents: Array) -> Tour:
     return tour
 
 
-def _compare(rows: DistanceSource, pivots: Array) -> tuple[Array, Array]:
+def _compare(rows: DistanceSource, pivots: Array, threads: int) -> tuple[Array, Array]:
     """The square of the pivots' distances, and for each row the number of its nearest pivot."""
+    if len(pivots) == rows.n:
+        return rows_of(rows, pivots), pivots
     square = np.empty((len(pivots), len(pivots)), np.float32)
     nearest, least = np.zeros(rows.n, np.int64), np.full(rows.n, np.inf, np.float32)
-    for first, last in spans(0, len(pivots), LANES if len(pivots) < rows.n else rows.n):
-        block = rows_of(rows, pivots[first:last])
-        square[first:last] = block[:, pivots]
+    # The blocks in flight have about as many rows together as one thread's has.
+    height = max(LANES // tasks_in_flight(threads), 1)
+
+    def read(span: Span) -> tuple[int, Array]:
+        return span[0], rows_of(rows, pivots[slice(*span)])
+
+    for first, block in ordered_map(read, spans(0, len(pivots), height), threads):
+        square[first : first + len(block)] = block[:, pivots]
         _note_nearest(block, first, nearest, least)
     return square, nearest
 
