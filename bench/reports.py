@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.calls import simulated
+from bench.calls import simulated_calls
 from bench.measure import NINJA, Run, median, run
 from bench.session import ROOT, Session
 from ninja_py.sizes import format_size
@@ -40,10 +40,10 @@ def profiles(session: Session) -> None:
         options = ["--memory", "4G", "--threads", session.threads, "-o", "result.txt", "-q"]
         return run([*NINJA, *_JOBS[what].split(), table, *options], session.folder)
 
-    table = simulated(session, "profiles", session.taxa or 100_000, _LOCI)
+    table = simulated_calls(session, "profiles", session.taxa or 100_000, _LOCI)
     runs: dict[str, list[Run]] = {what: [] for what in _JOBS if session.wants(what)}
     for what in runs:
-        once(what, simulated(session, "profiles", 300, _LOCI))
+        once(what, simulated_calls(session, "profiles", 300, _LOCI))
     for _ in range(session.repeats):
         for what, its_runs in runs.items():
             its_runs.append(once(what, table))
