@@ -17,6 +17,7 @@ SUITES = {
     "calls": "allele profiles and genotypes, beside cgmlst-dists and plink",
     "vcf": "our VCF reader beside cyvcf2",
     "refinement": "BNNI, SPR, UPGMA and the transfer bootstrap, beside FastTree and FastME",
+    "likelihood": "--refine ml, beside FastTree and VeryFastTree",
     "placement": "fragments, unknown pairs and new taxa, beside FastTree, njs and APPLES-2",
     "release": "this checkout beside an earlier one",
     "speedups": "the same on large and real inputs, cold and in 4G",

@@ -72,7 +72,7 @@ class Session:
 
     @contextmanager
     def matrix(self, alignment: Path, kind: str) -> Iterator[Path]:
-        """The alignment's matrix as `lower`, `square`, `npy` or our own `phy`, deleted after use."""
+        """Its matrix as `lower`, `square`, `npy` or our own `phy`, deleted after use."""
         path = alignment.with_suffix(f".{kind}")
         try:
             command = [sys.executable, "-m", "bench.peer_matrix", alignment, kind, path]

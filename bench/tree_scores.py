@@ -43,3 +43,12 @@ def largest_clade_of(newick: str, members: set[str]) -> int:
         counts[parent] += counts[node]
     tips, own = np.concatenate([counts, counts[-1] - counts]).T
     return int(tips[tips == own].max())
+
+
+def depths(newick: str) -> dict[str, float]:
+    """Each tip's distance from the root."""
+    tree = parse_tree(newick, "the tree")
+    found = np.zeros(len(tree.parents))
+    for node in range(tree.root - 1, -1, -1):
+        found[node] = found[tree.parents[node]] + tree.lengths[node]
+    return dict(zip(tree.names, found.tolist(), strict=False))

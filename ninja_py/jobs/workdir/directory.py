@@ -43,8 +43,8 @@ JOIN_LOCK, SUBMIT_LOCK = "ninja-join.lock", "ninja-submit.lock"
 LEAVES, JOINED, WIDE = "leaves", "joined", "wide"
 # Saved progress. It is deleted before the stores that it names.
 _PROGRESS = (
-    JOINS, READING, BLOCKS, TRIANGLE, TREE, REPLICATES, PARTS, GROWING, ESTIMATES, PLACING, SPANNING,
-    LIKELIHOOD,
+    JOINS, READING, BLOCKS, TRIANGLE, TREE, REPLICATES, PARTS, GROWING, ESTIMATES, PLACING,
+    SPANNING, LIKELIHOOD,
 )  # fmt: skip
 JOINED_STORES = tuple(name + kind.suffix for name in (JOINED, WIDE) for kind in BACKENDS.values())
 _STORES = (*JOINED_STORES, *(LEAVES + kind.suffix for kind in BACKENDS.values()))

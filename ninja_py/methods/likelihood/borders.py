@@ -59,6 +59,10 @@ class Part(NamedTuple):
     cuts: Array
 
 
+# For each run, what gives the partials of a part's cuts.
+Readers = list[tuple[Run, Callable[[Part], Array]]]
+
+
 class CutTree:
     """Cut k is the edge above the top of `parts[k]`. Each part comes before those below it."""
 
@@ -107,11 +111,7 @@ class CutTree:
         return chances, powers
 
     @contextmanager
-    def at_cuts(
-        self, model: Spectrum, categories: Array, means: Means
-    ) -> Iterator[list[tuple[Run, Callable[[Part], Array]]]]:
-        """For each run, what gives the partials of a part's cuts."""
-
+    def at_cuts(self, model: Spectrum, categories: Array, means: Means) -> Iterator[Readers]:
         def of_a_run(run: Run) -> tuple[Run, Array]:
             lanes = self._lanes(model, categories, run)
             found = self._new_partials(lanes)
@@ -128,7 +128,8 @@ class CutTree:
             rows = [spool.read(start, shape, np.float32) for start in starts]
             return np.array(rows, np.float32).reshape(-1, *shape)
 
-        room, readers = means.spare_bytes, []
+        readers: Readers = []
+        room = means.spare_bytes
         results = ordered_map(of_a_run, self._runs(len(categories), means), means.threads)
         with closing(Spool(means.spool_room)) as spool, closing(results):
             for run, found in results:

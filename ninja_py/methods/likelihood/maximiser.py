@@ -102,7 +102,7 @@ class Maximiser:
             parts = [part for part in whole.parts if len(wanted(part))]
             for edges, found in self._on_each(whole, parts, self.best.fitted, work):
                 supports[edges] = found
-                on_progress(np.count_nonzero(supports))
+                on_progress(int(np.count_nonzero(supports)))
         return supports
 
     def save(self, state: StateWriter) -> None:
@@ -121,11 +121,8 @@ class Maximiser:
         facts = state.facts
         fitted = Fitted(*(state[field.name] for field in fields(Fitted)))
         self.best = self.best._replace(fitted=fitted)
-        self.steps, self.moves, self._last_moves = (
-            facts["steps"],
-            facts["moves"],
-            facts["last_moves"],
-        )
+        self.steps, self.moves = facts["steps"], facts["moves"]
+        self._last_moves = facts["last_moves"]
         self.first_log_likelihood, self.log_likelihood = facts["log_likelihoods"]
 
     @staticmethod

@@ -1,6 +1,6 @@
 """Raising a small tree's likelihood by interchanges, and by regrafting subtrees nearby.
 
-Each move is tried on spare edges with its nearest branches at their best, and made only if it gains.
+Each move is tried on spare edges, with its nearest branches at their best, and made if it gains.
 """
 
 from typing import NamedTuple

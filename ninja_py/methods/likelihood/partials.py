@@ -11,13 +11,15 @@ import numpy as np
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import inline
 from ninja_py.compiled.simd import LANES, convert, load_whole, reinterpret, store_whole, where
+from ninja_py.methods.likelihood.spectrum import Spectrum
 from ninja_py.methods.likelihood.substitution import Substitutions
 
+Model = Spectrum | Substitutions
 _BIAS, _MANTISSA_BITS = 127, 23
 
 
 @inline
-def of_letters(model: Substitutions, codes: Any, partial: Array) -> None:
+def of_letters(model: Model, codes: Any, partial: Array) -> None:
     """That of a tip. A code past the states is no letter, and allows them all."""
     states = len(model.frequencies)
     for state in range(states):
@@ -26,13 +28,13 @@ def of_letters(model: Substitutions, codes: Any, partial: Array) -> None:
 
 
 @inline
-def of_nothing(model: Substitutions, partial: Array) -> None:
+def of_nothing(model: Model, partial: Array) -> None:
     for state in range(len(model.frequencies)):
         store_whole(partial, state * LANES, convert(1, np.float32))
 
 
 @inline
-def along(model: Substitutions, chances: Array, beyond: Array, partial: Array) -> None:
+def along(model: Model, chances: Array, beyond: Array, partial: Array) -> None:
     """The partial at this end of a branch, from the one at its other end."""
     states = len(model.frequencies)
     for a in range(states):
@@ -43,7 +45,7 @@ def along(model: Substitutions, chances: Array, beyond: Array, partial: Array) -
 
 
 @inline
-def meet(model: Substitutions, one: Array, other: Array, partial: Array) -> Any:
+def meet(model: Model, one: Array, other: Array, partial: Array) -> Any:
     """Two partials at one point, as one. Returns the powers of two that were taken out of it."""
     total = convert(0, np.float32)
     for at in range(0, len(model.frequencies) * LANES, LANES):
@@ -57,7 +59,7 @@ def meet(model: Substitutions, one: Array, other: Array, partial: Array) -> Any:
 
 
 @inline
-def chance_of_all(model: Substitutions, one: Array, other: Array) -> Any:
+def chance_of_all(model: Model, one: Array, other: Array) -> Any:
     """Of each column, where these two partials at one point cover the whole tree."""
     total = convert(0, np.float32)
     for state in range(len(model.frequencies)):

@@ -4,26 +4,22 @@ In most columns of a piece no two borders disagree. All that those say is that i
 short, and a sample of them, with weights, says that as well.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ninja_py.arrays import Array
 from ninja_py.compiled.jit import kernel
 from ninja_py.compiled.simd import LANES, convert, load_whole, maximum, store_whole, where
-from ninja_py.methods.likelihood.borders import CutTree, Part
+from ninja_py.methods.likelihood.borders import CutTree, Part, Readers
 from ninja_py.methods.likelihood.branches import Lanes
 from ninja_py.methods.likelihood.focus import Focused
 from ninja_py.methods.likelihood.moves import SPARE_EDGES
-from ninja_py.methods.likelihood.sites import VARYING, Run
+from ninja_py.methods.likelihood.sites import VARYING
 from ninja_py.methods.likelihood.spectrum import Spectrum
 
 _FEWEST_SAMPLED = 256
 # Of a border's likeliest letter: the chance from which another is in doubt, and that from which
 # all must be for it to have no data.
 _IN_DOUBT, _NO_DATA = 0.05, 0.99
-
-Readers = list[tuple[Run, Callable[[Part], Array]]]
 
 
 def most_columns(columns: int, varying: int) -> int:
@@ -40,13 +36,14 @@ def on_telling_columns(
     sites, states = cut.sites, len(model.frequencies)
     letters, witnesses = np.zeros((2, len(categories)), np.int32)
     for run, read in readers:
-        found = letters[run.columns], witnesses[run.columns]
-        _survey(model, run.codes(part.tips), read(part), *found)
+        _survey(
+            model, run.codes(part.tips), read(part), letters[run.columns], witnesses[run.columns]
+        )
     weights = np.where(witnesses > 1, sites.weights, np.float64(0))
     is_calm = (weights > 0) & ~((sites.letters == VARYING) & (letters & (letters - 1) > 0))
     # By the rate, which is what a calm column costs a branch.
     rates = model.speeds.reshape(states, LANES).max(axis=0)[categories[is_calm]]
-    size = _sample_size(np.count_nonzero(weights) - len(rates))
+    size = _sample_size(int(np.count_nonzero(weights)) - len(rates))
     weights[is_calm] = _sampled(weights[is_calm], rates, size)
 
     chosen = np.flatnonzero(weights)
@@ -56,18 +53,18 @@ def on_telling_columns(
     for run, read in readers:
         first, last = np.searchsorted(chosen, [run.start, run.stop])
         if first < last:
-            blocks, lanes = np.divmod(own := chosen[first:last] - run.start, LANES)
+            block, lane = np.divmod(own := chosen[first:last] - run.start, LANES)
             codes[:, first:last] = run.codes(part.tips)[:, own]
             found = read(part).reshape(-1, (run.stop - run.start) // LANES, states + 1, LANES)
-            at_cuts[:, :, first:last] = found.transpose(0, 2, 1, 3)[:, :, blocks, lanes]
-    filling, by_block = (0, width - len(chosen)), (len(part.cuts), width // LANES)
+            at_cuts[:, :, first:last] = found.transpose(0, 2, 1, 3)[:, :, block, lane]
+    filling, blocks = (0, width - len(chosen)), width // LANES
     own_columns = np.pad(categories[chosen], filling), np.pad(weights[chosen], filling)
-    at_cuts = at_cuts.reshape(len(part.cuts), states + 1, width // LANES, LANES).swapaxes(1, 2)
+    by_block = at_cuts.reshape(-1, states + 1, blocks, LANES).swapaxes(1, 2)
     return cut.focused(
         part,
         Lanes.of(model, *own_columns, sites.shortest),
         codes,
-        at_cuts.reshape(*by_block, (states + 1) * LANES),
+        by_block.reshape(-1, blocks, (states + 1) * LANES),
         SPARE_EDGES,
     )
 

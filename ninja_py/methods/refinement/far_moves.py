@@ -84,8 +84,8 @@ def _reconnected(
 
     # Each end finds its best place while the other is at its leaf, or at its own best place.
     *_, at_the_leaf = slid(tree, sides[1])
-    first = min(enumerate(map(measured, slid(at_the_leaf, sides[0]))), key=lambda each: each[1][0])
-    start = next(itertools.islice(slid(tree, sides[0]), first[0], None))
+    lengths = [_length_of(each, edge, rows) for each in slid(at_the_leaf, sides[0])]
+    start = next(itertools.islice(slid(tree, sides[0]), lengths.index(min(lengths)), None))
     length, moved = min(map(measured, slid(start, sides[1])), key=lambda each: each[0])
     return measured(tree)[0] - length, moved
 
