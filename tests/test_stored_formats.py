@@ -50,6 +50,8 @@ IN_VERSION_4 = [
     ("placing", "cut.fa", {}, "placed"),
     ("growing", "holes.phy", {}, "estimated"),
     ("estimating", "holes.phy", {}, "estimated"),
+    ("likelihood", "a.fa", {"refine": "ml", "support": "local"}, "likelihood"),
+    ("spanning", "a.fa", {"method": "mst"}, "spanning"),
 ]
 
 

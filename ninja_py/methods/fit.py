@@ -1,6 +1,7 @@
 """How well a tree's paths fit the distances, in the rows of a sample of its leaves."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -16,6 +17,8 @@ from ninja_py.methods.estimation import Paths
 _SAMPLED_LEAVES = 96
 # Of those. A few strays are no fault of the tree's trunk.
 _TORN_IN_A_POOR_FIT = 4
+# One stray is far from all its relatives.
+_MOST_TORN_FROM_ONE = 2
 # In typical distances. No leaf of a sound tree of real data was seen to reach it.
 _EXCESS_OF_A_TORN_LEAF = 0.75
 
@@ -41,7 +44,8 @@ class Fit(NamedTuple):
     def torn(self) -> int:
         """The sampled leaves that are far in the tree from a close relative."""
         least = _EXCESS_OF_A_TORN_LEAF * self.typical_distance
-        return sum(each.excess > least for each in self.stretches)
+        by_partner = Counter(each.partner for each in self.stretches if each.excess > least)
+        return sum(min(count, _MOST_TORN_FROM_ONE) for count in by_partner.values())
 
     @property
     def torn_share(self) -> float:

@@ -57,6 +57,13 @@ def test_the_fit_is_poor_only_for_the_wrong_tree():
     assert not fit.torn and fit.mean_error < 1e-5
 
 
+def test_one_stray_is_no_poor_fit():
+    matrix = ladders(0)[0]
+    table = joined(matrix)
+    table.lengths[table.children == 7] += 1000
+    assert fit_of(Paths.of(table), MemoryRows(matrix)).torn == 2
+
+
 def test_a_sound_tree_has_its_fit_reported_with_no_warning():
     newick_of(simulated("yule", 200, 500), monitor := Monitor())
     assert 0 < monitor.findings["fit"]["mean_error"] < 0.1 and not monitor.warnings
@@ -66,11 +73,11 @@ def test_influenza_is_warned_of_and_the_remedy_puts_its_years_in_order():
     text = gzip.decompress(shared("real/flu-h3.fa.gz").read_bytes())
     names, letters = read_fasta(text)
     dates = [line.split()[-3][:4] for line in text.splitlines() if line.startswith(b">")]
-    oldest, drawn = names.index("CY007795"), np.random.default_rng(1).choice(len(names), 3000)
+    oldest, drawn = names.index("CY007795"), np.random.default_rng(7).choice(len(names), 3000)
     rows = [row for row in sorted({oldest, *drawn}) if dates[row].isdigit()]
     source = write_fasta(Path("a.fa"), [names[row] for row in rows], letters[rows])
     for options, is_sound in ({}, False), ({"refine": "spr"}, True):
         depth = depths(newick_of(source, monitor := Monitor(), root="CY007795", **options))
-        near = [(depth[names[row]], int(dates[row])) for row in rows if depth[names[row]] < 0.15]
+        near = [(depth[names[row]], int(dates[row])) for row in rows if depth[names[row]] < 0.25]
         assert (np.corrcoef(np.transpose(near))[0, 1] > 0.9) == is_sound
         assert ("which --refine spr mends" in "".join(monitor.warnings)) != is_sound

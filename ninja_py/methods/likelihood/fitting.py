@@ -23,6 +23,7 @@ from ninja_py.methods.likelihood.substitution import usual_rates
 _GRID = np.cumprod([0.025, *[1.6] * (LANES - 1)])
 # Each brings the share of columns at each rate from a broad guess nearer to what the data show.
 _STEPS_OF_THE_SHARES = 30
+_NEAR_RATES = 4
 # Rarer changes than these would be lost in float32's rounding.
 _LEAST_FREQUENCY, _WIDEST_RATIO = 0.01, 200
 _LOWEST_POWER = -80
@@ -84,10 +85,10 @@ def with_rates(fitted: Fitted, cut: CutTree, means: Means) -> tuple[Fitted, floa
     """Each column gets about its posterior mean. The tree's lengths must grow by the factor."""
     sites, model = cut.sites, replace(fitted, rates=_GRID).spectrum
     count, weights = sites.first_with_gaps, sites.weights.astype(float)
-    ratios, powers = np.empty((2, count, LANES), np.float32)
-    for category in range(LANES):
-        everywhere = np.full(count, category, np.uint8)
-        ratios[:, category], powers[:, category] = cut.likelihoods(model, everywhere, means)
+    ratios, powers = np.zeros((count, LANES), np.float32), np.full((count, LANES), -np.inf, "f4")
+    for tried in _categories_to_try(fitted, count):
+        at = np.arange(count), tried
+        ratios[at], powers[at] = cut.likelihoods(model, tried, means)
     powers -= powers.max(axis=1, keepdims=True)
     np.ldexp(ratios, np.maximum(powers, _LOWEST_POWER, out=powers).astype(np.int8), out=ratios)
     # A constant column with gaps gets the rate of those without, which saves most of the work.
@@ -105,6 +106,15 @@ def with_rates(fitted: Fitted, cut: CutTree, means: Means) -> tuple[Fitted, floa
     mean = math.fsum(totals) / math.fsum(counts)
     rates = np.divide(totals, counts, out=_GRID.copy(), where=counts > 0) / mean
     return replace(fitted, rates=rates, categories=np.append(categories, categories[letters])), mean
+
+
+def _categories_to_try(fitted: Fitted, count: int) -> list[Array]:
+    """Of the grid, for each column: at first all, and later those around its rate."""
+    if (fitted.rates == 1).all():
+        return [np.full(count, category, np.uint8) for category in range(LANES)]
+    above = np.searchsorted(_GRID, fitted.rates)[fitted.categories[:count]]
+    lowest = np.clip(above - _NEAR_RATES // 2, 0, LANES - _NEAR_RATES).astype(np.uint8)
+    return [lowest + step for step in range(_NEAR_RATES)]
 
 
 @kernel

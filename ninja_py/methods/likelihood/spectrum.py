@@ -4,6 +4,7 @@ Along a branch, a partial x becomes x + V (e^(λrt) - 1) V⁻¹ x. In that form 
 short branch are accurate in float32.
 """
 
+import functools
 import itertools
 import math
 from typing import NamedTuple
@@ -34,8 +35,9 @@ def spectrum_of(exchangeabilities: Array, frequencies: Array, rates: Array) -> S
     frequencies = frequencies / math.fsum(frequencies)
     between, roots = exchangeabilities * (1 - np.eye(len(frequencies))), np.sqrt(frequencies)
     leaving = np.array([math.fsum(row) for row in between * frequencies])
-    values, vectors = _eigenvectors(np.diag(leaving) - between * np.outer(roots, roots))
-    values[values.argmin()] = 0
+    symmetric = np.diag(leaving) - between * np.outer(roots, roots)
+    values, vectors = _eigenvectors(tuple(map(tuple, symmetric.tolist())))
+    values = np.where(values == values.min(), 0, values)
     return Spectrum(
         tuple(frequencies.astype(np.float32)),
         (vectors.T * roots).astype(np.float32).ravel(),
@@ -44,7 +46,8 @@ def spectrum_of(exchangeabilities: Array, frequencies: Array, rates: Array) -> S
     )
 
 
-def _eigenvectors(symmetric: Array) -> tuple[Array, Array]:
+@functools.lru_cache(maxsize=1)
+def _eigenvectors(symmetric: tuple[tuple[float, ...], ...]) -> tuple[Array, Array]:
     """By Jacobi's rotations, since LAPACK rounds differently on each processor."""
     size = len(symmetric)
     both = np.vstack([symmetric, np.eye(size)])

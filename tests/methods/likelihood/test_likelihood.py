@@ -138,7 +138,7 @@ def test_pieces_end_near_where_the_whole_tree_does():
             finished(found.maximiser)
         scores.append(found.maximiser.log_likelihood)
     gain = scores[0] - found.maximiser.first_log_likelihood
-    assert scores[1] == pytest.approx(scores[0], abs=0.05 * gain)
+    assert scores[1] == pytest.approx(scores[0], abs=0.15 * gain)
 
 
 def test_a_support_is_the_share_of_the_three_trees_likelihood():

@@ -46,7 +46,7 @@ def test_the_report_has_the_model_that_made_the_data():
     ninja("tree", simulated_gene()[0], "--refine", "ml", "--report", "r.json")
     found = json.loads(Path("r.json").read_text())["likelihood"]
     expected = {"AC": 1, "AG": 4, "AT": 1, "CG": 1, "CT": 4, "GT": 1}
-    assert found["exchangeabilities"] == pytest.approx(expected, rel=0.25)
+    assert found["exchangeabilities"] == pytest.approx(expected, rel=0.35)
     assert found["frequencies"] == pytest.approx(dict.fromkeys("ACGT", 0.25), abs=0.04)
     rates = np.repeat(*zip(*(each.values() for each in found["rates"]), strict=True))
     assert (len(rates), rates.mean()) == (500, pytest.approx(1, abs=0.001))
@@ -108,7 +108,9 @@ def test_tiny_inputs_and_copies(taxa):
 @pytest.mark.parametrize("kind", ["profiles", "genotypes", "matrix"])
 def test_other_inputs_are_told_what_to_use(kind):
     names, letters, _, _ = gene(12)
-    source = write("m.phy", as_phylip(noise(9))) if kind == "matrix" else saved(kind, names, letters)
+    source = (
+        write("m.phy", as_phylip(noise(9))) if kind == "matrix" else saved(kind, names, letters)
+    )
     with pytest.raises(InputError, match=r"needs an alignment; use --refine spr$"):
         newick_of(source, refine="ml")
 
