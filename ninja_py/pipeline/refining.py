@@ -81,13 +81,15 @@ def _check_fit(table: JoinTable, leaves: Leaves, plan: Plan, monitor: Monitor) -
         "mean_error": round(fit.mean_error, 4),
         "torn_share": round(fit.torn_share, 4),
     }
-    if fit.is_poor and not (options.refine and _refinement(plan).moves_far):
+    is_explained = monitor.warnings and leaves.capped.counts.any()
+    if fit.is_poor and not is_explained and not (options.refine and _refinement(plan).moves_far):
         _, one, other = max(fit.stretches)
         method = "--method nj " * METHODS[options.method].is_rooted
         monitor.warn(
             f"The tree fits the distances poorly: about {fit.torn_share:.0%} of the taxa are far "
-            f"from a close relative, as {leaves.names[one]!r} is from {leaves.names[other]!r}. A "
-            f"lineage may hang by its wrong end, which {method}--refine spr mends"
+            f"from a close relative, as {leaves.names[one]!r} is from {leaves.names[other]!r}. If "
+            "the distances are sound, a lineage hangs by its wrong end, which "
+            f"{method}--refine spr mends"
         )
 
 

@@ -96,7 +96,7 @@ def test_filters_that_leave_nothing_are_refused(kind, values):
     for options, message in (
         ({"min_site_coverage": 1}, "leaves none of the 200"),
         ({"min_coverage": 1}, "--min-coverage 1 leaves"),
-        ({"samples": write("some", "t1\nnobody\n")}, "no sample 'nobody'"),
+        ({"samples": write("some", "t1\nnobody\n")}, "has no 'nobody'"),
         ({"model": "k2p"}, f"choose from .*{kind.share}"),
         ({"gamma": 1}, "--gamma needs an alignment"),
     ):

@@ -119,7 +119,7 @@ def test_pieces_cover_the_tree_and_enough_stand_ins_are_exact(kind, round_number
     tree = HungTree.from_table(joined(matrix))
     near, is_top, inner = plain.neighbours_of(tree), cut(tree, size, round_number), []
     for top in np.flatnonzero(is_top):
-        piece = piece_at(tree, is_top, top, size)
+        piece = piece_at(tree, is_top, top, size.borders)
         inner += piece.inner.tolist()
         above = plain.weights(near, max(tree.parents[top], 0), top)
         below = [plain.weights(near, node, tree.parents[node]) for node in piece.borders[1:]]
