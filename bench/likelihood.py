@@ -157,9 +157,9 @@ def _genomes(session: Session) -> None:
     names, letters = [names[row] for row in rows], letters[rows]
     path = write_fasta(session.folder / "gene.fa", names, letters)
     ways = {"spr": _tree(session, path, *_SPR), "ml": _tree(session, path, *_ML)}
-    for way, (measured, newick) in (ways | _peers(session, path, _DNA, "fasttreeMP")).items():
+    for way, (_, newick) in (ways | _peers(session, path, _DNA, "fasttreeMP")).items():
         score = parsimony(newick, names, letters)
-        session.record("1,000 random genomes", way=way, parsimony=score, seconds=measured.seconds)
+        session.record("1,000 random genomes", way=way, parsimony=score)
 
 
 def _lactamase(session: Session) -> None:
@@ -170,7 +170,7 @@ def _lactamase(session: Session) -> None:
     letters = np.unique(read_fasta(gzip.decompress(packed.read_bytes()))[1], axis=0)
     path = write_fasta(session.folder / "gene.fa", [f"t{k}" for k in range(len(letters))], letters)
     ways = {"ml": _tree(session, path, *_ML), **_peers(session, path, _PROTEIN, "fasttreeMP")}
-    for way, (measured, newick) in ways.items():
+    for way, (_, newick) in ways.items():
         (tree := session.folder / "judged.nwk").write_text(newick)
         judge = ["iqtree2", "-s", path, "-te", tree, "-m", "LG+G4", "-a", 1, "-me", 1, "-redo"]
         run([*judge, "-nt", session.threads, "-pre", "judged", "-quiet"], session.folder)
@@ -179,5 +179,4 @@ def _lactamase(session: Session) -> None:
             "lactamase: IQ-TREE's log-likelihood under LG+G4, with its own branch lengths",
             way=way,
             log_likelihood=re.findall(r"Log-likelihood of the tree: (\S+)", said)[0],
-            seconds=measured.seconds,
         )

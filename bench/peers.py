@@ -183,7 +183,10 @@ class Cases:
         self, work: str, ours: Callable[[], Run], peer: str, theirs: Peer | None,
         stop_at: float | None = None,
     ) -> None:  # fmt: skip
-        """Take turns. With `stop_at`, the peer runs once, that many times as long as we did."""
+        """Take turns. With `stop_at`, the peer runs once, that many times as long as we did.
+
+        Under --taxa it runs to its end.
+        """
         our_runs, their_runs, cells = [], [], ["missing", "", ""]
         stop_at, length = None if self._session.taxa else stop_at, "-"
         try:

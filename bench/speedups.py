@@ -90,6 +90,9 @@ def _tree(
     session: Session, checkout: Path, source: Path, *options: str, limit: float | None = None
 ) -> tuple[Run, str]:
     arguments = [source, "--memory", "4G", "--threads", session.threads, *options]
+    if source.name == "sarscov2-100000.fa":
+        # Both then take k2p, whatever their default for variable sites.
+        arguments += ["--constant-sites", 0]
     cold = source, session.folder / "ninja.nwk.ninja-work"
     environment = {"PYTHONPATH": str(checkout)}
     measured = run_ninja(arguments, session.folder, cold=cold, environment=environment, limit=limit)

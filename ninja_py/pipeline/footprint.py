@@ -31,6 +31,8 @@ class Task:
     compiler_bytes: int = 0
     # The least memory for what follows the joins: placing fragments, and the likelihood.
     later_bytes: int = 0
+    # What the likelihood needs beside the input, once the rows are gone.
+    likelihood_bytes: int = 0
     # The work directory was named or is in use already, and perhaps has leaf rows in it.
     has_workdir: bool = False
     has_leaf_store: bool = False

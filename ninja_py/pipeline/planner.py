@@ -177,6 +177,8 @@ def _asks_for_a_store(task: Task) -> bool:
 def _too_little_memory(footprint: Footprint, memory: int) -> ResourceError:
     n, method, needed = footprint.task.size.taxa, footprint.task.method, footprint.least_memory
     is_the_methods_fault = needed - method.whole_matrix_bytes <= memory
+    held = footprint.task.own_bytes + footprint.offer.held_bytes
+    needed = max(needed, held + footprint.task.likelihood_bytes)
     if footprint.offer.making_bytes:
         # A reader takes its share of whatever more the job is given.
         more = max(needed - max(memory, RUNTIME_BYTES), 0)

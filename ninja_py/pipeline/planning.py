@@ -8,6 +8,7 @@ from ninja_py.inputs.leaf_store import has_leaf_store, inspect_rows
 from ninja_py.jobs.machine.budget import Budget
 from ninja_py.jobs.request import Request
 from ninja_py.jobs.workspace import Workspace
+from ninja_py.methods.likelihood.needs import Needs
 from ninja_py.pipeline.footprint import Task
 from ninja_py.pipeline.method_needs import MethodNeeds
 from ninja_py.pipeline.planner import Machine, Plan, make_plan, room_for_offers
@@ -34,11 +35,14 @@ def plan_job(
     workspace: Workspace,
     method: MethodNeeds | None = None,
     output_bytes: int = 0,
+    needs: Needs | None = None,
 ) -> Plan:
-    """With no `method`, the plan of a job that only passes over the rows."""
+    """With no `method`, the plan of a job that only passes over the rows.
+
+    `needs` are those of the likelihood, if that follows.
+    """
     size, method = source.size, method or MethodNeeds()
     places_many = size.placed > 0 and size.taxa + size.placed > request.tuning.most_taxa_unsaved
-    needs = source.likelihood_needs if request.options.maximises else None
     has_many_letters = needs and needs.leaves * needs.columns > request.tuning.most_letters_unsaved
     is_long_afterwards = bool(places_many or has_many_letters)
     task = Task(
@@ -48,6 +52,7 @@ def plan_job(
         request.tuning,
         output_bytes,
         has_workdir=workspace.is_resumable or request.workdir is not None or is_long_afterwards,
+        likelihood_bytes=needs.shared_bytes + needs.thread_bytes if needs else 0,
         has_leaf_store=has_leaf_store(workspace),
         moves_far=not workspace.workdir.was_begun_before_placing,
     )

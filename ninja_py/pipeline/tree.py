@@ -90,7 +90,9 @@ def plan_tree(request: Request, source: Input, budget: Budget, workspace: Worksp
         workspace.monitor.note(
             f"{copies:,} taxa are copies of others; --collapse-identical would be faster"
         )
-    plan = plan_job(request, backbone, budget, workspace, method_needs(options, backbone.size.taxa))
+    method = method_needs(options, backbone.size.taxa)
+    needs = source.likelihood_needs if options.maximises else None
+    plan = plan_job(request, backbone, budget, workspace, method, needs=needs)
     return allowing_for_likelihood(source, allowing_for_fragments(source, plan, workspace))
 
 

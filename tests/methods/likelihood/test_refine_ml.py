@@ -167,6 +167,13 @@ def test_replicates_are_refined_alike_in_one_job_and_in_parts():
     assert Path("t.nwk").read_text() == expected == ninja("tree", *job, "--threads", 2).stdout
 
 
+def test_the_memory_that_a_refusal_names_is_enough():
+    job = "tree", simulated_gene(300, 3000, protein_family)[0], "--refine=ml", "--dry-run"
+    least = re.search(r"at least (\d+)M", ninja(*job, "--memory=345M", code=1).stderr)[1]
+    ninja(*job, f"--memory={least}M")
+    assert "use --refine spr" in ninja(*job, f"--memory={int(least) - 50}M", code=1).stderr
+
+
 @pytest.mark.thorough
 @pytest.mark.parametrize("make", [gamma_gene, protein_family])
 def test_a_first_run_keeps_to_the_least_memory(make):
