@@ -31,6 +31,8 @@ _LOOKAHEAD_PER_THREAD, _LEAST_LOOKAHEAD, _MOST_LOOKAHEAD = 64, 512, 2048
 _STEPS_WORTH_A_THREAD = 1000
 # The distances that one task fetches, at least. A shorter one costs more to hand over than to do.
 _PAIRS_PER_TASK = 1 << 18
+# With fewer, the join loop finds no task to take over while it waits for a row, and its core idles.
+_FEWEST_TASKS = 4
 # Of rows that are read one by one, before they go into the cache.
 _MOST_PAIRS_IN_SCRATCH = 1 << 20
 
@@ -166,8 +168,9 @@ class LiveRows:
         self.layout.after_joins(row_of)
 
     def _rows_per_task(self, rows: int) -> int:
-        """In whole vectors: a task for each helper, unless that would be too short."""
-        each = max(rows / max(self._fetchers.threads, 1), _PAIRS_PER_TASK / self.clusters.n)
+        """In whole vectors: at least a task for each helper, unless that would be too short."""
+        tasks = max(self._fetchers.threads, _FEWEST_TASKS)
+        each = max(rows / tasks, _PAIRS_PER_TASK / self.clusters.n)
         return padded(math.ceil(each))
 
     def _fetch(self, tasks: list[Array], at_once: bool) -> None:
