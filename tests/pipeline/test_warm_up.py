@@ -1,4 +1,4 @@
-"""A helper that fails says nothing, and only makes a first run slower. So its work is tried here."""
+"""A helper that fails says nothing, and only slows a first run. So its work is tried here."""
 
 import subprocess
 import sys
