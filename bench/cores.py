@@ -6,6 +6,7 @@ by py-spy, if that is installed. With more threads than cores its share is too h
 may hold it while it waits for a core.
 """
 
+import re
 import shutil
 from contextlib import nullcontext
 from pathlib import Path
@@ -77,5 +78,6 @@ def _seconds_locked(session: Session, arguments: list) -> float:
     spy = ["py-spy", "record", "--gil", "--nonblocking", "--rate", _SAMPLES_A_SECOND]
     job = [*NINJA, "tree", *arguments, "--threads", _MANY_THREADS, "-o", "ninja.nwk", "--quiet"]
     run([*spy, "--format", "raw", "-o", stacks, "--", *job], session.folder)
-    samples = sum(int(line.rpartition(" ")[2]) for line in stacks.read_text().splitlines())
+    # A frame that changed while it was read may have any bytes for its name.
+    samples = sum(map(int, re.findall(rb" (\d+)$", stacks.read_bytes(), re.M)))
     return samples / _SAMPLES_A_SECOND
