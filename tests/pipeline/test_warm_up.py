@@ -1,11 +1,10 @@
 """A helper that fails says nothing, and only slows a first run. So its work is tried here."""
 
-import subprocess
 import sys
 
 import pytest
 
-from tests.helpers import simulated
+from tests.helpers import run, simulated
 
 REHEARSAL_THEN_JOB = """
 import sys
@@ -24,6 +23,5 @@ print(len(join_until.signatures))
 
 @pytest.mark.parametrize("method", ["nj", "bionj"])
 def test_the_rehearsal_compiles_the_join_loop_that_the_job_calls(method):
-    command = [sys.executable, "-c", REHEARSAL_THEN_JOB, simulated("yule", 200, 300), method]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=400)
-    assert done.stdout.split() == ["1", "1"], done.stderr
+    printed = run(sys.executable, "-c", REHEARSAL_THEN_JOB, simulated("yule", 200, 300), method)
+    assert printed.split() == ["1", "1"]
